@@ -1,0 +1,205 @@
+"""Propagation models: from positions to large-scale gains in dB."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import FloatArray
+from .._checks import check_choice, check_number, check_positive
+from .._errors import InputError
+from .._machine import require_memory
+from .gains import GAIN_LIMIT_DB, within_limit
+from .keywords import Check, check_length, resolve
+from .positions import LENGTH_LIMIT_M, squared_distances
+from .shadowing import shadowing_bytes, unit_shadowing
+from .streams import Stream, layout_generator
+
+SHADOWING_CORRELATIONS = ("independent", "users", "users-and-aps")
+
+_PAPER: dict[str, object] = {
+    "shadowing_db": 0.0,
+    "shadowing_correlation": "independent",
+    "decorrelation_m": None,
+    "ap_height_m": None,
+    "user_height_m": None,
+}
+_DEFAULTS: dict[str, dict[str, object]] = {
+    "paper": _PAPER | {"path_loss_exponent": 4.0},
+    "log-distance": _PAPER
+    | {"path_loss_exponent": 4.0, "reference_gain_db": 0.0, "reference_distance_m": 1.0},
+    "urban-microcell": _PAPER | {"shadowing_db": 4.0, "shadowing_correlation": "users"},
+    "three-slope": _PAPER | {"shadowing_db": 8.0, "frequency_mhz": 1900.0},
+}
+_CHECKS: dict[str, Check] = {
+    "shadowing_db": partial(check_number, minimum=0, maximum=100),
+    "shadowing_correlation": partial(check_choice, choices=SHADOWING_CORRELATIONS),
+    "decorrelation_m": check_length,
+    "path_loss_exponent": partial(check_positive, maximum=10),
+    "reference_gain_db": partial(check_number, minimum=-GAIN_LIMIT_DB, maximum=GAIN_LIMIT_DB),
+    "reference_distance_m": check_length,
+    "frequency_mhz": partial(check_number, minimum=100, maximum=100_000),
+    "ap_height_m": partial(check_number, minimum=0, maximum=LENGTH_LIMIT_M),
+    "user_height_m": partial(check_number, minimum=0, maximum=LENGTH_LIMIT_M),
+}
+_DECORRELATION_M = {"users": 9.0, "users-and-aps": 100.0}
+# Heights are resolved late, since a third column of the positions takes their place.
+_AP_HEIGHT_M = {"urban-microcell": 10.0, "three-slope": 15.0}
+_USER_HEIGHT_M = {"three-slope": 1.65}
+
+PROPAGATION_NAMES = tuple(_DEFAULTS)
+PROPAGATION_KEYWORDS = ("propagation", *_CHECKS)
+
+_NEAREST_M = 1.0
+_FIRST_KNEE_M = 10.0
+_SECOND_KNEE_M = 50.0
+# Temporaries of this many links stay in the cache, and a paper-size layout is one block.
+_BLOCK_LINKS = 2**15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Propagation:
+    """A checked model, made by `check_propagation`. A field that it does not read is `None`."""
+
+    propagation: str
+    shadowing_db: float
+    shadowing_correlation: str
+    decorrelation_m: float | None
+    ap_height_m: float | None
+    user_height_m: float | None
+    path_loss_exponent: float | None = None
+    reference_gain_db: float | None = None
+    reference_distance_m: float | None = None
+    frequency_mhz: float | None = None
+
+    def check_size(self, num_users: int, num_aps: int) -> None:
+        """Refuse a network that cannot fit in memory."""
+        needed_bytes = 8 * num_users * num_aps + 64 * (num_users + num_aps)
+        remedy = "use fewer users or APs"
+        if self.shadowing_db > 0 and self.decorrelation_m is not None:
+            needed_bytes += shadowing_bytes(num_users, num_aps, self.shadowing_correlation)
+            remedy += ", or shadowing_correlation='independent'"
+        require_memory(
+            needed_bytes, f"A network of {num_users:,} users and {num_aps:,} APs", remedy
+        )
+
+    def gains_db(
+        self, users: FloatArray, aps: FloatArray, period_m: float | None, seed: int, layout: int
+    ) -> FloatArray:
+        """A new `[users, APs]` matrix, for checked positions. `period_m` wraps the plane."""
+        user_heights_m = self.user_heights_m(users)
+        ap_heights_m = self.ap_heights_m(aps)
+        if self.shadowing_db > 0:
+            rng = layout_generator(seed, layout, Stream.SHADOWING)
+            gains = unit_shadowing(
+                rng, users, aps, self.shadowing_correlation, self.decorrelation_m, period_m
+            )
+            gains *= self.shadowing_db
+        else:
+            gains = np.zeros((len(users), len(aps)))
+
+        add_path_gain = self._add_log_distance if self.frequency_mhz is None else self._add_slopes
+        step = max(_BLOCK_LINKS // len(aps), 1)
+        for start in range(0, len(users), step):
+            rows = slice(start, start + step)
+            squared_m2 = squared_distances(users[rows], aps, period_m)
+            heights_m = user_heights_m[rows] if user_heights_m.ndim else user_heights_m
+            add_path_gain(gains[rows], squared_m2, heights_m, ap_heights_m)
+        if not within_limit(gains):
+            raise InputError(
+                f"The {self.propagation!r} model gives gains from {gains.min():.0f} to "
+                f"{gains.max():.0f} dB, beyond ±{GAIN_LIMIT_DB:g} dB; "
+                "check its parameters, and that positions are in metres."
+            )
+        return gains
+
+    def user_heights_m(self, users: FloatArray) -> FloatArray:
+        """One height for all, or a column of them."""
+        default_m = _USER_HEIGHT_M.get(self.propagation, 0.0)
+        heights_m = _heights_m("user", users, self.user_height_m, default_m)
+        return heights_m[:, None] if heights_m.ndim else heights_m
+
+    def ap_heights_m(self, aps: FloatArray) -> FloatArray:
+        """One height for all, or a row of them."""
+        default_m = _AP_HEIGHT_M.get(self.propagation, 0.0)
+        heights_m = _heights_m("ap", aps, self.ap_height_m, default_m)
+        if self.frequency_mhz is not None:
+            _require_above_ground(float(heights_m.min()))
+        return heights_m
+
+    def _add_log_distance(
+        self, gains: FloatArray, squared_m2: FloatArray, user_m: FloatArray, ap_m: FloatArray
+    ) -> None:
+        if self.path_loss_exponent is None:
+            exponent, at_one_metre_db = 3.67, -30.5  # The urban microcell.
+        else:
+            exponent = self.path_loss_exponent
+            reference_db = 10 * exponent * math.log10(self.reference_distance_m or 1.0)
+            at_one_metre_db = (self.reference_gain_db or 0.0) + reference_db
+        rise_m = ap_m - user_m
+        if rise_m.any():
+            squared_m2 += rise_m**2
+        np.maximum(squared_m2, _NEAREST_M**2, out=squared_m2)
+        loss_db = np.log10(squared_m2, out=squared_m2)
+        loss_db *= 5 * exponent
+        gains -= loss_db
+        if at_one_metre_db:
+            gains += at_one_metre_db
+
+    def _add_slopes(
+        self, gains: FloatArray, squared_m2: FloatArray, user_m: FloatArray, ap_m: FloatArray
+    ) -> None:
+        assert self.frequency_mhz is not None
+        gains[squared_m2 <= _SECOND_KNEE_M**2] = 0  # No shadowing this near.
+        log_km = 0.5 * np.log10(np.maximum(squared_m2, _FIRST_KNEE_M**2)) - 3
+        gains -= 20 * log_km + 15 * np.maximum(log_km, math.log10(_SECOND_KNEE_M / 1000))
+        gains -= _hata_loss_db(self.frequency_mhz, ap_m, user_m)
+
+
+def check_propagation(options: Mapping[str, Any]) -> Propagation:
+    """The model that the `PROPAGATION_KEYWORDS` among `options` describe."""
+    name = options.get("propagation")
+    name = "paper" if name is None else check_choice("propagation", name, PROPAGATION_NAMES)
+    values = resolve(options, _CHECKS, _DEFAULTS, "propagation", name)
+    correlation = values["shadowing_correlation"]
+    if values["decorrelation_m"] is None:
+        values["decorrelation_m"] = _DECORRELATION_M.get(correlation)
+    elif correlation == "independent":
+        raise InputError(
+            "decorrelation_m has no meaning with independent shadowing; leave it out, "
+            "or set shadowing_correlation to 'users' or 'users-and-aps'."
+        )
+    if name == "three-slope" and values["ap_height_m"] is not None:
+        _require_above_ground(values["ap_height_m"])
+    return Propagation(propagation=name, **values)
+
+
+def _hata_loss_db(frequency_mhz: float, ap_m: FloatArray, user_m: FloatArray) -> FloatArray:
+    """L0 of the three-slope model: the COST-231 Hata loss at 1 km."""
+    log_f = math.log10(frequency_mhz)
+    user_correction_db = (1.1 * log_f - 0.7) * user_m - (1.56 * log_f - 0.8)
+    loss_db: FloatArray = 46.3 + 33.9 * log_f - 13.82 * np.log10(ap_m) - user_correction_db
+    return loss_db
+
+
+def _heights_m(
+    kind: str, positions: FloatArray, given_m: float | None, default_m: float
+) -> FloatArray:
+    if positions.shape[1] == 2:
+        return np.array(default_m if given_m is None else given_m)
+    if given_m is not None:
+        raise InputError(
+            f"{kind}_height_m is given, and those positions have a column of heights too; "
+            "leave one of the two out."
+        )
+    return positions[:, 2]
+
+
+def _require_above_ground(ap_height_m: float) -> None:
+    if ap_height_m <= 0:
+        raise InputError(
+            f"An AP height is {ap_height_m:g} m; the three-slope model needs heights above 0."
+        )
