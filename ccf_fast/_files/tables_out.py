@@ -1,0 +1,87 @@
+"""Results as CSV, JSON and MATLAB files, in memory; `atomic` puts them on the disk."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_PLAIN_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LARGEST_EXACT_DOUBLE = 2**53
+
+
+def csv_text(columns: Mapping[str, ArrayLike]) -> str:
+    """Columns of one length as CSV. Floats keep every digit; NaN and None are empty cells.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    cells = [map(_csv_cell, _plain(column)) for column in columns.values()]
+    writer.writerows(zip(*cells, strict=True))
+    return buffer.getvalue()
+
+
+def json_text(value: object, indent: int | None = 2) -> str:
+    """Strict JSON, in which NaN and the infinities are null. NumPy values are allowed."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False) + "\n"
+
+
+def mat_bytes(variables: Mapping[str, object]) -> bytes:
+    """A MATLAB v5 file, which Octave reads too.
+
+    A mapping becomes a struct, a vector a column, a list of strings a cell array and None `[]`.
+    """
+    from scipy.io import savemat
+
+    buffer = io.BytesIO()
+    savemat(buffer, _matlab(variables), long_field_names=True, oned_as="column")
+    return buffer.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = _CONTROLS.sub(" ", value)
+    formula = text.lstrip().startswith(_FORMULA_STARTS) and not _PLAIN_NEGATIVE.fullmatch(text)
+    return "'" + text if formula else text
+
+
+def _plain(value: object) -> Any:
+    """The value in Python's own types."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _matlab(value: object) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _matlab(item) for key, item in value.items()}
+    if value is None:
+        return np.empty((0, 0))
+    if isinstance(value, str):
+        return value
+    array = np.asarray(value)
+    if array.dtype.kind in "UO":
+        cells = np.empty(array.shape, dtype=object)
+        for index, item in np.ndenumerate(array):
+            cells[index] = _matlab(item)
+        return cells
+    # MATLAB rounds whatever touches an integer type, so counts go as doubles. Large seeds cannot.
+    if array.dtype.kind in "iu" and (array <= _LARGEST_EXACT_DOUBLE).all():
+        return array.astype(np.float64)
+    return array
