@@ -60,7 +60,7 @@ class Square:
         lengths = np.diff(np.arange(num_rows + 1) * count // num_rows)
         x = np.concatenate([(np.arange(length) + 0.5) / length for length in lengths])
         y = np.repeat((np.arange(num_rows) + 0.5) / num_rows, lengths)
-        return self.side_m * (np.column_stack([x, y]) - 0.5)
+        return np.asarray(self.side_m * (np.column_stack([x, y]) - 0.5))
 
 
 class Hull:

@@ -63,7 +63,7 @@ class Network:
             "use fewer users or APs",
         )
         names = _checked_names("user_names", user_names, num_users)
-        gains = checked_gains(given, floor_db, names)  # type: ignore[arg-type]
+        gains = checked_gains(given, floor_db, names)
         self._fill(
             gains.copy() if np.may_share_memory(gains, given) else gains,
             _matching_positions("user_positions", user_positions, num_users),

@@ -39,17 +39,21 @@ def squared_distances(
     rows: FloatArray, columns: FloatArray, period_m: float | None = None
 ) -> FloatArray:
     """`[rows, columns]` squared distances in the plane, or on a torus of side `period_m`."""
-    total = _squared_offsets(rows[:, 0], columns[:, 0], period_m)
-    total += _squared_offsets(rows[:, 1], columns[:, 1], period_m)
+    # The product [x, 1] · [1, -x'] is exactly x - x', and three times faster than broadcasting.
+    left = np.ones((len(rows), 2))
+    right = np.ones((2, len(columns)))
+
+    def squared_offsets(axis: int) -> FloatArray:
+        left[:, 0] = rows[:, axis]
+        right[1] = -columns[:, axis]
+        offsets: FloatArray = left @ right
+        if period_m is not None:
+            offsets -= period_m * np.rint(offsets / period_m)
+        return np.square(offsets, out=offsets)
+
+    total = squared_offsets(0)
+    total += squared_offsets(1)
     return total
-
-
-def _squared_offsets(rows: FloatArray, columns: FloatArray, period_m: float | None) -> FloatArray:
-    offsets: FloatArray = rows[:, None] - np.ascontiguousarray(columns)
-    if period_m is not None:
-        offsets -= period_m * np.rint(offsets / period_m)
-    offsets *= offsets
-    return offsets
 
 
 def _is_complex(positions: ArrayLike) -> bool:

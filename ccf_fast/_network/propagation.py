@@ -54,6 +54,8 @@ PROPAGATION_NAMES = tuple(_DEFAULTS)
 PROPAGATION_KEYWORDS = ("propagation", *_CHECKS)
 
 _NEAREST_M = 1.0
+_MICROCELL_EXPONENT = 3.67
+_MICROCELL_AT_ONE_METRE_DB = -30.5
 _FIRST_KNEE_M = 10.0
 _SECOND_KNEE_M = 50.0
 # Temporaries of this many links stay in the cache, and a paper-size layout is one block.
@@ -92,22 +94,23 @@ class Propagation:
         """A new `[users, APs]` matrix, for checked positions. `period_m` wraps the plane."""
         user_heights_m = self.user_heights_m(users)
         ap_heights_m = self.ap_heights_m(aps)
-        if self.shadowing_db > 0:
-            rng = layout_generator(seed, layout, Stream.SHADOWING)
-            gains = unit_shadowing(
-                rng, users, aps, self.shadowing_correlation, self.decorrelation_m, period_m
-            )
-            gains *= self.shadowing_db
-        else:
-            gains = np.zeros((len(users), len(aps)))
+        apply_model = self._log_distance if self.frequency_mhz is None else self._three_slope
 
-        add_path_gain = self._add_log_distance if self.frequency_mhz is None else self._add_slopes
-        step = max(_BLOCK_LINKS // len(aps), 1)
-        for start in range(0, len(users), step):
-            rows = slice(start, start + step)
-            squared_m2 = squared_distances(users[rows], aps, period_m)
+        def block_db(rows: slice, shadowing_db: FloatArray | None) -> FloatArray:
             heights_m = user_heights_m[rows] if user_heights_m.ndim else user_heights_m
-            add_path_gain(gains[rows], squared_m2, heights_m, ap_heights_m)
+            squared_m2 = squared_distances(users[rows], aps, period_m)
+            return apply_model(squared_m2, heights_m, ap_heights_m, shadowing_db)
+
+        shadowing_db = self._draw_shadowing_db(users, aps, period_m, seed, layout)
+        step = max(_BLOCK_LINKS // len(aps), 1)
+        if step >= len(users):
+            gains = block_db(slice(None), shadowing_db)
+        else:
+            # Each block of gains replaces its shadowing, so there is only ever one matrix.
+            gains = np.empty((len(users), len(aps))) if shadowing_db is None else shadowing_db
+            for start in range(0, len(users), step):
+                rows = slice(start, start + step)
+                gains[rows] = block_db(rows, None if shadowing_db is None else gains[rows])
         if not within_limit(gains):
             raise InputError(
                 f"The {self.propagation!r} model gives gains from {gains.min():.0f} to "
@@ -130,11 +133,28 @@ class Propagation:
             _require_above_ground(float(heights_m.min()))
         return heights_m
 
-    def _add_log_distance(
-        self, gains: FloatArray, squared_m2: FloatArray, user_m: FloatArray, ap_m: FloatArray
-    ) -> None:
+    def _draw_shadowing_db(
+        self, users: FloatArray, aps: FloatArray, period_m: float | None, seed: int, layout: int
+    ) -> FloatArray | None:
+        if self.shadowing_db == 0:
+            return None
+        rng = layout_generator(seed, layout, Stream.SHADOWING)
+        shadowing_db = unit_shadowing(
+            rng, users, aps, self.shadowing_correlation, self.decorrelation_m, period_m
+        )
+        shadowing_db *= self.shadowing_db
+        return shadowing_db
+
+    def _log_distance(
+        self,
+        squared_m2: FloatArray,
+        user_m: FloatArray,
+        ap_m: FloatArray,
+        shadowing_db: FloatArray | None,
+    ) -> FloatArray:
+        """The gains in dB, which overwrite `squared_m2`."""
         if self.path_loss_exponent is None:
-            exponent, at_one_metre_db = 3.67, -30.5  # The urban microcell.
+            exponent, at_one_metre_db = _MICROCELL_EXPONENT, _MICROCELL_AT_ONE_METRE_DB
         else:
             exponent = self.path_loss_exponent
             reference_db = 10 * exponent * math.log10(self.reference_distance_m or 1.0)
@@ -142,21 +162,32 @@ class Propagation:
         rise_m = ap_m - user_m
         if rise_m.any():
             squared_m2 += rise_m**2
-        np.maximum(squared_m2, _NEAREST_M**2, out=squared_m2)
-        loss_db = np.log10(squared_m2, out=squared_m2)
-        loss_db *= 5 * exponent
-        gains -= loss_db
+        if squared_m2.min() < _NEAREST_M**2:  # Rare, and the test is cheaper than the clamp.
+            np.maximum(squared_m2, _NEAREST_M**2, out=squared_m2)
+        gains_db = np.log10(squared_m2, out=squared_m2)
+        gains_db *= -5 * exponent
         if at_one_metre_db:
-            gains += at_one_metre_db
+            gains_db += at_one_metre_db
+        if shadowing_db is not None:
+            gains_db += shadowing_db
+        return gains_db
 
-    def _add_slopes(
-        self, gains: FloatArray, squared_m2: FloatArray, user_m: FloatArray, ap_m: FloatArray
-    ) -> None:
+    def _three_slope(
+        self,
+        squared_m2: FloatArray,
+        user_m: FloatArray,
+        ap_m: FloatArray,
+        shadowing_db: FloatArray | None,
+    ) -> FloatArray:
+        """The gains in dB. Distances are horizontal, as the heights are in the Hata loss."""
         assert self.frequency_mhz is not None
-        gains[squared_m2 <= _SECOND_KNEE_M**2] = 0  # No shadowing this near.
         log_km = 0.5 * np.log10(np.maximum(squared_m2, _FIRST_KNEE_M**2)) - 3
-        gains -= 20 * log_km + 15 * np.maximum(log_km, math.log10(_SECOND_KNEE_M / 1000))
-        gains -= _hata_loss_db(self.frequency_mhz, ap_m, user_m)
+        gains_db: FloatArray = -15 * np.maximum(log_km, math.log10(_SECOND_KNEE_M / 1000))
+        gains_db -= 20 * log_km
+        gains_db -= _hata_loss_db(self.frequency_mhz, ap_m, user_m)
+        if shadowing_db is not None:
+            np.add(gains_db, shadowing_db, out=gains_db, where=squared_m2 > _SECOND_KNEE_M**2)
+        return gains_db
 
 
 def check_propagation(options: Mapping[str, Any]) -> Propagation:
