@@ -1,13 +1,27 @@
 """Fast planning and simulation of clustered cell-free wireless networks."""
 
+from . import theory
 from ._errors import CcfWarning, InputError
+from ._evaluation import Evaluation, draw_fading, evaluate
 from ._network import Network, random_network
+from ._partitioning import Partition, average_linkage, cosine_distances, partition, select_aps
+from ._system import System
 from ._version import __version__
 
 __all__ = [
     "CcfWarning",
+    "Evaluation",
     "InputError",
     "Network",
+    "Partition",
+    "System",
     "__version__",
+    "average_linkage",
+    "cosine_distances",
+    "draw_fading",
+    "evaluate",
+    "partition",
     "random_network",
+    "select_aps",
+    "theory",
 ]

@@ -1,0 +1,69 @@
+"""The fading as an array: the generator's for a user to see, or a user's own."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._arrays import ComplexArray
+from .._checks import check_count, check_layout, check_seed, shaped_array
+from .._errors import InputError
+from .._kernels import Draws, load_kernels
+from .._machine import require_memory
+
+MAX_DRAWS = 2**31
+"""Scores use the draws below this. Whatever is optimised uses those from here on."""
+
+_LARGEST_FADING = 1e30
+
+
+def draw_fading(
+    num_users: int,
+    num_aps: int,
+    draws: int,
+    seed: int = 0,
+    *,
+    layout: int = 0,
+    backend: str | None = None,
+) -> ComplexArray:
+    """The fading h ~ CN(0, 1) that `evaluate` uses for this seed, as `[draws, users, APs]`.
+
+    An entry depends only on the seed, the layout's number and its own three indices, so a
+    larger array extends a smaller one.
+
+    Example:
+        >>> draw_fading(2, 3, draws=5, seed=1).shape
+        (5, 2, 3)
+    """
+    num_users, num_aps = check_count("num_users", num_users), check_count("num_aps", num_aps)
+    run = Draws(check_seed(seed), check_layout(layout), 0, check_draws(draws))
+    require_memory(
+        16 * run.size * num_users * num_aps,
+        f"Fading of shape ({run.size}, {num_users}, {num_aps})",
+        "ask for fewer draws; evaluate needs no such array",
+    )
+    return load_kernels(backend).draw_fading(num_users, num_aps, run)
+
+
+def check_draws(draws: object) -> int:
+    """A number of fading draws."""
+    return check_count("draws", draws, 1, MAX_DRAWS)
+
+
+def check_fading(fading: ArrayLike, num_users: int, num_aps: int) -> NDArray[np.generic]:
+    """A user's fading. It is not converted here, as it may be very large."""
+    array = shaped_array("fading", fading, ("draws", "users", "APs"))
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"fading holds {array.dtype} values; give complex numbers.")
+    if array.shape[1:] != (num_users, num_aps):
+        raise InputError(
+            f"fading has shape {array.shape}; for this network give "
+            f"(draws, {num_users}, {num_aps}), which is [draws, users, APs]."
+        )
+    for draw, matrix in enumerate(array):
+        usable = np.abs(matrix) <= np.float64(_LARGEST_FADING)
+        if not usable.all():
+            user, ap = np.unravel_index(usable.argmin(), usable.shape)
+            raise InputError(
+                f"fading[{draw}, {user}, {ap}] is {matrix[user, ap]}; "
+                f"give finite numbers of size up to {_LARGEST_FADING:g}."
+            )
+    return array

@@ -1,0 +1,66 @@
+"""The model's formulas between the kernels' links and the results.
+
+They broadcast over leading axes, so one partition and a family of them share them.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import FloatArray, IntArray
+from .._system import System
+
+
+def subnetwork_sizes(user_labels: IntArray, ap_labels: IntArray) -> tuple[IntArray, IntArray]:
+    """For each user, the users `[users]` and the APs `[..., users]` of its subnetwork."""
+    bins = int(max(user_labels.max(), ap_labels.max())) + 2
+    rows = ap_labels.reshape(-1, ap_labels.shape[-1])
+    shifted = rows + np.arange(1, len(rows) * bins, bins)[:, None]
+    aps = np.bincount(shifted.ravel(), minlength=len(rows) * bins)
+    aps = aps.reshape(*ap_labels.shape[:-1], bins)[..., 1:]
+    return np.bincount(user_labels)[user_labels], aps[..., user_labels]
+
+
+def equal_power_w(own_users: IntArray, own_aps: IntArray, system: System) -> FloatArray:
+    """P L_m / K_m for each user, and nothing in outage."""
+    power_w: FloatArray = (own_aps >= own_users) * own_aps * system.ap_power_w / own_users
+    return power_w
+
+
+def draw_rates(
+    user_power_w: FloatArray, gain: FloatArray, interference: FloatArray, noise: float
+) -> FloatArray:
+    """log2(1 + SINR) as `[..., users, draws]`, for powers `[..., users]`."""
+    rates = interference + noise
+    np.divide(gain, rates, out=rates)
+    rates *= user_power_w[..., None]
+    np.log1p(rates, out=rates)  # Keeps the digits of a very weak user's rate.
+    rates *= 1 / np.log(2)
+    return rates
+
+
+def total_power_w(
+    system: System, radiated_w: ArrayLike, active_aps: ArrayLike, num_aps: int, sum_rate: ArrayLike
+) -> FloatArray:
+    """All the power that the network consumes."""
+    consumed_w: FloatArray = (
+        np.divide(radiated_w, system.amplifier_efficiency)
+        + np.multiply(active_aps, system.circuit_power_w)
+        + np.multiply(sum_rate, system.backhaul_w_per_bps_hz)
+        + num_aps * system.backhaul_fixed_w
+    )
+    return consumed_w
+
+
+def energy_efficiency(sum_rate: ArrayLike, consumed_w: ArrayLike) -> FloatArray:
+    """Rate over power. A network that consumes nothing also delivers nothing, and scores 0."""
+    efficiency: FloatArray = np.divide(sum_rate, np.maximum(consumed_w, 1e-300))
+    return efficiency
+
+
+def subnetwork_rates(rates: FloatArray, user_labels: IntArray) -> FloatArray:
+    """The mean user rate of each subnetwork that has users, `[..., subnetworks]`."""
+    counts = np.bincount(user_labels)
+    counts = counts[counts > 0]
+    by_subnetwork = rates[..., np.argsort(user_labels, kind="stable")]
+    means: FloatArray = np.add.reduceat(by_subnetwork, counts.cumsum() - counts, axis=-1) / counts
+    return means

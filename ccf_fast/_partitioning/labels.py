@@ -1,0 +1,139 @@
+"""Which subnetwork each user and AP belongs to."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import IntArray, read_only
+from .._checks import label_array
+from .._errors import InputError
+from .._network import Network
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Partition:
+    """A subnetwork for each user, and a subnetwork or sleep for each AP. Immutable.
+
+    Two partitions are equal if their labels are.
+
+    Attributes:
+        user_labels: `[users]`, counting from 0.
+        ap_labels: `[APs]`; -1 is a sleeping AP.
+        ratio: The AP-selection ratio that was used, if the method takes one.
+        method: The name of the method that made it, if one did.
+
+    Example:
+        >>> Partition(user_labels=[0, 0, 1], ap_labels=[0, 1, -1, 0]).aps_per_subnetwork
+        array([2, 1])
+    """
+
+    user_labels: IntArray
+    ap_labels: IntArray
+    ratio: float | None
+    method: str | None
+
+    def __init__(
+        self,
+        user_labels: ArrayLike,
+        ap_labels: ArrayLike,
+        *,
+        ratio: float | None = None,
+        method: str | None = None,
+    ) -> None:
+        users = label_array("user_labels", user_labels, "users", 0)
+        aps = label_array("ap_labels", ap_labels, "APs", -1)
+        for name, labels in (("user_labels", users), ("ap_labels", aps)):
+            require_small_labels(name, labels, len(users) + len(aps))
+            object.__setattr__(self, name, read_only(labels))
+        object.__setattr__(self, "ratio", ratio)
+        object.__setattr__(self, "method", method)
+
+    @property
+    def num_subnetworks(self) -> int:
+        """The highest label plus one."""
+        return int(max(self.user_labels.max(), self.ap_labels.max())) + 1
+
+    @property
+    def users_per_subnetwork(self) -> IntArray:
+        """K_m, `[subnetworks]`."""
+        return np.bincount(self.user_labels, minlength=self.num_subnetworks)
+
+    @property
+    def aps_per_subnetwork(self) -> IntArray:
+        """L_m, `[subnetworks]`."""
+        return np.bincount(self.ap_labels + 1, minlength=self.num_subnetworks + 1)[1:]
+
+    @property
+    def active_aps(self) -> int:
+        """How many APs are awake."""
+        return int(np.count_nonzero(self.ap_labels >= 0))
+
+    @property
+    def largest_subnetwork(self) -> int:
+        """The most users in one subnetwork."""
+        return int(self.users_per_subnetwork.max())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Partition):
+            return NotImplemented
+        same_users = np.array_equal(self.user_labels, other.user_labels)
+        return same_users and np.array_equal(self.ap_labels, other.ap_labels)
+
+    def __hash__(self) -> int:
+        return hash((self.user_labels.tobytes(), self.ap_labels.tobytes()))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Partition of {len(self.user_labels)} users into {self.num_subnetworks} "
+            f"subnetworks, with {self.active_aps} of {len(self.ap_labels)} APs awake>"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays come out of a pickle writable.
+        Partition.__init__(self, **state)
+
+
+class Family(NamedTuple):
+    """Partitions that share their user clusters, such as those of one method at several ratios."""
+
+    user_labels: IntArray
+    """`[users]`."""
+    ap_labels: IntArray
+    """`[rows, APs]`."""
+
+
+def require_small_labels(name: str, labels: IntArray, limit: int) -> None:
+    """Refuse labels that are plainly IDs, as every label up to the highest is a subnetwork."""
+    if labels.max() > limit:
+        index = int(labels.argmax())
+        raise InputError(
+            f"{name}[{index}] is {labels[index]}, but there are only {limit} users and APs; "
+            "number the subnetworks 0, 1, 2 and so on."
+        )
+
+
+def require_fit(name: str, partition: object, network: Network) -> Partition:
+    """The partition, if it is one of this network."""
+    if not isinstance(partition, Partition):
+        raise InputError(
+            f"{name} is a {type(partition).__name__}; give the result of partition(), "
+            "or Partition(user_labels, ap_labels)."
+        )
+    found = len(partition.user_labels), len(partition.ap_labels)
+    if found != network.gains_db.shape:
+        raise InputError(
+            f"{name} labels {found[0]} users and {found[1]} APs, but the network has "
+            f"{network.num_users} and {network.num_aps}; give one label for each."
+        )
+    return partition
+
+
+def require_network(network: object) -> Network:
+    """The network, if it is one."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"network is a {type(network).__name__}; give a Network, such as Network(gains_db)."
+        )
+    return network

@@ -1,0 +1,75 @@
+"""One layout's partitions, sharing the work that methods have in common."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from .._arrays import FloatArray, IntArray
+from .._errors import InputError
+from .._kernels import UnusableValuesError, load_kernels
+from .._network import Network
+from .hierarchy import cut, dendrogram
+from .labels import Family
+from .options import Options
+
+if TYPE_CHECKING:
+    from .methods import Method
+
+_Value = TypeVar("_Value")
+
+
+class Planner:
+    """Runs methods on one network, and keeps dendrograms and clusters for the next one."""
+
+    def __init__(self, network: Network, backend: str | None = None) -> None:
+        self.network = network
+        self.kernels = load_kernels(backend)
+        self._kept: dict[Hashable, Any] = {}
+
+    def families(
+        self, method: "Method", num_subnetworks: int, ratios: Sequence[float], options: Options
+    ) -> list[Family]:
+        """A method's partitions: a row for each checked ratio, or one row if it takes none."""
+        return method.run(self, num_subnetworks, ratios, options)
+
+    def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """`compute()`, or what it gave the last time for this key."""
+        if key not in self._kept:
+            self._kept[key] = compute()
+        value: _Value = self._kept[key]
+        return value
+
+    def features(self, side: str, metric: str) -> FloatArray:
+        """Rows whose cosine distances are those of `metric`; `side` is "users" or "APs"."""
+        gains_db = self.network.gains_db
+        rows = gains_db if side == "users" else np.ascontiguousarray(gains_db.T)
+        if metric == "correlation":
+            # Taking away a member first leaves a constant row exactly zero, not rounding noise.
+            rows = rows - rows[:, :1]
+            rows -= rows.mean(axis=1, keepdims=True)
+        return rows
+
+    def hierarchical(self, side: str, num_clusters: int, metric: str) -> IntArray:
+        """The labels of average linkage on the "users" or the "APs"."""
+        count = self.network.num_users if side == "users" else self.network.num_aps
+        if num_clusters == 1:
+            return np.zeros(count, dtype=np.int64)
+        merges = self.once(("dendrogram", side, metric), lambda: self._dendrogram(side, metric))
+        return self.once(("cut", side, metric, num_clusters), lambda: cut(merges, num_clusters))
+
+    def _dendrogram(self, side: str, metric: str) -> FloatArray:
+        rows = self.features(side, metric)
+        try:
+            return dendrogram(rows, self.kernels)
+        except UnusableValuesError:
+            index = int(np.abs(rows).max(axis=1).argmin())
+            found, remedy = (
+                ("the same gain on every link", 'use metric="cosine"')
+                if metric == "correlation"
+                else ("0 dB on every link", "check that the gains are in dB")
+            )
+            raise InputError(
+                f"{'User' if side == 'users' else 'AP'} {index}, counting from 0, has {found}, "
+                f"so its {metric} distance to others has no value; {remedy}, or remove it."
+            ) from None
