@@ -5,6 +5,7 @@ from ._errors import CcfWarning, InputError
 from ._evaluation import Evaluation, draw_fading, evaluate
 from ._network import Network, random_network
 from ._partitioning import Partition, average_linkage, cosine_distances, partition, select_aps
+from ._sweeps import Study, load_study, sweep
 from ._system import System
 from ._version import __version__
 
@@ -14,14 +15,17 @@ __all__ = [
     "InputError",
     "Network",
     "Partition",
+    "Study",
     "System",
     "__version__",
     "average_linkage",
     "cosine_distances",
     "draw_fading",
     "evaluate",
+    "load_study",
     "partition",
     "random_network",
     "select_aps",
+    "sweep",
     "theory",
 ]

@@ -1,0 +1,183 @@
+"""The journal of finished layouts that lets a sweep resume.
+
+It is only ever appended to, and its records have one size and a checksum each. So a kill, a full
+disk or a damaged block costs the records that it touches and no others.
+"""
+
+import errno
+import os
+import struct
+import sys
+import time
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from .._arrays import BoolArray, FloatArray
+from .._errors import CcfWarning, InputError
+from .._files.atomic import PathLike, check_writable
+from .design import Design, Value, same_value, show_values
+
+FILE_NAME = "checkpoint.ccf"
+_MAGIC = b"ccf-fast checkpoint "
+_FIRST_LINE = _MAGIC + b"1\n"
+_WORD = struct.Struct("<I")
+# A write survives the death of the process at once; this bounds what a power cut takes.
+_SYNC_INTERVAL_S = 5.0
+_MAX_CHANGES_SHOWN = 4
+
+
+class Checkpoint:
+    """An open, locked journal. Call `restore` once, then `append` as layouts finish."""
+
+    def __init__(self, path: PathLike, design: Design) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint is {path!r}; give the path of a file.")
+        self._path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+        self._design = design
+        self._record_bytes = 8 * design.row_size + 2 * _WORD.size
+        self._synced_at = time.monotonic()
+        check_writable(self._path.parent, [self._path.name])
+        with self._explained():
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self._path.open("a+b", buffering=0)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def restore(self, rows: FloatArray) -> BoolArray:
+        """Fill in the saved rows of `[layouts, row_size]`, and say which those are."""
+        done = np.zeros(len(rows), dtype=np.bool_)
+        with self._explained(), open(self._file.fileno(), "rb", closefd=False) as reader:
+            self._lock()
+            reader.seek(0)
+            damaged = 0
+            if self._read_header(reader):
+                while len(record := reader.read(self._record_bytes)) == self._record_bytes:
+                    layout = _WORD.unpack_from(record)[0]
+                    if _sealed(record[: -_WORD.size]) != record:
+                        damaged += 1
+                    elif layout < len(rows):
+                        rows[layout] = np.frombuffer(record, "<f8", rows.shape[1], _WORD.size)
+                        done[layout] = True
+                damaged += bool(record)
+                self._file.truncate(reader.tell() - len(record))
+            else:
+                damaged = reader.tell()
+                self._file.truncate(0)
+                self._write(_FIRST_LINE + self._design.to_json().encode() + b"\n")
+        if damaged and not done.all():
+            warnings.warn(
+                f"The checkpoint {self._path} was cut short or damaged. Its {done.sum():,} whole "
+                "layouts are kept, and the others will be computed again.",
+                CcfWarning,
+                stacklevel=3,
+            )
+        return done
+
+    def append(self, layouts: Sequence[int], rows: FloatArray) -> None:
+        pairs = zip(layouts, rows.astype("<f8", copy=False), strict=True)
+        with self._explained():
+            self._write(b"".join(_sealed(_WORD.pack(n) + row.tobytes()) for n, row in pairs))
+        if time.monotonic() - self._synced_at > _SYNC_INTERVAL_S:
+            self.sync()
+
+    def sync(self) -> None:
+        with self._explained():
+            os.fsync(self._file.fileno())
+        self._synced_at = time.monotonic()
+
+    def _write(self, content: bytes) -> None:
+        left = memoryview(content)
+        while left:
+            left = left[self._file.write(left) :]
+
+    def _lock(self) -> None:
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        try:
+            # Unlike flock, this lock is not inherited by pool workers that outlive a killed run.
+            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Any other error is a file system without locks, as on some clusters.
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                raise InputError(
+                    f"Another sweep is using the checkpoint {self._path}; "
+                    "wait for it, or use another path."
+                ) from error
+
+    def _read_header(self, reader: BinaryIO) -> bool:
+        """Whether the file has a whole header. Refuses one that is not this sweep's."""
+        first_line = reader.readline(len(_FIRST_LINE))
+        if not _FIRST_LINE.startswith(first_line):
+            if first_line.startswith(_MAGIC):
+                raise InputError(
+                    f"The checkpoint {self._path} has a newer format; upgrade ccf-fast."
+                )
+            raise InputError(
+                f"{self._path} exists and is not a checkpoint; move it, or use another path."
+            )
+        header = reader.readline()
+        if not header.endswith(b"\n"):
+            return False
+        try:
+            stored = Design.from_json(header)
+        except ValueError as error:
+            raise InputError(
+                f"The header of the checkpoint {self._path} is damaged; "
+                "delete the file to start again."
+            ) from error
+        if changes := _changes(stored, self._design):
+            raise InputError(
+                f"The checkpoint {self._path} belongs to another sweep: {'; '.join(changes)}. "
+                "Use its parameters, or another path, or delete it to start again."
+            )
+        return True
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            raise InputError(
+                f"Cannot write the checkpoint {self._path}: {str(error.strerror).lower()}. "
+                f"The layouts saved so far are safe; {'free some space' if full else 'mend that'} "
+                "and run the sweep again to resume."
+            ) from error
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + _WORD.pack(zlib.crc32(body))
+
+
+def _changes(stored: Design, wanted: Design) -> list[str]:
+    """What differs between two designs, in words."""
+    old, new = (
+        design.points | {name: [value] for name, value in design.settings.items()}
+        for design in (stored, wanted)
+    )
+    # A parameter that the writer did not record counts only if it is asked for now. So a release
+    # can add parameters, and still resume older files.
+    names = [*old, *(name for name in wanted.axes if name not in old)]
+    columns = {name: (old.get(name, [None]), new.get(name, [None])) for name in names}
+    changes = [
+        f"{name} is {show_values(there)} there and {show_values(here)} here"
+        for name, (there, here) in columns.items()
+        if not _agree(list(dict.fromkeys(there)), list(dict.fromkeys(here)))
+    ]
+    if not changes and not all(_agree(old[n], new[n]) for n in old.keys() & new.keys()):
+        return ["it has other combinations of the same values"]
+    return changes[:_MAX_CHANGES_SHOWN]
+
+
+def _agree(old: list[Value], new: list[Value]) -> bool:
+    # A computed default may differ in its last digit from one maths library to the next.
+    return len(old) == len(new) and all(map(same_value, old, new))

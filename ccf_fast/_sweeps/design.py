@@ -1,0 +1,164 @@
+"""What a sweep computes, as plain data: the header of a stored study and of a checkpoint."""
+
+import dataclasses
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import FloatArray
+from .._errors import InputError
+from .._version import __version__
+
+Value = str | int | float | bool | None
+
+# Attributes of `Scores`, in the order in which a checkpoint stores them.
+MEASURES = (
+    "energy_efficiency",
+    "sum_rate",
+    "min_rate",
+    "active_aps",
+    "largest_subnetwork",
+    "rate_variance",
+    "outage_share",
+    "total_power_w",
+    "rank_deficient_draws",
+)
+COUNTS = ("active_aps", "largest_subnetwork", "rank_deficient_draws")
+LEADING_COLUMNS = ("num_users", "num_aps", "num_subnetworks", "method", "ratio")
+METHOD_OPTIONS = ("clustering", "metric", "normalized", "effort")
+# Only some methods or power rules read these. Elsewhere None is a value like any other.
+METHOD_PARAMETERS = ("ratio", *METHOD_OPTIONS, "rate_floor")
+MAX_POINTS = 10**6
+
+
+@dataclass(frozen=True)
+class Design:
+    """The parameters of a sweep, all but the number of layouts."""
+
+    axes: list[str]  # The parameters that were given; the others follow from them.
+    settings: dict[str, Value]  # What all points share: draws, seed and the like.
+    points: dict[str, list[Value]]  # The values used, by column; None where one is not read.
+    version: str = __version__
+
+    @property
+    def num_points(self) -> int:
+        return len(self.points["method"])
+
+    @property
+    def users_per_point(self) -> list[int]:
+        return [int(count or 0) for count in self.points["num_users"]]
+
+    @property
+    def row_size(self) -> int:
+        """Numbers per layout: each measure at every point, then any per-user rates."""
+        num_rates = sum(self.users_per_point) if self.settings["user_rates"] else 0
+        return len(MEASURES) * self.num_points + num_rates
+
+    def split(self, rows: FloatArray) -> tuple[dict[str, FloatArray], FloatArray | None]:
+        """Views of `[layouts, row_size]`: `[layouts, points]` per measure, and the rates."""
+        size = self.num_points
+        measures = {name: rows[:, i * size : (i + 1) * size] for i, name in enumerate(MEASURES)}
+        return measures, rows[:, len(MEASURES) * size :] if self.settings["user_rates"] else None
+
+    def requested(self, name: str) -> list[Value]:
+        """A column as it was asked for: a ratio that the method chose is None."""
+        if name != "ratio":
+            return self.points[name]
+        pairs = zip(self.points["ratio"], self.points["default_ratio"], strict=True)
+        return [None if is_default else ratio for ratio, is_default in pairs]
+
+    def reads(self, name: str) -> list[bool]:
+        """Whether each point depends on the parameter."""
+        return [value is not None or name not in METHOD_PARAMETERS for value in self.points[name]]
+
+    def values(self, name: str) -> list[Value]:
+        """The distinct values asked for, among the points that read them."""
+        return list(dict.fromkeys(itertools.compress(self.requested(name), self.reads(name))))
+
+    def varied(self) -> list[str]:
+        """The parameters that tell the points apart."""
+        return [name for name in self.axes if len(self.values(name)) > 1]
+
+    def groups(self, ignoring: str) -> list[list[int]]:
+        """The points, gathered where they differ in nothing but one parameter."""
+        columns = [self.requested(name) for name in self.varied() if name != ignoring]
+        groups: dict[tuple[Value, ...], list[int]] = {}
+        for point in range(self.num_points):
+            groups.setdefault(tuple(column[point] for column in columns), []).append(point)
+        return list(groups.values())
+
+    def subset(self, chosen: Sequence[int]) -> "Design":
+        """The design of the chosen points."""
+        points = {name: [column[i] for i in chosen] for name, column in self.points.items()}
+        return dataclasses.replace(self, points=points)
+
+    def to_json(self) -> str:
+        """One line of ASCII."""
+        return json.dumps(vars(self), separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Design":
+        """The inverse of `to_json`. Raises `ValueError` for anything else."""
+        try:
+            stored = json.loads(text)
+            design = cls(*(stored[field.name] for field in dataclasses.fields(cls)))
+            lists: list[Any] = [design.axes, *design.points.values()]
+            values = [*design.settings.values(), *(value for each in lists for value in each)]
+            sound = (
+                all(isinstance(each, list) and each for each in lists)
+                and all(isinstance(value, Value) for value in values)
+                and all(len(column) == design.num_points for column in design.points.values())
+                and {*LEADING_COLUMNS, "default_ratio", *design.axes} <= set(design.points)
+                and min(design.users_per_point) > 0
+                and design.row_size > 0
+            )
+        except (KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+            raise ValueError("its parameters are incomplete") from error
+        if not sound:
+            raise ValueError("its parameters do not fit together")
+        return design
+
+
+def as_list(name: str, given: Any) -> list[Any]:
+    """One value, or any collection of them, as a list of Python's own types."""
+    if isinstance(given, np.ndarray):
+        given = list(given) if given.ndim else given[()]
+    if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+        given = [given]
+    elif isinstance(given, Set):
+        given = sorted(given, key=repr)  # A set's own order can change from run to run.
+    values = [_plain(value) for value in itertools.islice(given, MAX_POINTS + 1)]
+    if not values:
+        raise InputError(f"{name} is an empty list; give at least one value.")
+    for value in values:
+        if isinstance(value, Iterable) and not isinstance(value, str) and not callable(value):
+            raise InputError(
+                f"{name} holds a {type(value).__name__}; give one value or a flat list of them."
+            )
+    return values
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.floating):
+        return float(str(value))  # The decimal that was typed, also for float32.
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def same_value(first: object, second: object) -> bool:
+    """Equality that forgives rounding, so that 1.3 finds the 1.3000000000000003 of `arange`."""
+    if isinstance(first, float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=1e-12)
+    return first == second
+
+
+def show_values(values: Iterable[Value]) -> str:
+    """The distinct values, shortened for a message."""
+    texts = [f"{v:.12g}" if isinstance(v, float) else repr(v) for v in dict.fromkeys(values)]
+    if len(texts) > 8:
+        return f"{', '.join(texts[:4])}, ..., {texts[-1]} ({len(texts)} values)"
+    return ", ".join(texts)

@@ -1,0 +1,121 @@
+"""Handing chunks of layouts to threads, an executor or Dask, and gathering their rows."""
+
+import concurrent.futures as futures
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeAlias
+
+from .._arrays import FloatArray, IntArray
+from .._errors import InputError
+from .simulate import Job, simulate, single_threaded_libraries
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+AnyExecutor: TypeAlias = "futures.Executor | Client"
+
+# Long enough to hide the cost of a hand-over, short enough that a kill loses little.
+_CHUNK_S = 0.2
+_CHUNK_BYTES = 8 * 2**20
+# An executor does not say how many workers it has. Queued chunks cost next to nothing.
+_ASSUMED_WORKERS = 32
+# Some platforms deliver Ctrl-C only between waits.
+_POLL_S = 0.2
+
+
+def check_executor(executor: object, job: Job) -> None:
+    """Refuse what is no executor, or one that cannot be sent this job."""
+    if not (executor is None or isinstance(executor, futures.Executor) or _is_dask(executor)):
+        raise InputError(
+            f"executor is {executor!r}; give a concurrent.futures.Executor or a Dask Client, "
+            "or leave it out to use threads."
+        )
+    if isinstance(executor, futures.ProcessPoolExecutor):
+        try:
+            pickle.dumps(job.only([0]))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"A process pool cannot be sent your method ({error}); "
+                "define it at the top level of a module, or leave executor out."
+            ) from error
+
+
+def run_layouts(
+    job: Job,
+    layouts: IntArray,
+    executor: "AnyExecutor | None",
+    workers: int | None,
+    deliver: Callable[[list[int], FloatArray], None],
+) -> None:
+    """Compute the layouts, and call `deliver` on this thread with each finished chunk."""
+    pending: dict[futures.Future[tuple[FloatArray, float]], list[int]] = {}
+    largest = max(1, _CHUNK_BYTES // (8 * job.row_size))
+    size, position = 1, 0
+    with single_threaded_libraries(), _opened(executor, workers) as (pool, stop):
+        try:
+            while position < len(layouts) or pending:
+                window = 2 * (workers or _count_workers(executor))
+                while position < len(layouts) and len(pending) < window:
+                    # Chunks shrink towards the end, so that the workers finish together.
+                    count = max(1, min(size, (len(layouts) - position) // window))
+                    chunk = layouts[position : position + count].tolist()
+                    pending[pool.submit(simulate, job.only(chunk), chunk, stop)] = chunk
+                    position += count
+                finished = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
+                # Failures last, so that what has been computed is saved first.
+                for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
+                    rows, seconds = future.result()
+                    deliver(pending.pop(future), rows)
+                    size = min(largest, int(_CHUNK_S * len(rows) / max(seconds, 1e-6)))
+        except Exception as error:
+            if _is_lost_worker(error):
+                raise InputError(
+                    f"The executor lost its workers or its scheduler ({type(error).__name__}); "
+                    "start it again and rerun the sweep, which resumes from its checkpoint "
+                    "if it has one."
+                ) from error
+            raise
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+@contextmanager
+def _opened(
+    executor: "AnyExecutor | None", workers: int | None
+) -> Iterator[tuple[futures.Executor, threading.Event | None]]:
+    """The pool to submit to, and the flag that stops our own threads in mid-chunk."""
+    if isinstance(executor, futures.Executor):
+        yield executor, None
+    elif executor is not None:
+        # Not pure: Dask would hash every job, and could serve an old result for an edited method.
+        yield executor.get_executor(pure=False), None  # type: ignore[no-untyped-call]
+    else:
+        pool, stop = futures.ThreadPoolExecutor(workers, "ccf-fast"), threading.Event()
+        try:
+            yield pool, stop
+        finally:
+            stop.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _count_workers(executor: object) -> int:
+    """Asked afresh each time, as a cluster grows while its queue starts more jobs."""
+    if not _is_dask(executor):
+        return _ASSUMED_WORKERS
+    return max(_ASSUMED_WORKERS, sum(executor.nthreads().values()))  # type: ignore[attr-defined]
+
+
+def _is_dask(executor: object) -> bool:
+    dask = sys.modules.get("distributed")
+    return dask is not None and isinstance(executor, dask.Client)
+
+
+def _is_lost_worker(error: Exception) -> bool:
+    kinds: list[type[BaseException]] = [futures.BrokenExecutor, futures.CancelledError]
+    if dask := sys.modules.get("distributed"):
+        kinds += [dask.KilledWorker, dask.comm.CommClosedError]
+    return isinstance(error, tuple(kinds))

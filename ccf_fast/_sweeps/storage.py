@@ -1,0 +1,141 @@
+"""A study as files: the stored form that loads again, and the exports."""
+
+import io
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import FloatArray
+from .._errors import InputError
+from .._files.atomic import PathLike
+from .._files.tables_out import csv_text, mat_bytes
+from .._machine import require_memory
+from . import tables
+from .design import MEASURES, Design
+from .results import Results
+
+FORMAT_VERSION = 1
+TABLES = {"summary": tables.summary, "trials": tables.trials, "user_rates": tables.user_rates}
+
+_VERSION_KEY = "ccf_fast_study"
+# Python objects for all the cells of a long table would take ten times the file's size.
+_CSV_ROWS_AT_ONCE = 2**14
+_MAT_LIMIT_BYTES = 2**31
+
+
+def study_bytes(results: Results) -> bytes:
+    arrays: dict[str, Any] = {
+        _VERSION_KEY: np.array(FORMAT_VERSION),
+        "design": np.frombuffer(results.design.to_json().encode(), dtype=np.uint8),
+        **results.measures,
+    }
+    if results.rates is not None:
+        arrays["user_rates"] = results.rates
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def read_study(path: PathLike) -> Results:
+    try:
+        with Path(path).open("rb") as file:
+            try:
+                with zipfile.ZipFile(file) as archive:
+                    return _read_archive(archive, path)
+            except InputError:
+                raise
+            except _DAMAGE as error:
+                raise InputError(
+                    f"{path} is not a stored study, or is damaged ({error}); "
+                    "give a file that Study.save or `ccf-fast sweep` wrote."
+                ) from error
+    except OSError as error:
+        hint = " such as study.npz in that folder" if Path(path).is_dir() else ""
+        raise InputError(
+            f"Cannot read {path}: {str(error.strerror).lower()}; give a stored study{hint}."
+        ) from error
+
+
+def table_csv(results: Results, table: str) -> bytes:
+    rows = TABLES[table](results)
+    if table == "summary":
+        rows = rows.reset_index()
+    buffer = io.BytesIO()
+    for start in range(0, len(rows), _CSV_ROWS_AT_ONCE):
+        part = rows.iloc[start : start + _CSV_ROWS_AT_ONCE]
+        columns = {str(name): column.to_numpy() for name, column in part.items()}
+        text = csv_text(columns | {"format_version": np.full(len(part), FORMAT_VERSION)})
+        buffer.write((text.partition("\n")[2] if start else text).encode("utf-8", "replace"))
+    return buffer.getvalue()
+
+
+def study_mat(results: Results) -> bytes:
+    names = results.measure_names()
+    trial_bytes = 8 * len(names) * results.num_layouts * results.design.num_points
+    if max(trial_bytes, 0 if results.rates is None else results.rates.nbytes) >= _MAT_LIMIT_BYTES:
+        raise InputError(
+            "This study is beyond the 2 GB that a variable of a .mat file holds; "
+            "export parts of it with select(), or use CSV."
+        )
+    summary: dict[str, object] = {str(n): c.to_numpy() for n, c in tables.summary(results).items()}
+    # pandas has put NaN for missing text, which in a cell array is better empty.
+    summary |= {name: tables.as_column(column) for name, column in results.design.points.items()}
+    variables = {
+        "format_version": FORMAT_VERSION,
+        "parameters": results.parameters(),
+        "summary": summary,
+        "trials": {name: results.measure(name) for name in names},
+    }
+    if results.rates is not None:
+        cells = np.empty(results.design.num_points, dtype=object)
+        for point, block in enumerate(results.rates_by_point()):
+            cells[point] = block
+        variables["user_rates"] = cells
+    return mat_bytes(variables)
+
+
+# What zipfile and NumPy raise for bytes that are not what they claim to be.
+_DAMAGE = (
+    ValueError,
+    KeyError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    MemoryError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def _read_archive(archive: zipfile.ZipFile, path: PathLike) -> Results:
+    unpacked_bytes = sum(member.file_size for member in archive.infolist())
+    require_memory(unpacked_bytes, f"The study {path}", "load it on a larger machine")
+
+    def array(name: str) -> Any:
+        if f"{name}.npy" not in archive.namelist():
+            raise ValueError(f"it has no {name}")
+        with archive.open(f"{name}.npy") as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    def matrix(name: str, shape: tuple[int, int]) -> FloatArray:
+        values = array(name)
+        if values.shape != shape or values.dtype.kind != "f" or not values.size:
+            raise ValueError(f"{name} does not fit its parameters")
+        return np.asarray(values, dtype=np.float64)
+
+    version = array(_VERSION_KEY).tolist()
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} is a study of format {version}, and this release reads format "
+            f"{FORMAT_VERSION}; upgrade ccf-fast."
+        )
+    design = Design.from_json(array("design").tobytes())
+    num_layouts = len(np.atleast_1d(array(MEASURES[0])))
+    measures = {name: matrix(name, (num_layouts, design.num_points)) for name in MEASURES}
+    rates = None
+    if design.settings["user_rates"]:
+        rates = matrix("user_rates", (num_layouts, sum(design.users_per_point)))
+    return Results(design, measures, rates)

@@ -1,0 +1,187 @@
+"""The public `sweep`: check everything, resume, compute what is missing, and wrap the results."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import FloatArray
+from .._checks import check_choice, check_seed, suggest
+from .._errors import CcfWarning, InputError
+from .._evaluation.channel import PRECISION_NAMES
+from .._evaluation.fading import check_draws
+from .._files.atomic import PathLike
+from .._kernels import load_kernels
+from .._machine import check_workers, require_memory
+from .._network.keywords import check_flag
+from .._system import System
+from .checkpoint import Checkpoint
+from .design import Design
+from .dispatch import AnyExecutor, check_executor, run_layouts
+from .grid import PARAMETERS, Grid
+from .progress import check_progress, progress_bar
+from .results import Results
+from .simulate import Job
+from .sources import Deployment, Gains
+from .study import Study
+
+_T = TypeVar("_T")
+OneOrMany: TypeAlias = _T | Iterable[_T]
+
+_DEFAULT_LAYOUTS = 1000
+# A worker holds a layout's gains, and the clustering and the channel take as much again each.
+_WORKING_BYTES_PER_LINK = 3 * 8
+
+
+def sweep(
+    *,
+    num_users: OneOrMany[int] | None = None,
+    num_aps: OneOrMany[int] | None = None,
+    num_subnetworks: OneOrMany[int] = 3,
+    method: OneOrMany[str | Callable[..., Any]] = "ucr-apsel",
+    ratio: OneOrMany[float | None] = None,
+    shadowing_db: OneOrMany[float | None] = None,
+    power: OneOrMany[str] = "equal",
+    system: OneOrMany[System] | None = None,
+    ap_positions: ArrayLike | None = None,
+    user_positions: ArrayLike | None = None,
+    gains_db: Gains | None = None,
+    layouts: int | None = None,
+    draws: int = 16,
+    seed: int = 0,
+    user_rates: bool = False,
+    precision: str = "single",
+    backend: str | None = None,
+    workers: int | None = None,
+    executor: "AnyExecutor | None" = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | str | None = None,
+    **parameters: Any,
+) -> Study:
+    """Partition and evaluate many layouts at every combination of the parameters.
+
+    Each model parameter is one value or a list. Layout n depends only on `seed` and n, so all
+    points meet the same positions, shadowing and fading, and more layouts extend a study. A
+    parameter that a method does not read does not multiply its points. The tables are the same,
+    bit for bit, whatever the workers, the executor or the interruptions.
+
+    Args:
+        num_users, num_aps: K and L. Left out, they are 100 and 200, or those of the deployment.
+        num_subnetworks, method, ratio: As in `partition`. A ratio of None is the method's default.
+        shadowing_db: As in `random_network`.
+        power: The name of a power rule, as in `evaluate`.
+        system: The powers and the noise. Its fields can also be given, and listed, one by one.
+        **parameters: `clustering`, `metric`, `normalized` and `effort` of `partition`;
+            `rate_floor` of `evaluate`; the options of `random_network`; the fields of `System`.
+        ap_positions: Fixed AP sites in metres, `[APs, 2]`. Users are drawn for each layout.
+        user_positions: With `ap_positions`, the places from which each layout samples its users.
+        gains_db: Given gains in dB: `[layouts, users, APs]`, one matrix for all layouts, or
+            `Network`s. With a smaller `num_users`, each layout samples its users.
+        layouts: Left out, 1,000, or the depth of a stack of gains.
+        draws: Fading draws per layout.
+        user_rates: Keep every user's rate, for `Study.user_rates` and `Study.plot_cdf`.
+        precision, backend: As in `evaluate`.
+        workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`. It is left running.
+        checkpoint: A file that records each finished layout. The same call resumes from it.
+        progress: True or False; by default a bar in terminals and notebooks only. Text labels it.
+
+    Example:
+        >>> study = sweep(num_subnetworks=[3, 7], ratio=[None, 1.1, 1.5], layouts=20)
+        >>> study.summary["energy_efficiency"].shape
+        (6,)
+    """
+    _refuse_unknown(parameters)
+    seed, progress = check_seed(seed), check_progress(progress)
+    deployment = Deployment(ap_positions, user_positions, gains_db)
+    num_layouts = deployment.check_layouts(layouts, _DEFAULT_LAYOUTS)
+    parameters |= {
+        "num_users": num_users,
+        "num_aps": num_aps,
+        "num_subnetworks": num_subnetworks,
+        "method": method,
+        "ratio": ratio,
+        "shadowing_db": shadowing_db,
+        "power": power,
+    }
+    grid = Grid(parameters, system, deployment, seed)
+    shared: dict[str, Any] = {
+        "draws": check_draws(draws),
+        "seed": seed,
+        "precision": check_choice("precision", precision, PRECISION_NAMES),
+        "backend": load_kernels(backend).name,
+    }
+    settings = shared | {
+        "user_rates": check_flag("user_rates", user_rates),
+        "deployment": deployment.fingerprint(),
+        "method_code": grid.method_code(),
+    }
+    design = Design(grid.axes, settings, grid.points())
+    if executor is None or workers is not None:
+        workers = check_workers(workers)
+    local_threads = (workers or 0) if executor is None else 0
+    job = Job(
+        grid.cases,
+        design.num_points,
+        design.row_size,
+        threads_per_layout=max(1, local_threads // num_layouts),
+        **shared,
+    )
+    check_executor(executor, job)
+    _require_room(job, num_layouts, min(local_threads, num_layouts))
+
+    rows = np.empty((num_layouts, design.row_size))
+    with ExitStack() as stack:
+        journal, done = None, np.zeros(num_layouts, dtype=np.bool_)
+        if checkpoint is not None:
+            journal = stack.enter_context(closing(Checkpoint(checkpoint, design)))
+            done = journal.restore(rows)
+        bar = stack.enter_context(progress_bar(progress, num_layouts, int(done.sum())))
+
+        def deliver(chunk: list[int], finished: FloatArray) -> None:
+            rows[chunk] = finished
+            if journal is not None:
+                journal.append(chunk, finished)
+            bar.update(len(chunk))
+
+        run_layouts(job, np.flatnonzero(~done), executor, workers, deliver)
+
+    results = Results(design, *design.split(rows))
+    _warn_of_rank_deficiency(results)
+    return Study(results)
+
+
+def keywords() -> list[str]:
+    """Every keyword that `sweep` takes."""
+    return list(dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS]))
+
+
+def _refuse_unknown(parameters: Iterable[str]) -> None:
+    for name in parameters:
+        if name not in PARAMETERS:
+            advice = suggest(name, keywords()) or f" It takes {', '.join(keywords())}."
+            raise InputError(f"sweep has no parameter {name!r}.{advice}")
+
+
+def _require_room(job: Job, num_layouts: int, threads: int) -> None:
+    links = max(source.num_users * source.num_aps for source, _ in job.cases)
+    require_memory(
+        8 * num_layouts * job.row_size + threads * links * _WORKING_BYTES_PER_LINK,
+        f"A sweep of {job.num_points:,} points on {num_layouts:,} layouts",
+        "use fewer points, layouts or workers, or no user_rates",
+    )
+
+
+def _warn_of_rank_deficiency(results: Results) -> None:
+    counts = results.measures["rank_deficient_draws"]
+    if counts.any():
+        warnings.warn(
+            f"In {np.count_nonzero(counts):,} of {counts.size:,} trials a subnetwork's channel "
+            "was rank-deficient in some draws, which count as outages; "
+            "see the column rank_deficient_draws.",
+            CcfWarning,
+            stacklevel=3,
+        )
