@@ -15,6 +15,12 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _PLAIN_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LARGEST_EXACT_DOUBLE = 2**53
+_BEYOND_ONE_UNIT = re.compile(r"[\ud800-\udfff\U00010000-\U0010ffff]")
+# The head of a row of uint16 inside a cell or a struct, around its class (11) and data type (4).
+_UINT16_ROW = re.compile(
+    rb"(\x06\0{3}\x08\0{3})\x0b(\0{7}\x05\0{3}\x08\0{3}\x01\0{3}.{4}\x01\0{7})\x04", re.DOTALL
+)
+_AS_UTF16_TEXT = b"\\1\x04\\2\x11"
 
 
 def csv_text(columns: Mapping[str, ArrayLike]) -> str:
@@ -43,8 +49,14 @@ def mat_bytes(variables: Mapping[str, object]) -> bytes:
     from scipy.io import savemat
 
     buffer = io.BytesIO()
-    savemat(buffer, _matlab(variables), long_field_names=True, oned_as="column")
-    return buffer.getvalue()
+    values = {
+        name: value if isinstance(value, str) else _matlab(value)
+        for name, value in variables.items()
+    }
+    savemat(buffer, values, long_field_names=True, oned_as="column")
+    # Octave cuts short the UTF-8 text that SciPy writes. MATLAB, Octave and SciPy all read UTF-16,
+    # so text beyond ASCII is saved as its code units and then marked as text.
+    return _UINT16_ROW.sub(_AS_UTF16_TEXT, buffer.getvalue())
 
 
 def _csv_cell(value: object) -> object:
@@ -74,7 +86,8 @@ def _matlab(value: object) -> Any:
     if value is None:
         return np.empty((0, 0))
     if isinstance(value, str):
-        return value
+        code_units = [ord(letter) for letter in _BEYOND_ONE_UNIT.sub("\ufffd", value)]
+        return value if value.isascii() else np.array([code_units], dtype=np.uint16)
     array = np.asarray(value)
     if array.dtype.kind in "UO":
         cells = np.empty(array.shape, dtype=object)

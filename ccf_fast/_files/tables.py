@@ -1,0 +1,245 @@
+"""A table in a user's file: its header and its numbers, with faults placed by row and column."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import FloatArray
+from .._checks import check_choice
+from .cells import Row, sheet_rows, text_rows
+from .numerals import any_number, parse_number
+from .source import Source, listing, option, quoted
+
+# How far down a header is looked for.
+TOP_ROWS = 40
+
+_UNIT = re.compile(
+    r"[(\[]?(|-+|m|km|ft|met(er|re)s?|°[NE]?|deg(rees?)?(_north|_east)?|dbm?|text)[)\]]?", re.I
+)
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.I)
+_ID_WORDS = {"id", "objectid", "fid", "uid", "uuid", "index", "idx", "unnamed"}
+_ID_NAMES = {"no", "nr", "number", "site", "user", "users", "ue", "ap", "aps", "bs", "row", "point"}
+_NAME_WORDS = {"name", "names", "sitename", "label", "nom", "nombre", "libel", "libelle"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextForm:
+    """What the user says of a text file where its content leaves doubt."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+
+
+class Table:
+    """Rows of text cells. `split_header` must run before the columns are read."""
+
+    def __init__(self, source: Source, text: str | None, sheet: str | None, form: TextForm) -> None:
+        self.source = source
+        self._decimal = form.decimal
+        if text is None:
+            rows, self._delimiter = sheet_rows(source, sheet), ""
+        else:
+            source.refuse_options(sheet=sheet)
+            rows, self._delimiter = text_rows(source, text)
+        self.rows = [row for row in rows if any(row.cells)]
+        self._empty_rows = [row.number for row in rows if not any(row.cells)]
+        self.header: list[str] | None = None
+        self.width = 0
+        if not self.rows:
+            raise source.error("has no rows; export it again")
+
+    def split_header(self, index: int | None) -> None:
+        """Take row `index` as the header and what is above as a title; `None` is no header."""
+        if index is None:
+            self._drop_above(next((i for i, row in enumerate(self.rows) if _is_data(row)), 0))
+        else:
+            self._drop_above(index)
+            self.header = self.rows.pop(0).cells
+            if self.rows and is_units_row(self.rows[0]):
+                units = self.rows.pop(0).cells + [""] * len(self.header)
+                self.header = [
+                    f"{name} ({unit.strip('()[]')})" if name and unit.strip("-") else name
+                    for name, unit in zip(self.header, units, strict=False)
+                ]
+        if not self.rows:
+            raise self.source.error("has a header and no rows of data; export it again")
+        self._refuse_summary_row()
+        self._settle_width()
+
+    def column(self, index: int) -> list[str]:
+        return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
+
+    def column_name(self, index: int) -> str:
+        name = self.header[index] if self.header else ""
+        return f"column {index + 1}" + (f" ({quoted(name)})" if name else "")
+
+    def cell_name(self, row: int, column: int) -> str:
+        return f"row {self.rows[row].number}, {self.column_name(column)}"
+
+    def empty_rows_within(self) -> list[int]:
+        """The rows between the data that have cells, all of them empty."""
+        first, last = self.rows[0].number, self.rows[-1].number
+        return [number for number in self._empty_rows if first < number < last]
+
+    def require_full_rows(self) -> None:
+        for row in self.rows:
+            if len(row.cells) < self.width:
+                raise self.source.error(
+                    f", row {row.number}: has {len(row.cells)} cells, and the table has "
+                    f"{self.width} columns; complete the row, or remove it"
+                )
+
+    def numbers(
+        self,
+        columns: Sequence[int],
+        remedy: str,
+        special: Callable[[str, int], float | None] = lambda cell, column: None,
+    ) -> FloatArray:
+        """`[rows, columns]` values. `special` may give one for a cell that is not a number."""
+        cells = [self.column(index) for index in columns]
+        decimal = self._decimal or self._find_decimal(columns, cells)
+        values = np.empty((len(self.rows), len(columns)))
+        for place, (index, column) in enumerate(zip(columns, cells, strict=True)):
+            joined = "".join(column)
+            if decimal == "." and "_" not in joined:
+                try:
+                    values[:, place] = list(map(float, column))
+                    continue
+                except ValueError:
+                    pass
+            for row, cell in enumerate(column):
+                value = parse_number(cell, decimal) if cell else None
+                value = special(cell, index) if value is None else value
+                if value is None:
+                    found = f"{quoted(cell)} is not a number" if cell else "the cell is empty"
+                    if any_number(cell) is not None:
+                        found += f" with the decimal mark {decimal!r} of the other cells"
+                    raise self.source.error(f", {self.cell_name(row, index)}: {found}; {remedy}")
+                values[row, place] = value
+        return values
+
+    def _find_decimal(self, columns: Sequence[int], cells: list[list[str]]) -> str:
+        """The decimal mark that the cells themselves show: 1,5 does, and 1,500 does not."""
+        if self._delimiter != ";" and not any("," in "".join(column) for column in cells):
+            return "."
+        votes: Counter[str] = Counter()
+        doubtful: dict[str, tuple[int, int]] = {}
+        for index, column in zip(columns, cells, strict=True):
+            for row, cell in enumerate(column):
+                point, comma = parse_number(cell, "."), parse_number(cell, ",")
+                if (point is None) != (comma is None):
+                    votes["," if point is None else "."] += 1
+                elif point is not None and point != comma and not math.isnan(point):
+                    doubtful.setdefault("," if "," in cell else ".", (row, index))
+            if votes.total() > 1000:
+                break
+        if votes or not doubtful:
+            return "," if votes[","] > votes["."] else "."
+        mark = "," if "," in doubtful else "."
+        row, index = doubtful[mark]
+        doubt = f", {self.cell_name(row, index)}: {quoted(self.rows[row].cells[index])}"
+        if self._delimiter != ";" or len(doubtful) > 1:
+            raise self.source.error(
+                f"{doubt} could have a decimal comma or a comma between thousands; "
+                f"set {option('decimal')} to ',' or '.'"
+            )
+        if mark == ".":
+            self.source.warn(
+                f"{doubt} was read with a decimal point; if the point separates thousands, "
+                f"set {option('decimal')} to ','"
+            )
+        return mark
+
+    def _drop_above(self, index: int) -> None:
+        above, self.rows = self.rows[:index], self.rows[index:]
+        if numeric := [row.number for row in above if count_numbers(row.cells)]:
+            self.source.warn(f": row {listing(numeric)} above the table was read as a title")
+
+    def _refuse_summary_row(self) -> None:
+        last = self.rows[-1]
+        for cell in last.cells:
+            if _SUMMARY.fullmatch(cell):
+                raise self.source.error(
+                    f", row {last.number}: {quoted(cell)} marks a summary of the rows above; "
+                    "remove that row"
+                )
+
+    def _settle_width(self) -> None:
+        """A row with too many cells has its values under the wrong names."""
+        widest = max(_filled_width(row.cells) for row in self.rows)
+        if self.header is None:
+            usual = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
+            self.width = min(usual, widest)
+        else:
+            usual = len(self.header)
+            self.width = max(_filled_width(self.header), min(usual, widest))
+            self.header = self.header[: self.width]
+        for row in self.rows:
+            if _filled_width(row.cells) > usual:
+                raise self.source.error(
+                    f", row {row.number}: has {_filled_width(row.cells)} cells, and the table has "
+                    f"{usual} columns; name every column, and put quotes around any cell "
+                    f"that contains {self._delimiter!r}"
+                )
+        self.source.require_shape((len(self.rows), self.width))
+
+
+def words(name: str) -> list[str]:
+    """The words of a column's name, in lower case: `siteID (old)` has site, id and old."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z]|[XYZ]$)", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
+def is_id_name(name: str) -> bool:
+    parts = words(name)
+    whole = name.casefold().strip(". ")
+    return bool(_ID_WORDS.intersection(parts)) or whole in _ID_NAMES or whole in ("", "#")
+
+
+def is_label_name(name: str) -> bool:
+    return bool(_NAME_WORDS.intersection(words(name)))
+
+
+def is_units_row(row: Row) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in row.cells)
+
+
+def count_numbers(cells: Sequence[str]) -> int:
+    return sum(any_number(cell) is not None for cell in cells if cell)
+
+
+def counts_up(values: Sequence[float | None]) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., as row and column numbers are."""
+    return len(values) > 1 and any(
+        list(values) == list(range(start, start + len(values))) for start in (0, 1)
+    )
+
+
+def could_be_ids(values: Sequence[float | None]) -> bool:
+    """Whether these are whole, not negative and all different."""
+    whole = all(value is not None and value >= 0 and value.is_integer() for value in values)
+    return whole and len(set(values)) == len(values)
+
+
+def _is_data(row: Row) -> bool:
+    """Whether the row holds a number, or a position written in one cell."""
+    return any(
+        any_number(cell) is not None or re.fullmatch(r"(POINT)?[-+\d\s.,;()\[\]eEijZ−]{3,}", cell)
+        for cell in row.cells
+        if cell
+    )
+
+
+def _filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
