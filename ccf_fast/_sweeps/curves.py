@@ -14,6 +14,8 @@ from .results import Results, interval_factor, mean_and_stderr
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FIGURE_SIZE_IN = (6.4, 4.0)
+
 _AXIS_LABELS = {
     "num_users": "Number of users K",
     "num_aps": "Number of APs L",
@@ -125,7 +127,7 @@ def _new_axes() -> "Axes":
     # Through pyplot, so that a notebook shows the figure and `plt.show()` finds it.
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(5.6, 3.8), dpi=150, layout="constrained").add_subplot()
+    return plt.figure(figsize=FIGURE_SIZE_IN, dpi=150, layout="constrained").add_subplot()
 
 
 def _is_numeric(design: Design, name: str) -> bool:

@@ -154,15 +154,11 @@ def sweep(
     return Study(results)
 
 
-def keywords() -> list[str]:
-    """Every keyword that `sweep` takes."""
-    return list(dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS]))
-
-
 def _refuse_unknown(parameters: Iterable[str]) -> None:
     for name in parameters:
         if name not in PARAMETERS:
-            advice = suggest(name, keywords()) or f" It takes {', '.join(keywords())}."
+            known = dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS])
+            advice = suggest(name, known) or f" It takes {', '.join(known)}."
             raise InputError(f"sweep has no parameter {name!r}.{advice}")
 
 

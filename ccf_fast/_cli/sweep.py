@@ -1,0 +1,85 @@
+"""`ccf-fast sweep`: run a study file, and write its tables and pictures."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import _sweeps
+from .._errors import InputError
+from .._files.atomic import check_writable, write_files
+from .._files.tables_out import json_text
+from .._sweeps.checkpoint import FILE_NAME
+from .._sweeps.folder import FILE_NAMES, folder_contents
+from .._sweeps.storage import FORMAT_VERSION
+from .study_file import read_study_file
+
+_CONNECT_TIMEOUT_S = 10
+
+
+def sweep(
+    study_file: Annotated[
+        Path, typer.Argument(metavar="STUDY.toml", help="The parameters, each a value or a list.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the results and the checkpoint.")
+    ],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    layouts: Annotated[
+        int | None, typer.Option(metavar="N", help="Layouts, in place of the file's number.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads; by default one per CPU.")
+    ] = None,
+    backend: Annotated[
+        str | None, typer.Option(metavar="NAME", help="auto, numba, c or reference.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Run a grid of parameters on many layouts. The same command resumes a broken run."""
+    check_writable(out, FILE_NAMES)
+    keywords = read_study_file(study_file)
+    flags = {"layouts": layouts, "workers": workers, "backend": backend}
+    keywords |= {name: value for name, value in flags.items() if value is not None}
+    try:
+        with _dask_client(scheduler) as client:
+            study = _sweeps.sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
+        contents = folder_contents(study._results)
+        write_files(out, contents, remove=FILE_NAMES)
+    except KeyboardInterrupt:
+        print("Finished layouts are saved; run the same command to resume.", file=sys.stderr)
+        raise
+    if json:
+        summary = study.summary.reset_index().to_dict("records")
+        report = {"format_version": FORMAT_VERSION, "parameters": study.parameters}
+        print(json_text(report | {"summary": summary}), end="")
+    else:
+        print(f"{study!r}\nWrote {', '.join(contents)} to {out}")
+
+
+@contextmanager
+def _dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    remedy = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
+    if not address.strip():
+        raise InputError(f"--scheduler is empty; {remedy}.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; run: pip install 'ccf-fast[dask]'") from None
+    client: Any
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}); {remedy}.") from error
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for workers; start some with: dask worker {address}", file=sys.stderr)
+        yield client

@@ -1,0 +1,57 @@
+"""The files that `ccf-fast sweep` leaves in its folder."""
+
+import warnings
+
+from .._errors import CcfWarning, InputError
+from .._plots.style import figure_bytes, new_figure, paper_style
+from . import storage
+from .curves import FIGURE_SIZE_IN, default_x, draw_cdf, draw_curves
+from .results import Results
+
+FILE_NAMES = (
+    "summary.csv",
+    "trials.csv",
+    "user_rates.csv",
+    "study.npz",
+    "study.mat",
+    "energy_efficiency.png",
+    "user_rates.png",
+)
+
+_SPREADSHEET_ROWS = 2**20 - 1
+# More curves than this make a picture that nobody can read.
+_MAX_CURVES = 56
+
+
+def folder_contents(results: Results) -> dict[str, bytes]:
+    """By file name. The stored study always comes; an export too large for its form is skipped."""
+    design = results.design
+    contents = {"study.npz": storage.study_bytes(results)}
+    lengths = {"summary": design.num_points, "trials": design.num_points * results.num_layouts}
+    if results.rates is not None:
+        lengths["user_rates"] = results.rates.size
+    for table, length in lengths.items():
+        if length <= _SPREADSHEET_ROWS:
+            contents[f"{table}.csv"] = storage.table_csv(results, table)
+        else:
+            _skipped(f"{table}.csv", f"Its {length:,} rows are more than a spreadsheet holds.")
+    try:
+        contents["study.mat"] = storage.study_mat(results)
+    except InputError as error:
+        _skipped("study.mat", str(error))
+
+    with paper_style():
+        if len(design.groups(ignoring=default_x(design))) <= _MAX_CURVES:
+            figure = new_figure(*FIGURE_SIZE_IN)
+            draw_curves(results, None, "energy_efficiency", figure.add_subplot(), 0.95)
+            contents["energy_efficiency.png"] = figure_bytes(figure)
+        if results.rates is not None and design.num_points <= _MAX_CURVES:
+            figure = new_figure(*FIGURE_SIZE_IN)
+            draw_cdf(results, figure.add_subplot())
+            contents["user_rates.png"] = figure_bytes(figure)
+    return contents
+
+
+def _skipped(name: str, cause: str) -> None:
+    message = f"{name} was not written. {cause} All of the results are in study.npz."
+    warnings.warn(message, CcfWarning, stacklevel=3)
