@@ -7,7 +7,7 @@ from .._checks import check_choice, check_count
 from .._errors import InputError
 from .._network import Network
 from .._system import System, check_system
-from . import custom
+from . import benchmarks, centric, custom
 from .labels import Family, Partition, require_network
 from .options import Options
 from .planner import Planner
@@ -33,7 +33,12 @@ _METHODS = {
     method.name: method
     for method in (
         Method("ucr-apsel", ucr_apsel, ("metric",), takes_ratio=True),
-        # More methods go here.
+        Method("uc-apsel", centric.uc_apsel, ("metric",), takes_ratio=True),
+        Method("user-centric", centric.user_centric, ("clustering", "metric")),
+        Method("ap-centric", centric.ap_centric, ("clustering", "metric")),
+        Method("graph-partitioning", benchmarks.graph_partitioning, ("normalized",)),
+        Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
+        Method("user-kmeans", benchmarks.user_kmeans, needs_positions=True),
     )
 }
 METHOD_NAMES = tuple(_METHODS)

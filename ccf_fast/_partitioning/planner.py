@@ -58,18 +58,21 @@ class Planner:
         merges = self.once(("dendrogram", side, metric), lambda: self._dendrogram(side, metric))
         return self.once(("cut", side, metric, num_clusters), lambda: cut(merges, num_clusters))
 
+    def zero_row_error(self, side: str, metric: str) -> InputError:
+        """The refusal of a row of `features` that is all zero."""
+        index = int(np.abs(self.features(side, metric)).max(axis=1).argmin())
+        found, remedy = (
+            ("the same gain on every link", 'use metric="cosine"')
+            if metric == "correlation"
+            else ("0 dB on every link", "check that the gains are in dB")
+        )
+        return InputError(
+            f"{'User' if side == 'users' else 'AP'} {index}, counting from 0, has {found}, "
+            f"so its {metric} distance to others has no value; {remedy}, or remove it."
+        )
+
     def _dendrogram(self, side: str, metric: str) -> FloatArray:
-        rows = self.features(side, metric)
         try:
-            return dendrogram(rows, self.kernels)
+            return dendrogram(self.features(side, metric), self.kernels)
         except UnusableValuesError:
-            index = int(np.abs(rows).max(axis=1).argmin())
-            found, remedy = (
-                ("the same gain on every link", 'use metric="cosine"')
-                if metric == "correlation"
-                else ("0 dB on every link", "check that the gains are in dB")
-            )
-            raise InputError(
-                f"{'User' if side == 'users' else 'AP'} {index}, counting from 0, has {found}, "
-                f"so its {metric} distance to others has no value; {remedy}, or remove it."
-            ) from None
+            raise self.zero_row_error(side, metric) from None

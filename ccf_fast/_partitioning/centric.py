@@ -1,0 +1,63 @@
+"""The methods of the paper's Section III that cluster one side and attach the other to it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import IntArray
+from .clusterings import cluster
+from .labels import Family
+from .options import Options
+from .planner import Planner
+from .ratios import quotas
+
+
+def uc_apsel(
+    planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
+) -> list[Family]:
+    """Hierarchical user clusters; the floor(K λ) APs of highest best gain join their best user."""
+    gains_db = planner.network.gains_db
+    user_labels = planner.hierarchical("users", num_subnetworks, options.metric)
+    owners = best_users(planner)
+    best_gains_db = gains_db[owners, np.arange(len(owners))]
+    ranks = np.argsort(-best_gains_db, kind="stable").argsort()
+    awake = ranks < quotas([len(gains_db)], ratios)
+    return [Family(user_labels, np.where(awake, user_labels[owners], -1))]
+
+
+def user_centric(
+    planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
+) -> list[Family]:
+    """Cluster the users; every AP joins its best user."""
+    user_labels = cluster(planner, "users", num_subnetworks, options)
+    return numbered_family(user_labels, user_labels[best_users(planner)])
+
+
+def ap_centric(
+    planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
+) -> list[Family]:
+    """Cluster the APs; every user joins its best AP."""
+    return users_follow_aps(planner, cluster(planner, "APs", num_subnetworks, options))
+
+
+def best_users(planner: Planner) -> IntArray:
+    """Each AP's user of highest gain."""
+    return planner.once("best users", lambda: np.asarray(planner.network.gains_db.argmax(axis=0)))
+
+
+def best_aps(planner: Planner) -> IntArray:
+    """Each user's AP of highest gain."""
+    return planner.once("best APs", lambda: np.asarray(planner.network.gains_db.argmax(axis=1)))
+
+
+def users_follow_aps(planner: Planner, ap_labels: IntArray) -> list[Family]:
+    """The partition in which every user joins its best AP."""
+    return numbered_family(ap_labels[best_aps(planner)], ap_labels)
+
+
+def numbered_family(user_labels: IntArray, ap_labels: IntArray) -> list[Family]:
+    """One partition, numbered by first user, with the APs of clusters without users asleep."""
+    in_order = list(dict.fromkeys(user_labels.tolist()))
+    numbers = np.full(max(user_labels.max(), ap_labels.max()) + 1, -1)
+    numbers[in_order] = np.arange(len(in_order))
+    return [Family(numbers[user_labels], numbers[ap_labels][None])]

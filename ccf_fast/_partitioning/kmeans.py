@@ -1,0 +1,51 @@
+"""K-means: SciPy's Lloyd iteration from k-means++ starts."""
+
+import numpy as np
+
+from .._arrays import FloatArray, IntArray
+
+_STARTS = 3
+
+
+def kmeans_labels(points: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+    """The best of a few starts. Each of the `count` labels is used, even if points coincide."""
+    # scikit-learn's KMeans costs ten times as much on a hundred points, and its sums depend on
+    # the number of threads.
+    from scipy.cluster.vq import kmeans, vq
+
+    # SciPy expands |x - c|², which has few digits left for points that are far from the origin.
+    centred = points - points.mean(axis=0)
+    results = []
+    for _ in range(_STARTS):
+        start = _spread_start(centred, count, rng)
+        centroids, _ = kmeans(centred, start, thresh=0, check_finite=False)
+        results.append(vq(centred, centroids, check_finite=False))
+    labels, distances = min(results, key=lambda result: float(result[1] @ result[1]))
+    return _fill_empty_clusters(labels.astype(np.int64), distances, count)
+
+
+def _spread_start(points: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """k-means++ (Arthur and Vassilvitskii, 2007); fewer than `count` if no distinct point is left.
+
+    SciPy's own divides by zero in that case.
+    """
+    chosen = [int(rng.integers(len(points)))]
+    squared_gaps = np.full(len(points), np.inf)
+    for draw in rng.random(count - 1):
+        offsets = points - points[chosen[-1]]
+        np.minimum(squared_gaps, np.einsum("ij,ij->i", offsets, offsets), out=squared_gaps)
+        cumulative = squared_gaps.cumsum()
+        if cumulative[-1] == 0:
+            break
+        chosen.append(int(cumulative.searchsorted((1 - draw) * cumulative[-1])))
+    return points[chosen]
+
+
+def _fill_empty_clusters(labels: IntArray, distances: FloatArray, count: int) -> IntArray:
+    """Give each unused label the point that is farthest from a centroid which it shares."""
+    sizes = np.bincount(labels, minlength=count)
+    for empty in np.flatnonzero(sizes == 0):
+        point = np.where(sizes[labels] > 1, distances, -1).argmax()
+        sizes[labels[point]] -= 1
+        labels[point] = empty
+    return labels
