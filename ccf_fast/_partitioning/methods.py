@@ -29,16 +29,17 @@ class Method:
     needs_positions: bool = False
 
 
+_DRAWN = ("seed", "layout")  # They fix the starts of K-means.
 _METHODS = {
     method.name: method
     for method in (
         Method("ucr-apsel", ucr_apsel, ("metric",), takes_ratio=True),
         Method("uc-apsel", centric.uc_apsel, ("metric",), takes_ratio=True),
-        Method("user-centric", centric.user_centric, ("clustering", "metric")),
-        Method("ap-centric", centric.ap_centric, ("clustering", "metric")),
-        Method("graph-partitioning", benchmarks.graph_partitioning, ("normalized",)),
+        Method("user-centric", centric.user_centric, ("clustering", "metric", *_DRAWN)),
+        Method("ap-centric", centric.ap_centric, ("clustering", "metric", *_DRAWN)),
+        Method("graph-partitioning", benchmarks.graph_partitioning, ("normalized", *_DRAWN)),
         Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
-        Method("user-kmeans", benchmarks.user_kmeans, needs_positions=True),
+        Method("user-kmeans", benchmarks.user_kmeans, _DRAWN, needs_positions=True),
     )
 }
 METHOD_NAMES = tuple(_METHODS)
