@@ -3,8 +3,10 @@
 from . import theory
 from ._errors import CcfWarning, InputError
 from ._evaluation import Evaluation, draw_fading, evaluate
+from ._files.readers import read_gains, read_positions
 from ._network import Network, random_network
 from ._partitioning import Partition, average_linkage, cosine_distances, partition, select_aps
+from ._plots.maps import plot_map
 from ._sweeps import Study, load_study, sweep
 from ._system import System
 from ._version import __version__
@@ -24,7 +26,10 @@ __all__ = [
     "evaluate",
     "load_study",
     "partition",
+    "plot_map",
     "random_network",
+    "read_gains",
+    "read_positions",
     "select_aps",
     "sweep",
     "theory",

@@ -14,6 +14,7 @@ from .._version import __version__
 
 _COMMANDS: list[str] = [
     # In the order of the help.
+    "plan",
     "sweep",
 ]
 

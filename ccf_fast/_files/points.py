@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import FloatArray, IntArray
 from .source import Source, option
 
 COORDINATE_NAMES = ("latlon", "lonlat", "xy", "km")
@@ -37,7 +37,7 @@ class Points:
     def labels(self) -> Labels:
         return self.ids or self.names
 
-    def take(self, indices: list[int]) -> "Points":
+    def take(self, indices: IntArray) -> "Points":
         def some(texts: Labels) -> Labels:
             return texts and tuple(texts[index] for index in indices)
 

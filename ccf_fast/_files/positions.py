@@ -1,6 +1,6 @@
 """Lists of sites and users, from any kind of file."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,9 @@ class Sites(NamedTuple):
     names: Labels
 
 
-def read_sites(path: PathLike, **options: object) -> Sites:
+def read_sites(path: PathLike, **options: Any) -> Sites:
     """AP sites on their own. Options are `read_points`'s."""
-    points = read_points(path, "", **options)  # type: ignore[arg-type]
+    points = read_points(path, "", **options)
     return Sites(project(points)[0], points.labels)
 
 

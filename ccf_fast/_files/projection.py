@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import BoolArray, FloatArray
 from .points import DEGREES, METRES_PER_UNIT, Points, fit_degrees
 from .source import listing, option, quoted
 
@@ -67,6 +67,27 @@ def project(aps: Points, users: Points | None = None) -> list[FloatArray]:
         plane if points.heights_m is None else np.column_stack([plane, points.heights_m])
         for points, plane in zip(lists, planes, strict=True)
     ]
+
+
+def unproject(aps: Points, positions: FloatArray) -> Points:
+    """Positions on the plane that `project` gives these APs, in the APs' degrees or metres."""
+    frame = normalised(aps)
+    values = positions[:, :2]
+    if frame.is_geographic:
+        from pyproj import Geod
+
+        origins = np.broadcast_to(_centre(frame.values), values.shape).T.tolist()
+        bearings, distances_m = np.degrees(np.arctan2(*values.T)), np.hypot(*values.T)
+        ends = Geod(ellps="WGS84").fwd(*origins, bearings.tolist(), distances_m.tolist())
+        values = np.column_stack(ends[:2])
+    return Points(aps.source, values, frame.unit, ())
+
+
+def find_strays(plane: FloatArray) -> BoolArray:
+    """Which of the `[points, 2]` positions lie far from the rest."""
+    distances_m = _distances_m(plane, plane)
+    usual_m = np.percentile(distances_m, 75, method="lower")
+    return np.asarray(distances_m > max(10 * usual_m, 5 * _SUSPICIOUSLY_FAR_M))
 
 
 def _to_degrees(points: Points) -> FloatArray:
@@ -154,10 +175,9 @@ def _check_nearness(
 
 
 def _warn_of_strays(points: Points, plane: FloatArray) -> None:
-    distances_m = _distances_m(plane, plane)
-    usual_m = np.percentile(distances_m, 75, method="lower")
-    strays = np.flatnonzero(distances_m > max(10 * usual_m, 5 * _SUSPICIOUSLY_FAR_M))
+    strays = np.flatnonzero(find_strays(plane))
     if strays.size:
+        distances_m = _distances_m(plane, plane)
         places = listing((points.places[index] for index in strays), 5)
         points.source.warn(
             f"has stray points, up to {distances_m.max() / 1000:,.0f} km from the rest ({places}); "

@@ -1,0 +1,137 @@
+"""The flags of `ccf-fast plan`. `None` is a flag that was left out."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _panel(title: str) -> Callable[..., Any]:
+    def flag(value: str | None, text: str, *names: str) -> Any:
+        return typer.Option(*names, metavar=value, help=text, rich_help_panel=title)
+
+    return flag
+
+
+_main = _panel("Network and output")
+_method = _panel("Method")
+_rates = _panel("Evaluation")
+_sites = _panel("Files of positions")
+_gains = _panel("Files of gains")
+_text = _panel("Any text file")
+_system = _panel("Powers and noise")
+_model = _panel("Propagation")
+_random = _panel("Random layouts")
+
+_Text = str | None
+_Number = float | None
+_Count = int | None
+_Switch = bool | None
+
+
+def plan(
+    aps: Annotated[Path | None, _main("FILE", "AP sites, in degrees or metres.")] = None,
+    users: Annotated[Path | None, _main("FILE", "User positions, likewise.")] = None,
+    gains: Annotated[Path | None, _main("FILE", "A matrix of large-scale gains.")] = None,
+    num_subnetworks: Annotated[int, _main("M", "How many subnetworks.", "--subnetworks")] = 3,
+    sample_users: Annotated[_Count, _main("N", "Keep N of the file's users, at random.")] = None,
+    seed: Annotated[int, _main("S", "Fixes everything that is random.")] = 0,
+    layout: Annotated[_Count, _main("N", "Which layout, from 0, of a 3-D file or a seed.")] = None,
+    out: Annotated[Path | None, _main("DIR", "Write the tables, summary and map here.")] = None,
+    as_json: Annotated[bool, _main(None, "Print JSON instead of the table.", "--json")] = False,
+    # Method
+    method: Annotated[str, _method("NAME", "How to partition; a wrong name lists all.")] = (
+        "ucr-apsel"
+    ),
+    ratio: Annotated[_Number, _method("X", "Active APs per user. Default: the optimum.")] = None,
+    clustering: Annotated[str, _method("NAME", "hierarchical, kmeans or spectral.")] = (
+        "hierarchical"
+    ),
+    metric: Annotated[str, _method("NAME", "cosine or correlation.")] = "cosine",
+    normalized: Annotated[bool, _method(None, "The Laplacian of graph-partitioning.")] = True,
+    effort: Annotated[float, _method("X", "How long refined may search.")] = 1.0,
+    # Evaluation
+    power: Annotated[str, _rates("NAME", "equal, backoff, efficient or max-min.")] = "equal",
+    rate_floor: Annotated[
+        _Number, _rates("X", "The share of its rate that efficient leaves a user. Default: 0.9.")
+    ] = None,
+    ap_power: Annotated[bool, _rates(None, "Report what each AP radiates.", "--ap-power")] = False,
+    draws: Annotated[int, _rates("N", "Fading draws to average.")] = 256,
+    precision: Annotated[str, _rates("NAME", "single or double.")] = "single",
+    backend: Annotated[_Text, _rates("NAME", "auto, numba, c or reference.")] = None,
+    workers: Annotated[_Count, _rates("N", "Threads. Default: one per CPU.")] = None,
+    # Files of positions
+    ap_columns: Annotated[
+        _Text, _sites("SPEC", "As lat=A,lon=B or x=2,y=3; also height=, id=, name=.")
+    ] = None,
+    user_columns: Annotated[_Text, _sites("SPEC", "The same, for the users.")] = None,
+    ap_variable: Annotated[_Text, _sites("NAME", "The APs' array in a .mat or .npz.")] = None,
+    user_variable: Annotated[_Text, _sites("NAME", "The users' array.")] = None,
+    ap_sheet: Annotated[_Text, _sites("NAME", "The APs' sheet in a workbook.")] = None,
+    user_sheet: Annotated[_Text, _sites("NAME", "The users' sheet.")] = None,
+    coordinates: Annotated[
+        _Text, _sites("KIND", "For unnamed columns: latlon, lonlat, xy (metres) or km.")
+    ] = None,
+    # Files of gains
+    rows: Annotated[_Text, _gains("KIND", "What the rows are: users or aps.")] = None,
+    units: Annotated[_Text, _gains("UNIT", "db, linear, amplitude or path-loss.")] = None,
+    variable: Annotated[_Text, _gains("NAME", "The array; dots reach into structs.")] = None,
+    columns: Annotated[_Text, _gains("GLOB", "The columns of gains, as 'WAP*' or 2-31.")] = None,
+    missing: Annotated[_Text, _gains("VALUE", "The number or text for not heard.")] = None,
+    offset_db: Annotated[_Number, _gains("X", "Added to every gain in dB.")] = None,
+    floor_db: Annotated[
+        _Number, _gains("X", "The gain of unheard links. Default: 10 dB under the weakest.")
+    ] = None,
+    layout_axis: Annotated[_Text, _gains("AXIS", "In 3-D: first, middle or last.")] = None,
+    sheet: Annotated[_Text, _gains("NAME", "The sheet of a workbook.")] = None,
+    header: Annotated[_Switch, _gains(None, "Whether a first row of numbers is a header.")] = None,
+    encoding: Annotated[_Text, _text("NAME", "Such as cp1251. Default: detected.")] = None,
+    decimal: Annotated[_Text, _text("MARK", "'.' or ','. Default: detected.")] = None,
+    # Powers and noise
+    noise_dbm: Annotated[_Number, _system("X", "Noise power. Default: -104.")] = None,
+    bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,
+    noise_figure_db: Annotated[_Number, _system("X", "Sets the noise, with a bandwidth.")] = None,
+    ap_power_w: Annotated[_Number, _system("X", "Transmit power per AP. Default: 2.")] = None,
+    amplifier_efficiency: Annotated[_Number, _system("X", "Default: 0.38.")] = None,
+    circuit_power_w: Annotated[_Number, _system("X", "Per active AP. Default: 1.")] = None,
+    backhaul_fixed_w: Annotated[_Number, _system("X", "Per AP. Default: 0.05.")] = None,
+    backhaul_w_per_bps_hz: Annotated[_Number, _system("X", "For traffic. Default: 0.1.")] = None,
+    # Propagation
+    propagation: Annotated[
+        _Text, _model("NAME", "paper (default), log-distance, urban-microcell or three-slope.")
+    ] = None,
+    shadowing_db: Annotated[_Number, _model("X", "Default: the model's own.")] = None,
+    shadowing_correlation: Annotated[
+        _Text, _model("NAME", "independent, users or users-and-aps.")
+    ] = None,
+    decorrelation_m: Annotated[_Number, _model("X", "Where that correlation halves.")] = None,
+    path_loss_exponent: Annotated[_Number, _model("X", "Default: 4.")] = None,
+    reference_gain_db: Annotated[_Number, _model("X", "For log-distance. Default: 0.")] = None,
+    reference_distance_m: Annotated[_Number, _model("X", "Where it holds. Default: 1.")] = None,
+    frequency_mhz: Annotated[_Number, _model("X", "For three-slope. Default: 1900.")] = None,
+    ap_height_m: Annotated[_Number, _model("X", "Default: the file's, or the model's.")] = None,
+    user_height_m: Annotated[_Number, _model("X", "Likewise.")] = None,
+    wrap_around: Annotated[
+        _Switch, _model(None, "Measure across the edges of a square.", "--wrap-around")
+    ] = None,
+    side_m: Annotated[_Number, _model("X", "The square's side. Default: 1000.")] = None,
+    # Random layouts
+    num_users: Annotated[_Count, _random("K", "Default: 100. Also works with --aps.")] = None,
+    num_aps: Annotated[_Count, _random("L", "Default: 200.")] = None,
+    area: Annotated[_Text, _random("NAME", "disc, square, or the hull of --aps.")] = None,
+    radius_m: Annotated[_Number, _random("X", "The disc's radius. Default: 1000.")] = None,
+    ap_placement: Annotated[_Text, _random("NAME", "uniform or grid.")] = None,
+    user_placement: Annotated[_Text, _random("NAME", "uniform or hotspots.")] = None,
+    num_hotspots: Annotated[_Count, _random("N", "Default: 5.")] = None,
+    hotspot_radius_m: Annotated[_Number, _random("X", "Default: 100.")] = None,
+    hotspot_share: Annotated[_Number, _random("X", "Of the users. Default: 1.")] = None,
+) -> None:
+    """Plan one network: its subnetworks, sleeping APs, rates and energy efficiency.
+
+    Give --aps and --users, or --gains with --rows and --units, or no files for a random network.
+    """
+    flags = dict(locals())
+    from .plan_run import run
+
+    run(flags)
