@@ -16,6 +16,7 @@ _COMMANDS: list[str] = [
     # In the order of the help.
     "plan",
     "sweep",
+    "figures",
 ]
 
 _BAD_INPUT = 2

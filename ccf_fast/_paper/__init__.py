@@ -1,0 +1,1 @@
+"""The paper's figures, and a report of how its claims fare."""

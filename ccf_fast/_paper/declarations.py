@@ -1,0 +1,139 @@
+"""Figs. 2 to 10, each as the sweeps behind it. The paper gives no grids; these are ours."""
+
+from .panels import ENERGY_EFFICIENCY, Curve, Panel
+from .runner import Runner
+
+SUBNETWORKS = list(range(2, 11))
+FEW_AND_MANY_SUBNETWORKS = [3, 7]
+APS = [200, 400, 600, 1000]
+USERS = [100, 200, 500]
+SHADOWING_DB = [0, 6, 8, 10, 12]
+RATIO_STEP = 0.05
+RATIOS = [round(1 + RATIO_STEP * step, 2) for step in range(21)]
+# The minimum of noisy means is biased low, and their variance high.
+FAIRNESS_DRAWS = 64
+
+_NAMES = {
+    "ucr-apsel": "UCR-ApSel",
+    "uc-apsel": "UC-ApSel",
+    "user-centric": "User-centric",
+    "ap-centric": "AP-centric",
+    "graph-partitioning": "Graph partitioning",
+    "ap-minimax": "AP-centric (minimax)",
+    "user-kmeans": "User-centric (K-means)",
+    "hierarchical": "Hierarchical",
+    "kmeans": "K-means",
+    "spectral": "Spectral",
+}
+_SELECTIONS = ["ucr-apsel", "uc-apsel"]
+_PAPER_SIZE = "K = 100, L = 200"
+
+
+def figure_2(run: Runner) -> list[Panel]:
+    methods = ["user-centric", "ap-centric"]
+    study = run.sweep(method=methods, num_subnetworks=SUBNETWORKS)
+    curves = [Curve.of(_NAMES[name], study, method=name) for name in methods]
+    return [Panel(_PAPER_SIZE, "num_subnetworks", curves)]
+
+
+def figure_3(run: Runner) -> list[Panel]:
+    clusterings = ["hierarchical", "kmeans", "spectral"]
+    study = run.sweep(method="user-centric", clustering=clusterings, num_subnetworks=SUBNETWORKS)
+    curves = [Curve.of(_NAMES[name], study, clustering=name) for name in clusterings]
+    return [Panel(_PAPER_SIZE, "num_subnetworks", curves)]
+
+
+def figure_4(run: Runner) -> list[Panel]:
+    return [_selection_panel(run, ENERGY_EFFICIENCY, ratio=RATIOS)]
+
+
+def figure_5(run: Runner) -> list[Panel]:
+    return [
+        _selection_panel(run, y, ratio=RATIOS[::2], draws=FAIRNESS_DRAWS)
+        for y in ("min_rate", "rate_variance")
+    ]
+
+
+def figure_6(run: Runner) -> list[Panel]:
+    return [
+        Panel(
+            f"K = 100, M = {m}",
+            "ratio",
+            [_up_to_two(_ratio_search(run, f"L = {aps}", 100, aps, m)) for aps in APS],
+        )
+        for m in FEW_AND_MANY_SUBNETWORKS
+    ]
+
+
+def figure_7(run: Runner) -> list[Panel]:
+    by_aps = []
+    for m in FEW_AND_MANY_SUBNETWORKS:
+        by_aps += _maximum_and_estimate([_ratio_search(run, f"M = {m}", 100, n, m) for n in APS])
+    by_users = _maximum_and_estimate([_ratio_search(run, "M = 3", k, 1000, 3) for k in USERS])
+    return [Panel("K = 100", "num_aps", by_aps), Panel("L = 1000", "num_users", by_users)]
+
+
+def figure_8(run: Runner) -> list[Panel]:
+    curves = [_up_to_two(_ratio_search(run, f"K = {k}", k, 1000, 3)) for k in USERS]
+    return [Panel("L = 1000, M = 3", "ratio", curves)]
+
+
+def figure_9(run: Runner) -> list[Panel]:
+    methods = ["ucr-apsel", "graph-partitioning", "ap-minimax", "user-kmeans"]
+
+    def panel(title: str, x: str, values: list[int]) -> Panel:
+        study = run.sweep(method=methods, **{x: values})
+        return Panel(title, x, [Curve.of(_NAMES[name], study, method=name) for name in methods])
+
+    return [
+        panel(_PAPER_SIZE, "num_subnetworks", SUBNETWORKS),
+        panel("K = 100, M = 3", "num_aps", APS),
+    ]
+
+
+def figure_10(run: Runner) -> list[Panel]:
+    study = run.sweep(
+        num_subnetworks=FEW_AND_MANY_SUBNETWORKS, shadowing_db=SHADOWING_DB, ratio=RATIOS
+    )
+    return [
+        Panel(
+            f"{_PAPER_SIZE}, M = {m}",
+            "ratio",
+            [
+                Curve.of(f"σ = {db} dB", study, num_subnetworks=m, shadowing_db=db)
+                for db in SHADOWING_DB
+            ],
+        )
+        for m in FEW_AND_MANY_SUBNETWORKS
+    ]
+
+
+def _selection_panel(run: Runner, y: str, **parameters: object) -> Panel:
+    study = run.sweep(method=_SELECTIONS, num_subnetworks=FEW_AND_MANY_SUBNETWORKS, **parameters)
+    curves = [
+        Curve.of(f"{_NAMES[name]}, M = {m}", study, y, method=name, num_subnetworks=m)
+        for m in FEW_AND_MANY_SUBNETWORKS
+        for name in _SELECTIONS
+    ]
+    return Panel(_PAPER_SIZE, "ratio", curves, y)
+
+
+def _ratio_search(run: Runner, label: str, num_users: int, num_aps: int, subnetworks: int) -> Curve:
+    """UCR-ApSel at λ*, and from 1 to L/K: finely up to 2, where the peak is, and then the end."""
+    ratios = [None, *dict.fromkeys([*RATIOS, num_aps / num_users])]
+    study = run.sweep(
+        num_users=num_users, num_aps=num_aps, num_subnetworks=subnetworks, ratio=ratios
+    )
+    return Curve.of(label, study)
+
+
+def _up_to_two(search: Curve) -> Curve:
+    return search.rows(search.column("ratio") <= 2)
+
+
+def _maximum_and_estimate(searches: list[Curve]) -> list[Curve]:
+    label = searches[0].label
+    return [
+        Curve.joined(f"Maximum over λ, {label}", [search.best() for search in searches]),
+        Curve.joined(f"At λ*, {label}", [search.at_optimal_ratio() for search in searches]),
+    ]
