@@ -21,8 +21,8 @@ def report_markdown(claims: list[Claim], run: Runner) -> str:
         f"format {FORMAT_VERSION}.",
         "",
         "Each claim is tested at every point of its figure. A case holds or fails only if its "
-        f"whole {CONFIDENCE:.0%} interval, paired over the layouts, does; otherwise it is undecided. "
-        "`claims.csv` has every case.",
+        f"whole {CONFIDENCE:.0%} interval, paired over the layouts, does; otherwise it is "
+        "undecided. `claims.csv` has every case.",
         "",
         "| Source | The paper says | Test | Measured: lowest and highest case | Verdict |",
         "|---|---|---|---|---|",
