@@ -20,6 +20,8 @@ PRECISION_NAMES = ("single", "double")
 
 # Beyond this spread, the squares of the weakest links come near the end of float32's range.
 _SINGLE_SPREAD_DB = 250.0
+# This puts both them and their reciprocals well inside it.
+_STRONGEST_DB = 100.0
 # A run of draws covers about this many links: enough to hide the cost of a call from Python.
 _LINKS_PER_RUN = 2**20
 _MAX_RUN_DRAWS = 1024
@@ -30,7 +32,7 @@ _Result = TypeVar("_Result")
 class Channel:
     """A network's amplitudes with its fading. All arguments arrive checked.
 
-    Amplitudes are scaled so that the strongest is 1; `noise` gives the noise on the same scale.
+    Amplitudes are scaled to suit float32; `noise` gives the noise on the same scale.
     """
 
     def __init__(
@@ -52,19 +54,20 @@ class Channel:
 
         gains_db = network.gains_db
         require_memory(gains_db.nbytes, f"Evaluating {network!r}", "use a smaller network")
-        self._strongest_db = float(gains_db.max())
+        strongest_db = float(gains_db.max())
+        self._shift_db = strongest_db - _STRONGEST_DB
         self._single = (
             precision == "single"
             and fading is None
-            and self._strongest_db - gains_db.min() <= _SINGLE_SPREAD_DB
+            and strongest_db - gains_db.min() <= _SINGLE_SPREAD_DB
         )
-        self._amplitudes = gains_db - self._strongest_db
+        self._amplitudes = gains_db - self._shift_db
         self._amplitudes *= math.log(10) / 20
         np.exp(self._amplitudes, out=self._amplitudes)
 
     def noise(self, system: System) -> float:
         """The noise power, on the scale of `links`."""
-        return system.noise_w * math.pow(10, -self._strongest_db / 10)
+        return system.noise_w * math.pow(10, -self._shift_db / 10)
 
     def links(
         self,

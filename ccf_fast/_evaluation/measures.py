@@ -7,17 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray, IntArray
+from .._kernels import count_aps
 from .._system import System
 
 
 def subnetwork_sizes(user_labels: IntArray, ap_labels: IntArray) -> tuple[IntArray, IntArray]:
     """For each user, the users `[users]` and the APs `[..., users]` of its subnetwork."""
-    bins = int(max(user_labels.max(), ap_labels.max())) + 2
-    rows = ap_labels.reshape(-1, ap_labels.shape[-1])
-    shifted = rows + np.arange(1, len(rows) * bins, bins)[:, None]
-    aps = np.bincount(shifted.ravel(), minlength=len(rows) * bins)
-    aps = aps.reshape(*ap_labels.shape[:-1], bins)[..., 1:]
-    return np.bincount(user_labels)[user_labels], aps[..., user_labels]
+    users = np.bincount(user_labels)
+    return users[user_labels], count_aps(ap_labels, len(users))[..., user_labels]
 
 
 def equal_power_w(own_users: IntArray, own_aps: IntArray, system: System) -> FloatArray:

@@ -1,6 +1,7 @@
 """One small interface to the hot kernels, and the choice of the backend behind it."""
 
 from .backends import BACKEND_NAMES, load_kernels
+from .counting import count_aps
 from .interface import BATCH_DRAWS, Draws, FamilyLinks, Kernels, Links, UnusableValuesError
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "Kernels",
     "Links",
     "UnusableValuesError",
+    "count_aps",
     "load_kernels",
 ]

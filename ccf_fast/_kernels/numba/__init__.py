@@ -1,0 +1,26 @@
+"""The kernels in Numba. Each file has a twin of the same name in `csrc/`."""
+
+import numba
+
+if numba.config.DISABLE_JIT:
+    raise ImportError("NUMBA_DISABLE_JIT is set")
+
+from ..compiled import CompiledKernels
+from ..interface import Kernels
+from . import cosine, fading, linkage, rank_one, selection, target, zero_forcing
+
+
+class _Routines:
+    vector_bytes = target.VECTOR_BYTES
+    tile = target.TILE
+    cosine_distances = staticmethod(cosine.cosine_distances)
+    average_linkage = staticmethod(linkage.average_linkage)
+    select_aps = staticmethod(selection.select_aps)
+    draw_fading = staticmethod(fading.draw_fading)
+    zero_forcing = staticmethod(zero_forcing.zero_forcing)
+    rank_one = staticmethod(rank_one.rank_one)
+
+
+def load() -> tuple[Kernels, str]:
+    """The kernels, and the instruction set that they are compiled for."""
+    return CompiledKernels("numba", _Routines()), target.INSTRUCTION_SET

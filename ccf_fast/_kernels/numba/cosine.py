@@ -1,0 +1,141 @@
+"""Cosine distances by a blocked matrix product in float64.
+
+With z the unit rows less the first of them, the distance is (|z_i|² + |z_j|²) / 2 - z_i·z_j. Rows
+of gains are nearly parallel, so z is small and keeps the digits that 1 - x·y would lose.
+"""
+
+import math
+
+from ..._arrays import FloatArray
+from ..routines import COSINE_DEPTH, DONE, UNUSABLE_VALUES
+from .jit import helper, inlined, kernel
+from .panels import clear_vectors
+from .target import REGISTERS, VECTOR_BYTES
+from .vectors import cursor_at, lane, prefetch, registers, splat
+
+_LANES = VECTOR_BYTES // 8
+_GROUP = 3 * _LANES
+"""Rows are packed in groups of three vectors, feature by feature."""
+_STRIP = _LANES if REGISTERS == 32 else min(_LANES, 4)
+"""The rows that meet a group at a time."""
+_CACHED_ROWS = 192
+"""Their packed features stay in the second-level cache."""
+
+
+@kernel
+def cosine_distances(
+    features: FloatArray, scratch: tuple[FloatArray, FloatArray], out: FloatArray
+) -> int:
+    """See `Routines.cosine_distances`."""
+    count, length = features.shape
+    packed, per_row = scratch
+    scales, halves, tile = per_row[0], per_row[1], per_row[2]
+    for i in range(count):
+        squared_norm = _squared_norm(features[i])
+        if not 1e-280 <= squared_norm <= 1e280:
+            return UNUSABLE_VALUES
+        scales[i] = 1.0 / math.sqrt(squared_norm)
+
+    for first in range(0, length, COSINE_DEPTH):
+        depth = min(COSINE_DEPTH, length - first)
+        _pack(packed, halves, features, scales, first, depth)
+        for block in range(0, count, _CACHED_ROWS):
+            end = min(block + _CACHED_ROWS, count)
+            for top in range(0, end - 1, _STRIP):
+                for left in range(max(block, top - top % _GROUP), end, _GROUP):
+                    for i in range(top, min(top + _STRIP, count)):
+                        for line in range(4):
+                            prefetch(cursor_at(out, _row_start(i, count) + left), 64 * line)
+                    _multiply(tile, packed, top, left, depth)
+                    _add_tile(out, tile, halves, count, top, left, first == 0)
+    for index in range(len(out)):
+        out[index] = min(max(out[index], 0.0), 2.0)
+    return DONE
+
+
+@inlined
+def _row_start(i: int, count: int) -> int:
+    """The pair (i, j) is at this plus j."""
+    return i * (2 * count - i - 3) // 2 - 1
+
+
+@helper
+def _squared_norm(row: FloatArray) -> float:
+    values = cursor_at(row, 0)
+    sums, whole = registers(values), len(row) // (4 * _LANES)
+    clear_vectors(sums, 4)
+    for index in range(whole):
+        for part in range(4):
+            sums[part] += values[4 * index + part] * values[4 * index + part]
+    total, vector = 0.0, sums[0] + sums[1] + sums[2] + sums[3]
+    for index in range(_LANES):
+        total += lane(vector, index)
+    for value in row[whole * 4 * _LANES :]:
+        total += value * value
+    return total
+
+
+@helper
+def _pack(
+    packed: FloatArray,
+    halves: FloatArray,
+    features: FloatArray,
+    scales: FloatArray,
+    first: int,
+    depth: int,
+) -> None:
+    """Pack `depth` features of z, and put half of their squared norms in `halves`."""
+    count = len(features)
+    origin = features[0, first : first + depth]
+    for top in range(0, count + -count % _GROUP, _LANES):
+        start = top // _GROUP * _GROUP * depth + top % _GROUP
+        for r in range(_LANES):
+            # Rows of padding repeat the first row, and so come out as zeros.
+            i = top + r if top + r < count else 0
+            row, scale, origin_scale = features[i, first : first + depth], scales[i], scales[0]
+            target = packed[start + r :]
+            for k in range(depth):
+                target[k * _GROUP] = row[k] * scale - origin[k] * origin_scale
+        column = cursor_at(packed, start)
+        squares = splat(column, 0.0)
+        for k in range(depth):
+            squares += column[3 * k] * column[3 * k]
+        cursor_at(halves, top)[0] = squares * 0.5
+
+
+@inlined
+def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: int) -> None:
+    """The products of the strip of rows at `top` with the group at `left`."""
+    strip = packed[top // _GROUP * _GROUP * depth + top % _GROUP :]
+    group = cursor_at(packed, left * depth)
+    sums = registers(group)
+    clear_vectors(sums, 3 * _STRIP)
+    for k in range(depth):
+        for r in range(_STRIP):
+            for part in range(3):
+                sums[3 * r + part] += group[3 * k + part] * strip[k * _GROUP + r]
+    for index in range(3 * _STRIP):
+        cursor_at(tile, 0)[index] = sums[index]
+
+
+@inlined
+def _add_tile(
+    out: FloatArray,
+    tile: FloatArray,
+    halves: FloatArray,
+    count: int,
+    top: int,
+    left: int,
+    fresh: bool,
+) -> None:
+    for i in range(top, min(top + _STRIP, count)):
+        start, products = _row_start(i, count), (i - top) * _GROUP - left
+        for j in range(left, min(left + _GROUP, count), _LANES):
+            if i < j and j + _LANES <= count:
+                target = cursor_at(out, start + j)
+                share = halves[i] + cursor_at(halves, j)[0] - cursor_at(tile, products + j)[0]
+                target[0] = share if fresh else target[0] + share
+                continue
+            for edge in range(max(j, i + 1), min(j + _LANES, count)):
+                rest = halves[i] + halves[edge] - tile[products + edge]
+                out[start + edge] = rest if fresh else out[start + edge] + rest

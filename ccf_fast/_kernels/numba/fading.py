@@ -1,0 +1,164 @@
+"""Rayleigh fading in vectors, one draw per lane. The reference's `fading.py` defines it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import FloatArray, IntArray, RealArray
+from ..routines import DONE, WORKSPACE_TOO_SMALL
+from .jit import helper, inlined, kernel
+from .target import TILE, VECTOR_BYTES
+from .vectors import (
+    Cursor,
+    Vector,
+    convert,
+    cursor_at,
+    lanes,
+    pair_numbers,
+    registers,
+    reinterpret,
+    splat,
+    sqrt,
+)
+
+_LOW_WORD = 0xFFFFFFFF
+_ONE_BITS = 0x3F800000
+_ROOT_HALF_BITS = 0x3F3504F3
+_LN_2 = math.log(2)
+
+# Taylor series in the square of the argument: 2 atanh(s) / s, sin(πt) / t and cos(πt).
+_ATANH = np.array([2 / (2 * n + 1) for n in range(11)])
+_SINE = np.array(
+    [(-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11)]
+)
+_COSINE = np.array([(-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11)])
+
+
+class Source(NamedTuple):
+    """Where one vector of draws of the channel comes from."""
+
+    amplitudes: FloatArray
+    key: IntArray
+    """The seed's low and high words, the layout's number and the first draw of the run."""
+    supplied: RealArray
+    """The user's fading `[users, APs, 2, draws]`, or an empty array."""
+    offset: int
+    """The first lane's draw, counted from the start of the run."""
+
+
+@helper
+def fill_panel(panel: Cursor, source: Source, users: IntArray, aps: IntArray) -> None:
+    """The channel of up to TILE users on `aps`, padded with zeros to whole tiles."""
+    rows = min(len(users), TILE)
+    # A missing row repeats the last user, and is cleared below.
+    members = (users[0], users[min(1, rows - 1)], users[rows - 1])
+    if source.supplied.size:
+        _copy_supplied(panel, source, members, aps)
+    else:
+        _draw_columns(panel, source, members, aps)
+    for column in range(len(aps)):
+        for row in range(rows, TILE):
+            panel[2 * (column * TILE + row)] = 0.0
+            panel[2 * (column * TILE + row) + 1] = 0.0
+    for index in range(2 * TILE * len(aps), 2 * TILE * (len(aps) + -len(aps) % TILE)):
+        panel[index] = 0.0
+
+
+@inlined
+def _copy_supplied(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
+    _, num_aps, _, draws = source.supplied.shape
+    for column in range(len(aps)):
+        for row in range(TILE):
+            link = members[row] * num_aps + aps[column]
+            amplitude = source.amplitudes[members[row], aps[column]]
+            for part in range(2):
+                fading = cursor_at(source.supplied, (2 * link + part) * draws + source.offset)[0]
+                panel[2 * (column * TILE + row) + part] = fading * amplitude
+
+
+@inlined
+def _draw_columns(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
+    key_low, key_high, layout = source.key[0], source.key[1], source.key[2]
+    pairs = pair_numbers(panel, np.uint64) + (source.key[3] + source.offset) // 2
+    words = registers(pairs)
+    for ap in aps:
+        # The rows go through each round together, so that their multiplications overlap.
+        for row in range(TILE):
+            words[4 * row], words[4 * row + 1] = pairs, members[row]
+            words[4 * row + 2], words[4 * row + 3] = ap, layout
+        for step in range(10):
+            for row in range(TILE):
+                _round(words + 4 * row, key_low + step * 0x9E3779B9, key_high + step * 0xBB67AE85)
+        for row in range(TILE):
+            radius_words = _interleave(words[4 * row], words[4 * row + 2])
+            phase_words = _interleave(words[4 * row + 1], words[4 * row + 3])
+            amplitude = source.amplitudes[members[row], ap]
+            _gaussian(panel + 2 * row, radius_words, phase_words, amplitude)
+        panel += 2 * TILE
+
+
+@inlined
+def _round(words: Cursor, key_low: int, key_high: int) -> None:
+    """One round of Philox4x32. Each word is the low half of a 64-bit lane."""
+    first = (words[0] & _LOW_WORD) * 0xD2511F53
+    second = (words[2] & _LOW_WORD) * 0xCD9E8D57
+    words[0] = (second >> 32) ^ words[1] ^ key_low
+    words[1] = second
+    words[2] = (first >> 32) ^ words[3] ^ key_high
+    words[3] = first
+
+
+@inlined
+def _interleave(even: Vector, odd: Vector) -> Vector:
+    """The words of the even and the odd draws, in the order of the draws."""
+    return reinterpret((even & _LOW_WORD) | (odd << 32), np.uint32)
+
+
+@inlined
+def _gaussian(target: Cursor, radius_words: Vector, phase_words: Vector, amplitude: float) -> None:
+    """Box-Muller: the real and imaginary parts of CN(0, amplitude²)."""
+    single = 4 * lanes(target) == VECTOR_BYTES
+    # The uniform is n / 2^24 with n odd. Split it as m 2^-e, with m within a factor √2 of 1.
+    bits = reinterpret(convert((radius_words >> 8) | 1, np.float32), np.uint32) - _ROOT_HALF_BITS
+    halvings = convert(24 - (bits >> 23), target)
+    mantissa = convert(reinterpret((bits & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32), target)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    power = halvings * _LN_2 - s * _series(s * s, _ATANH, 5 if single else 11)
+
+    sign = convert(reinterpret((phase_words << 31) | _ONE_BITS, np.float32), target)
+    radius = sqrt(power) * (sign * amplitude)
+    t = convert(phase_words >> 8, target) * (1 / 16777216) - 0.5
+    target[0] = radius * _series(t * t, _COSINE, 7 if single else 11)
+    target[1] = radius * t * _series(t * t, _SINE, 7 if single else 11)
+
+
+@inlined
+def _series(square: Vector, coefficients: FloatArray, terms: int) -> Vector:
+    total = splat(square, coefficients[terms - 1])
+    for index in range(terms - 2, -1, -1):
+        total = total * square + coefficients[index]
+    return total
+
+
+@kernel
+def draw_fading(
+    amplitudes: FloatArray, key: IntArray, indices: IntArray, workspace: FloatArray, out: FloatArray
+) -> int:
+    """Fill `out`, `[users, APs, 2, draws]`."""
+    num_users, num_aps, _, draws = out.shape
+    panel = cursor_at(workspace, 0)
+    if 2 * TILE * (num_aps + TILE) * lanes(panel) > len(workspace):
+        return WORKSPACE_TOO_SMALL
+    for index in range(len(indices)):
+        indices[index] = index
+    for offset in range(0, draws, lanes(panel)):
+        source = Source(amplitudes, key, out[:0], offset)
+        for first in range(0, num_users, TILE):
+            fill_panel(panel, source, indices[first:num_users], indices[:num_aps])
+            for row in range(min(TILE, num_users - first)):
+                for ap in range(num_aps):
+                    for part in range(2):
+                        place = (2 * ((first + row) * num_aps + ap) + part) * draws + offset
+                        cursor_at(out, place)[0] = panel[2 * (ap * TILE + row) + part]
+    return DONE

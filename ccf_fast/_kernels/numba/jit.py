@@ -1,0 +1,93 @@
+"""How functions are compiled, cached and announced."""
+
+import contextlib
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# No fastmath: it would remove the checks for NaN. Vectors ask for contraction themselves.
+# Nothing here allocates, so reference counting is off.
+_OPTIONS = {"error_model": "numpy", "boundscheck": False, "_nrt": False}
+
+
+def _sources_digest() -> str:
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), *sorted(here.parent.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+_DIGEST = _sources_digest()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile an entry point on first use. It releases the GIL, and is cached where possible."""
+    # Numba's cache notices changes in this function's file only. It names its files after the
+    # function, so a digest in the name makes it notice changes in the callees too.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        compiled = numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    except RuntimeError:  # No cache folder is writable.
+        compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    else:
+        _tolerate_cache_faults(compiled._cache)
+    return cast(_Function, compiled)
+
+
+def helper(function: _Function) -> _Function:
+    """Let kernels call a function. Unlike `njit`, this compiles no copy for each literal."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A `helper` whose vectors must stay in its caller's registers."""
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def _tolerate_cache_faults(cache: Any) -> None:
+    """A full disk or a damaged cache file costs a compilation, not the run."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_miss(*arguments: object) -> object:
+        try:
+            return load(*arguments)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(*arguments: object) -> None:
+        with contextlib.suppress(OSError):
+            save(*arguments)
+
+    cache.load_overload, cache.save_overload = load_or_miss, save_if_possible
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why a first run pauses. A load from the cache raises no such event."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        function = compilation.data["dispatcher"].py_func
+        if not self.said and function.__qualname__.endswith(_DIGEST):
+            self.said = True
+            print(
+                "ccf_fast: compiling the Numba kernels. This takes some seconds, and is cached "
+                "if a folder is writable (see NUMBA_CACHE_DIR).",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,182 @@
+"""Average linkage by the nearest-neighbour chain, in O(K²).
+
+A cluster goes by its lowest member. The matrix holds the summed distances between clusters. A
+merge adds two rows at once, but two columns only when a row is next read, so that no pass runs
+across the rows. Pairs are ordered by (distance, lower, higher), which settles ties.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import FloatArray, IntArray
+from ..routines import DONE, UNUSABLE_VALUES
+from .heap import pop, push
+from .jit import helper, kernel
+from .vectors import cursor_at, lane, lane_numbers, lanes, splat, where_less
+
+_BAND_ROWS = 8
+
+
+class _Log(NamedTuple):
+    """The merges in the order in which the chain finds them."""
+
+    kept: IntArray
+    dropped: IntArray
+    heights: FloatArray
+
+
+@kernel
+def average_linkage(
+    distances: FloatArray, sums: FloatArray, scratch: tuple[IntArray, FloatArray], out: FloatArray
+) -> int:
+    """See `Routines.average_linkage`."""
+    if not _fill_square(sums, distances):
+        return UNUSABLE_VALUES
+    integers, reals = scratch
+    log = _Log(integers[0], integers[1], reals[0])
+    _follow_chain(sums, log, reals[1], integers[2], integers[3], integers[4])
+    _write_in_order(out, log, reals[1], integers[2:])
+    return DONE
+
+
+@helper
+def _fill_square(sums: FloatArray, distances: FloatArray) -> bool:
+    """Infinity marks the diagonal and the padding. Returns whether all distances are usable."""
+    count, width = sums.shape
+    unusable = place = 0
+    for top in range(0, count, _BAND_ROWS):
+        bottom = min(top + _BAND_ROWS, count)
+        for i in range(top, bottom):
+            given, right = distances[place : place + count - i - 1], sums[i, i + 1 :]
+            for j in range(len(given)):
+                right[j] = given[j]
+                unusable |= not ((given[j] >= 0.0) & (given[j] <= 1e280))
+            place += len(given)
+            sums[i, i] = np.inf
+            for j in range(count, width):
+                sums[i, j] = np.inf
+        # A band at a time, so that each write below the diagonal fills a cache line.
+        for j in range(top + 1, count):
+            for i in range(top, min(bottom, j)):
+                sums[j, i] = sums[i, j]
+    return unusable == 0
+
+
+@helper
+def _follow_chain(
+    sums: FloatArray,
+    log: _Log,
+    sizes: FloatArray,
+    chain: IntArray,
+    chained: IntArray,
+    seen: IntArray,
+) -> None:
+    count, width = sums.shape
+    for i in range(width):
+        sizes[i], chained[i], seen[i] = 1.0, 0, 0
+    chain[0], chained[0] = 0, 1
+    length, merges = 1, 0
+    while merges < count - 1:
+        tip = chain[length - 1]
+        _catch_up(sums[tip], log, seen[tip], merges)
+        seen[tip] = merges
+        nearest = _nearest(sums[tip], sizes, sizes[tip])
+        if not chained[nearest]:
+            chain[length], chained[nearest] = nearest, 1
+            length += 1
+            continue
+        # It is the one before the tip, or as near within rounding.
+        other = chain[length - 2]
+        _catch_up(sums[other], log, seen[other], merges)
+        kept, dropped = min(tip, other), max(tip, other)
+        log.kept[merges], log.dropped[merges] = kept, dropped
+        log.heights[merges] = sums[tip, other] / (sizes[tip] * sizes[other])
+        target, added = sums[kept], sums[dropped]
+        for j in range(width):
+            target[j] += added[j]
+        sizes[kept] += sizes[dropped]
+        merges += 1
+        seen[kept], chained[tip], chained[other] = merges, 0, 0
+        length -= 2
+        if length == 0:
+            chain[0], chained[0], length = 0, 1, 1
+
+
+@helper
+def _catch_up(row: FloatArray, log: _Log, seen: int, merges: int) -> None:
+    for merge in range(seen, merges):
+        kept, dropped = np.uint64(log.kept[merge]), np.uint64(log.dropped[merge])
+        row[kept] += row[dropped]
+        row[dropped] = np.inf
+
+
+@helper
+def _nearest(row: FloatArray, sizes: FloatArray, own_size: float) -> int:
+    """The lowest cluster at the least mean distance."""
+    totals, counts = cursor_at(row, 0), cursor_at(sizes, 0)
+    places = lane_numbers(np.float64)
+    least, found = splat(places, np.inf), places
+    for index in range(len(row) // lanes(places)):
+        # A true division, so that equal means compare equal.
+        means = totals[index] / (counts[index] * own_size)
+        found = where_less(means, least, places, found)
+        least = where_less(means, least, means, least)
+        places += lanes(places)
+    best = (lane(least, 0), lane(found, 0))
+    for index in range(1, lanes(places)):
+        other = (lane(least, index), lane(found, index))
+        best = other if other < best else best
+    return int(best[1])
+
+
+@helper
+def _write_in_order(out: FloatArray, log: _Log, keys: FloatArray, scratch: IntArray) -> None:
+    """Write the merges by rising distance, each after the two that made its clusters."""
+    count = len(out) + 1
+    latest, parents, waiting, tags, merge_of = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+    )
+    for i in range(count):
+        latest[i], parents[i], waiting[i] = -1, -1, 0
+    size = 0
+    for merge in range(count - 1):
+        kept, dropped = log.kept[merge], log.dropped[merge]
+        for child in (latest[kept], latest[dropped]):
+            if child >= 0:
+                parents[child] = merge
+                waiting[merge] += 1
+        latest[kept], merge_of[dropped] = merge, merge
+        if waiting[merge] == 0:
+            push(keys, tags, size, log.heights[merge], kept << 32 | dropped)
+            size += 1
+
+    names, height = latest, 0.0
+    for i in range(count):
+        names[i] = i
+    for step in range(count - 1):
+        # Rounding may put a merge a hair under the one before it.
+        height, kept, dropped = max(height, keys[0]), tags[0] >> 32, tags[0] & 0xFFFFFFFF
+        pop(keys, tags, size)
+        size -= 1
+        low, high = min(names[kept], names[dropped]), max(names[kept], names[dropped])
+        out[step, 0], out[step, 1], out[step, 2], out[step, 3] = low, high, height, 0.0
+        for name in (low, high):
+            out[step, 3] += 1.0 if name < count else out[name - count, 3]
+        names[kept] = count + step
+        parent = parents[merge_of[dropped]]
+        if parent >= 0:
+            waiting[parent] -= 1
+            if waiting[parent] == 0:
+                push(
+                    keys,
+                    tags,
+                    size,
+                    log.heights[parent],
+                    log.kept[parent] << 32 | log.dropped[parent],
+                )
+                size += 1

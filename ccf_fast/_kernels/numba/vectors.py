@@ -1,0 +1,263 @@
+"""Explicit SIMD for Numba: a vector type with arithmetic, and a pointer to vectors.
+
+A `Vector` takes the usual operators, with a scalar on either side. A `Cursor` is indexed and
+advanced in whole vectors, like a C pointer. Both are generic in the element type, so one body
+serves float32 and float64. The functions here emit LLVM code; kernels call them without `call`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .target import VECTOR_BYTES
+
+Vector: TypeAlias = Any
+Cursor: TypeAlias = Any
+
+_Function: TypeAlias = Callable[..., Any]
+_REGISTER_SLOTS = 24
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Vector({count} x {element})")
+
+
+class _CursorType(types.Type):  # type: ignore[misc]
+    def __init__(self, vector: _VectorType) -> None:
+        self.vector = vector
+        super().__init__(f"Cursor({vector})")
+
+
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+
+
+class _CursorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, cursor: _CursorType) -> None:
+        pointee = manager.lookup(cursor.vector).get_value_type()
+        super().__init__(manager, cursor, pointee.as_pointer())
+
+
+register_model(_VectorType)(_VectorModel)
+register_model(_CursorType)(_CursorModel)
+
+
+class _Call(NamedTuple):
+    """The place in the generated code where a primitive is called."""
+
+    context: Any
+    builder: Any
+    arguments: tuple[Any, ...]
+    result: Any
+
+    @property
+    def vector(self) -> Any:
+        return _vector_of(*self.arguments)
+
+    @property
+    def llvm_result(self) -> Any:
+        return self.context.get_value_type(self.result)
+
+    def spread(self, position: int, value: Any) -> Any:
+        """An argument that is a vector as it is, and a scalar in every lane."""
+        kind, vector = self.arguments[position], self.vector
+        if isinstance(kind, _VectorType):
+            assert kind == vector, f"{kind} meets {vector}"
+            return value
+        empty = ir.Constant(self.context.get_value_type(vector), ir.Undefined)
+        scalar = self.context.cast(self.builder, value, kind, vector.element)
+        first = self.builder.insert_element(empty, scalar, cgutils.int32_t(0))
+        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, vector.count), None)
+        return self.builder.shuffle_vector(first, empty, zeros)
+
+    def llvm(self, name: str, result: Any, *values: Any) -> Any:
+        """Call one of LLVM's own functions."""
+        signature = ir.FunctionType(result, [value.type for value in values])
+        return self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, signature, name), values
+        )
+
+
+def _vector_of(*kinds: Any) -> Any:
+    """The type of the first argument that is a vector, or a cursor to one."""
+    vectors = (kind.vector if isinstance(kind, _CursorType) else kind for kind in kinds)
+    return next((vector for vector in vectors if isinstance(vector, _VectorType)), None)
+
+
+def _register(key: _Function, typer: _Function, emit: _Function, *patterns: Any) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = emit(_Call(context, builder, signature.args, signature.return_type), *values)
+        return context.get_dummy_value() if value is None else value
+
+    type_callable(key)(lambda _: typer)
+    for pattern in patterns:
+        lower_builtin(key, *pattern)(lower)
+
+
+def _primitive(typer: _Function) -> Callable[[_Function], _Function]:
+    """Let kernels call a function that emits code. `typer` gives the type of its result."""
+
+    def decorate(emit: _Function) -> _Function:
+        _register(emit, typer, emit, [types.VarArg(types.Any)])
+        return emit
+
+    return decorate
+
+
+def _define_arithmetic(name: str, on_floats: str, on_integers: str) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        return next((kind for kind in (left, right) if isinstance(kind, _VectorType)), None)
+
+    def emit(call: _Call, left: Any, right: Any) -> Any:
+        left, right = call.spread(0, left), call.spread(1, right)
+        if isinstance(call.result.element, types.Float):
+            # Lets a product and a sum fuse, and allows nothing else.
+            return getattr(call.builder, on_floats)(left, right, flags=("contract",))
+        return getattr(call.builder, on_integers)(left, right)
+
+    patterns = [_VectorType] * 2, [_VectorType, types.Number], [types.Number, _VectorType]
+    for key in (f"__{name}__", f"__i{name}__"):
+        _register(getattr(operator, key), typer, emit, *patterns)
+
+
+_define_arithmetic("add", "fadd", "add")
+_define_arithmetic("sub", "fsub", "sub")
+_define_arithmetic("mul", "fmul", "mul")
+_define_arithmetic("truediv", "fdiv", "")
+_define_arithmetic("and", "", "and_")
+_define_arithmetic("or", "", "or_")
+_define_arithmetic("xor", "", "xor")
+_define_arithmetic("lshift", "", "shl")
+_define_arithmetic("rshift", "", "lshr")
+
+
+def _define_cursor_operators() -> None:
+    def advance(call: _Call, cursor: Any, count: Any) -> Any:
+        count = call.context.cast(call.builder, count, call.arguments[1], types.intp)
+        return call.builder.gep(cursor, [count])
+
+    # Only the element's alignment is promised. It costs nothing where there is more.
+    def load(call: _Call, cursor: Any, index: Any) -> Any:
+        place = advance(call, cursor, index)
+        return call.builder.load(place, align=call.vector.element.bitwidth // 8)
+
+    def store(call: _Call, cursor: Any, index: Any, value: Any) -> None:
+        place = advance(call, cursor, index)
+        call.builder.store(call.spread(2, value), place, align=call.vector.element.bitwidth // 8)
+
+    def on_cursor(cursor: Any, result: Any) -> Any:
+        return result if isinstance(cursor, _CursorType) else None
+
+    indexed = [_CursorType, types.Integer]
+    for key in (operator.add, operator.iadd):
+        _register(key, lambda cursor, _: on_cursor(cursor, cursor), advance, indexed)
+    _register(operator.getitem, lambda c, _: on_cursor(c, _vector_of(c)), load, indexed)
+    _register(
+        operator.setitem, lambda c, _, v: on_cursor(c, types.none), store, [*indexed, types.Any]
+    )
+
+
+_define_cursor_operators()
+
+
+def _full_vector(element: Any) -> _VectorType:
+    return _VectorType(element, 8 * VECTOR_BYTES // element.bitwidth)
+
+
+def _element_of(kind: Any) -> Any:
+    """The element of a vector or cursor, or the scalar that `np.float32` or the like names."""
+    return kind.instance_type if isinstance(kind, types.NumberClass) else _vector_of(kind).element
+
+
+@_primitive(lambda array, offset: _CursorType(_full_vector(array.dtype)))
+def cursor_at(call: _Call, array: Any, offset: Any) -> Any:
+    """A cursor that starts `offset` elements into a C-ordered array."""
+    data = call.context.make_array(call.arguments[0])(call.context, call.builder, array).data
+    return call.builder.bitcast(call.builder.gep(data, [offset]), call.llvm_result)
+
+
+@_primitive(lambda like: _CursorType(_vector_of(like)))
+def registers(call: _Call, like: Any) -> Any:
+    """A few local vectors. They stay in registers if every index unrolls to a constant."""
+    vector = call.context.get_value_type(call.vector)
+    with call.builder.goto_entry_block():
+        slots = call.builder.alloca(ir.ArrayType(vector, _REGISTER_SLOTS))
+        return call.builder.bitcast(slots, call.llvm_result)
+
+
+@_primitive(lambda like: types.intp)
+def lanes(call: _Call, like: Any) -> Any:
+    """How many elements a vector has."""
+    return cgutils.intp_t(call.vector.count)
+
+
+@_primitive(lambda like, value: _vector_of(like))
+def splat(call: _Call, like: Any, value: Any) -> Any:
+    """A vector with `value` in every lane."""
+    return call.spread(1, value)
+
+
+@_primitive(lambda element: _full_vector(element.instance_type))
+def lane_numbers(call: _Call, element: Any) -> Any:
+    """0, 1, 2 and so on, in a full vector of `element`."""
+    return ir.Constant(call.llvm_result, list(range(call.result.count)))
+
+
+@_primitive(lambda like, element: _VectorType(element.instance_type, _vector_of(like).count // 2))
+def pair_numbers(call: _Call, like: Any, element: Any) -> Any:
+    """0, 1, 2 and so on, in a vector of `element` with a lane for each two of `like`."""
+    return ir.Constant(call.llvm_result, list(range(call.result.count)))
+
+
+@_primitive(lambda vector, index: vector.element)
+def lane(call: _Call, vector: Any, index: Any) -> Any:
+    """One element."""
+    return call.builder.extract_element(vector, index)
+
+
+@_primitive(lambda vector: vector)
+def sqrt(call: _Call, vector: Any) -> Any:
+    """The square root of each element."""
+    name = f"llvm.sqrt.v{call.result.count}f{call.result.element.bitwidth}"
+    return call.llvm(name, vector.type, vector)
+
+
+@_primitive(lambda left, right, then, otherwise: _vector_of(left, right))
+def where_less(call: _Call, *values: Any) -> Any:
+    """`where_less(left, right, then, otherwise)`; NaN is not less."""
+    left, right, then, otherwise = (call.spread(*argument) for argument in enumerate(values))
+    return call.builder.select(call.builder.fcmp_ordered("<", left, right), then, otherwise)
+
+
+@_primitive(lambda vector, to: _VectorType(_element_of(to), vector.count))
+def convert(call: _Call, vector: Any, to: Any) -> Any:
+    """The same numbers as floats, of a type that is no narrower. Integers count as signed."""
+    if isinstance(call.vector.element, types.Integer):
+        return call.builder.sitofp(vector, call.llvm_result)
+    return vector if call.vector == call.result else call.builder.fpext(vector, call.llvm_result)
+
+
+@_primitive(
+    lambda vector, to: _VectorType(
+        to.instance_type, vector.count * vector.element.bitwidth // to.instance_type.bitwidth
+    )
+)
+def reinterpret(call: _Call, vector: Any, to: Any) -> Any:
+    """The same bits as another type of element."""
+    return call.builder.bitcast(vector, call.llvm_result)
+
+
+@_primitive(lambda cursor, offset_bytes: types.none)
+def prefetch(call: _Call, cursor: Any, offset_bytes: Any) -> None:
+    """Ask for a line in the second-level cache. The address need not be valid."""
+    address = call.builder.gep(call.builder.bitcast(cursor, cgutils.voidptr_t), [offset_bytes])
+    for_reading, second_level, data = (cgutils.int32_t(flag) for flag in (0, 2, 1))
+    call.llvm("llvm.prefetch.p0", ir.VoidType(), address, for_reading, second_level, data)

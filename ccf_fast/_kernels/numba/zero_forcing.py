@@ -1,0 +1,155 @@
+"""Each user's gain and interference under zero-forcing, one fading draw per lane."""
+
+from typing import NamedTuple
+
+from ..._arrays import FloatArray, IntArray, RealArray
+from ..interface import RANK_DEFICIENT
+from ..routines import DONE, WORKSPACE_TOO_SMALL
+from .fading import Source, fill_panel
+from .jit import helper, inlined, kernel
+from .panels import (
+    SQUARE,
+    add_weighted_energies,
+    band,
+    clear_vectors,
+    entry,
+    inner_products,
+    new_matrix,
+    panel_of,
+    tiles_for,
+)
+from .precoder import BLOCK, STREAM, Precoder, invert, new_precoder, precoder_size
+from .target import TILE
+from .vectors import Cursor, Vector, cursor_at, lanes, splat, where_less
+
+
+class Members(NamedTuple):
+    """One subnetwork's users and APs, and all other users."""
+
+    users: IntArray
+    outsiders: IntArray
+    aps: IntArray
+
+
+@helper
+def list_members(
+    indices: IntArray, user_labels: IntArray, ap_labels: IntArray, subnetwork: int
+) -> Members:
+    """Sort out one subnetwork, into `indices` of at least `users + APs` entries."""
+    inside, outside = 0, len(user_labels)
+    for user in range(len(user_labels)):
+        if user_labels[user] == subnetwork:
+            indices[inside] = user
+            inside += 1
+        else:
+            outside -= 1
+            indices[outside] = user
+    end = len(user_labels)
+    for ap in range(len(ap_labels)):
+        if ap_labels[ap] == subnetwork:
+            indices[end] = ap
+            end += 1
+    users = len(user_labels)
+    return Members(indices[:inside], indices[inside:users], indices[users:end])
+
+
+@inlined
+def draws_of(array: RealArray, row: int, offset: int) -> Cursor:
+    """One vector of an array whose last axis is the draws; `row` runs over all its other axes."""
+    return cursor_at(array, row * array.shape[-1] + offset)
+
+
+@kernel
+def zero_forcing(
+    channel: tuple[FloatArray, IntArray, RealArray],
+    labels: tuple[IntArray, IntArray],
+    user_power: FloatArray,
+    subnetworks: tuple[int, int],
+    scratch: tuple[IntArray, RealArray],
+    out: tuple[RealArray, RealArray, RealArray, RealArray, RealArray],
+) -> int:
+    """See `Routines.zero_forcing`."""
+    amplitudes, key, supplied = channel
+    indices, workspace = scratch
+    gain, interference, conditions, coupling, ap_power = out
+    start = cursor_at(workspace, 0)
+    for subnetwork in range(subnetworks[0], subnetworks[1]):
+        members = list_members(indices, labels[0], labels[1], subnetwork)
+        users, aps = members.users, members.aps
+        if len(users) == 0 or len(aps) < len(users):
+            continue
+        size = precoder_size(len(users), len(aps)) + len(users) + TILE
+        size += BLOCK * ((tiles_for(len(aps)) + STREAM) * SQUARE + TILE)
+        if size * lanes(start) > len(workspace):
+            return WORKSPACE_TOO_SMALL
+        precoder = new_precoder(start, len(users), len(aps))
+        weights = precoder.end
+        for offset in range(0, gain.shape[1], lanes(start)):
+            source = Source(amplitudes, key, supplied, offset)
+            condition = invert(precoder, source, users, aps)
+            draws_of(conditions, subnetwork, offset)[0] = condition
+            for j in range(len(users)):
+                draws_of(gain, users[j], offset)[0] = _if_full_rank(condition, precoder.gains[j])
+                weights[j] = precoder.gains[j] * user_power[users[j]]
+            _add_leakage(precoder, source, members, condition, interference, coupling)
+            if ap_power.size:
+                _write_ap_power(precoder, members, condition, ap_power, offset)
+    return DONE
+
+
+@inlined
+def _if_full_rank(condition: Vector, value: Vector) -> Vector:
+    return where_less(condition, RANK_DEFICIENT, value, 0.0)
+
+
+@inlined
+def _energy(value: Cursor) -> Vector:
+    return value[0] * value[0] + value[1] * value[1]
+
+
+@helper
+def _add_leakage(
+    precoder: Precoder,
+    source: Source,
+    members: Members,
+    condition: Vector,
+    interference: RealArray,
+    coupling: RealArray,
+) -> None:
+    """What the subnetwork's precoders send to the users outside it."""
+    rows, weights, users = precoder.rows, precoder.end, members.users
+    leaked = weights + len(users)
+    for first in range(0, len(members.outsiders), BLOCK * TILE):
+        victims = members.outsiders[first : first + BLOCK * TILE]
+        channel = new_matrix(leaked + BLOCK * TILE, tiles_for(len(victims)), rows.tiles)
+        products = new_matrix(panel_of(channel, channel.panels), channel.panels, STREAM)
+        for panel in range(channel.panels):
+            fill_panel(panel_of(channel, panel), source, victims[panel * TILE :], members.aps)
+        clear_vectors(leaked, BLOCK * TILE)
+        for top in range(0, rows.panels, STREAM):
+            inner_products(products, channel, band(rows, top, min(top + STREAM, rows.panels)))
+            done = top * TILE
+            columns = min(STREAM * TILE, len(users) - done)
+            for panel in range(channel.panels):
+                sums = leaked + panel * TILE
+                add_weighted_energies(sums, panel_of(products, panel), weights + done, columns)
+            for k in range(len(victims) if coupling.size else 0):
+                for j in range(columns):
+                    pair = victims[k] * len(coupling) + users[done + j]
+                    power = _energy(entry(products, k, j)) * precoder.gains[done + j]
+                    draws_of(coupling, pair, source.offset)[0] = _if_full_rank(condition, power)
+        for k in range(len(victims)):
+            total = draws_of(interference, victims[k], source.offset)
+            total[0] += _if_full_rank(condition, leaked[k])
+
+
+@helper
+def _write_ap_power(
+    precoder: Precoder, members: Members, condition: Vector, ap_power: RealArray, offset: int
+) -> None:
+    weights = precoder.end
+    for column in range(len(members.aps)):
+        power = splat(condition, 0.0)
+        for j in range(len(members.users)):
+            power += _energy(entry(precoder.rows, j, column)) * weights[j]
+        draws_of(ap_power, members.aps[column], offset)[0] = _if_full_rank(condition, power)
