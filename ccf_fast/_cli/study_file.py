@@ -36,6 +36,7 @@ _OTHER_NAMES = {
     "gains_db": "gains",
 }
 _RANGE_KEYS = ("start", "stop", "step")
+_NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _MAX_BYTES = 2**22
 _LOOK_ALIKES = str.maketrans("“”„‘’−–\u00a0\u202f\u3000", '"""\'\'--   ', "\u200b\ufeff")
 _SYNTAX_HINTS = (
@@ -64,6 +65,9 @@ def read_study_file(path: Path) -> dict[str, Any]:
             )
         study |= _system_fields(study.pop("system", {}), study)
         files = {name: study.pop(name) for name in _FILE_TABLES if name in study}
+        for name, value in study.items():
+            if isinstance(value, str) and _NUMBER.fullmatch(value):
+                raise InputError(f"{name} is the text {value!r}; write a number without quotes.")
         keywords = {
             name: _values(name, value) if name in PARAMETERS else value
             for name, value in study.items()

@@ -161,7 +161,7 @@ def _sealed(body: bytes) -> bytes:
 def _changes(stored: Design, wanted: Design) -> list[str]:
     """What differs between two designs, in words."""
     old, new = (
-        design.points | {name: [value] for name, value in design.settings.items()}
+        {name: [value] for name, value in design.settings.items()} | design.points
         for design in (stored, wanted)
     )
     # A parameter that the writer did not record counts only if it is asked for now. So a release

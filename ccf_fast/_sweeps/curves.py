@@ -53,7 +53,11 @@ _BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 
 
 def draw_curves(
-    results: Results, x: str | None, y: str, ax: "Axes | None", confidence: float
+    results: Results,
+    x: str | None = None,
+    y: str = "energy_efficiency",
+    ax: "Axes | None" = None,
+    confidence: float = 0.95,
 ) -> "Axes":
     """See `Study.plot`."""
     design = results.design

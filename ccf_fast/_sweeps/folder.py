@@ -1,6 +1,7 @@
 """The files that `ccf-fast sweep` leaves in its folder."""
 
 import warnings
+from collections.abc import Callable
 
 from .._errors import CcfWarning, InputError
 from .._plots.style import figure_bytes, new_figure, paper_style
@@ -40,15 +41,20 @@ def folder_contents(results: Results) -> dict[str, bytes]:
     except InputError as error:
         _skipped("study.mat", str(error))
 
-    with paper_style():
-        if len(design.groups(ignoring=default_x(design))) <= _MAX_CURVES:
+    num_curves = len(design.groups(ignoring=default_x(design)))
+    pictures: dict[str, tuple[int, Callable[..., object]]] = {
+        "energy_efficiency.png": (num_curves, draw_curves)
+    }
+    if results.rates is not None:
+        pictures["user_rates.png"] = (design.num_points, draw_cdf)
+    for name, (count, draw) in pictures.items():
+        if count > _MAX_CURVES:
+            _skipped(name, f"It would have {count:,} curves.")
+            continue
+        with paper_style():
             figure = new_figure(*FIGURE_SIZE_IN)
-            draw_curves(results, None, "energy_efficiency", figure.add_subplot(), 0.95)
-            contents["energy_efficiency.png"] = figure_bytes(figure)
-        if results.rates is not None and design.num_points <= _MAX_CURVES:
-            figure = new_figure(*FIGURE_SIZE_IN)
-            draw_cdf(results, figure.add_subplot())
-            contents["user_rates.png"] = figure_bytes(figure)
+            draw(results, ax=figure.add_subplot())
+        contents[name] = figure_bytes(figure)
     return contents
 
 

@@ -64,7 +64,7 @@ class Grid:
             self.cases.append((source, [r for m, n in pairs for r in self._runs(source, m, n)]))
 
         asked = {name for name in PARAMETERS if given.get(name) is not None}
-        asked.update(n for n in SYSTEM_FIELDS if len({getattr(s, n) for s in self._systems}) > 1)
+        asked.update(name for system in self._systems for name in _changed_fields(system))
         self.axes = [*LEADING_COLUMNS, *(n for n in PARAMETERS if n in asked - {*LEADING_COLUMNS})]
 
     def points(self) -> dict[str, list[Value]]:
@@ -189,6 +189,13 @@ def _systems(bases: list[Any], changes: list[dict[str, Any]]) -> list[System]:
             fields["noise_dbm"] = None
         systems.append(System(**fields | change))
     return _distinct(systems)
+
+
+def _changed_fields(system: System) -> set[str]:
+    """Those that are not the paper's. A noise power that follows from a noise figure is not one."""
+    paper = vars(check_system(None))
+    changed = {name for name, value in vars(system).items() if value != paper[name]}
+    return changed if system.noise_figure_db is None else changed - {"noise_dbm"}
 
 
 def _powers(combinations: list[dict[str, Any]]) -> list[tuple[str, float | None]]:

@@ -1,0 +1,174 @@
+"""Threads, process pools and a real Dask cluster give the same tables."""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+import ccf_fast as ccf
+from ccf_fast._cli import main
+
+GRID = {
+    "num_users": 12,
+    "num_aps": 30,
+    "num_subnetworks": [2, 4],
+    "method": ["ucr-apsel", "uc-apsel", "graph-partitioning", "user-kmeans"],
+    "ratio": [1, 1.25, 1.5, 2],
+    "propagation": ["paper", "urban-microcell"],
+    "layouts": 9,
+    "draws": 4,
+    "user_rates": True,
+}
+LOCAL_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return ccf.sweep(**GRID, workers=1)
+
+
+@pytest.fixture(scope="module")
+def process_pool():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client of `dask scheduler` with two `dask worker` processes, and those processes."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("dask")
+    contact = folder / "scheduler.json"
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(folder)]
+    with contextlib.ExitStack() as stack:
+        processes = []
+        for role in (["scheduler", "--port", "0"], worker, worker):
+            command = [sys.executable, "-m", "dask", *role, *LOCAL_ONLY]
+            process = subprocess.Popen([*command, "--scheduler-file", str(contact)])
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            processes.append(process)
+        while not (contact.exists() and contact.read_text().rstrip().endswith("}")):
+            assert processes[0].poll() is None, "the scheduler did not start"
+            time.sleep(0.05)
+        address = json.loads(contact.read_text())["address"]
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield client, processes
+
+
+def assert_same(study, expected):
+    for table in ("summary", "trials", "user_rates"):
+        pd.testing.assert_frame_equal(
+            getattr(study, table), getattr(expected, table), check_exact=True
+        )
+
+
+@pytest.mark.parametrize("workers", [2, 20])
+def test_threads(expected, workers):
+    assert_same(ccf.sweep(**GRID, workers=workers), expected)
+
+
+@pytest.mark.parametrize("chunk_s", [0, 1e6])
+def test_chunks_of_any_size(expected, chunk_s, monkeypatch):
+    monkeypatch.setattr("ccf_fast._sweeps.dispatch._CHUNK_S", chunk_s)
+    assert_same(ccf.sweep(**GRID, workers=1), expected)
+
+
+def test_a_given_executor_is_used_and_left_running(expected):
+    with ThreadPoolExecutor(3) as pool:
+        assert_same(ccf.sweep(**GRID, executor=pool), expected)
+        assert pool.submit(int, "3").result() == 3
+
+
+def test_a_process_pool(expected, process_pool):
+    assert_same(ccf.sweep(**GRID, executor=process_pool), expected)
+
+
+def test_a_stack_of_gains_reaches_other_processes(process_pool):
+    stack = np.array([ccf.random_network(8, 20, layout=n).gains_db for n in range(5)])
+    keywords = {"gains_db": stack, "draws": 2, "user_rates": True}
+    assert_same(ccf.sweep(**keywords, executor=process_pool), ccf.sweep(**keywords))
+
+
+def test_a_method_that_a_pool_cannot_be_sent_is_refused(process_pool):
+    with pytest.raises(ccf.InputError, match="top level"):
+        ccf.sweep(method=lambda network, m: None, executor=process_pool)
+
+
+def test_a_broken_pool_is_explained():
+    context = multiprocessing.get_context("spawn")
+    with (
+        ProcessPoolExecutor(1, context, initializer=os._exit, initargs=(1,)) as pool,
+        pytest.raises(ccf.InputError, match="lost its workers"),
+    ):
+        ccf.sweep(**GRID, executor=pool)
+
+
+def test_dask(expected, cluster):
+    client, processes = cluster
+    assert_same(ccf.sweep(**GRID, executor=client), expected)
+    sockets = [each for p in processes for each in psutil.Process(p.pid).net_connections()]
+    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+
+
+def test_dask_from_the_command_line(expected, cluster, tmp_path):
+    client = cluster[0]
+    study_file = tmp_path / "study.toml"
+    study_file.write_text("\n".join(f"{key} = {json.dumps(value)}" for key, value in GRID.items()))
+
+    def tasks_run():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before = tasks_run()
+    address = client.scheduler.address
+    assert main(["sweep", str(study_file), "--out", str(tmp_path), "--scheduler", address]) == 0
+    assert tasks_run() > before
+    assert_same(ccf.load_study(tmp_path / "study.npz"), expected)
+
+
+def test_losing_a_dask_worker(cluster, tmp_path):
+    # The last test to use the cluster, which it leaves a worker short.
+    client, processes = cluster
+    log, victim = tmp_path / "calls", processes[1]
+    victim_id, calls = victim.pid, tmp_path / "victim"
+
+    def mortal(network, num_subnetworks):
+        with log.open("a") as file:
+            file.write(".")
+        if os.getpid() == victim_id:
+            with calls.open("a") as file:
+                file.write(".")
+            if calls.stat().st_size == 4:
+                os._exit(1)
+        time.sleep(0.02)
+        return ccf.partition(network, num_subnetworks)
+
+    keywords = GRID | {"method": mortal, "num_subnetworks": 2, "propagation": None, "layouts": 40}
+    survived = ccf.sweep(**keywords, executor=client)
+    assert victim.wait(60) == 1
+    assert 41 <= log.stat().st_size <= 44
+    assert_same(survived, ccf.sweep(**keywords))
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path, capsys, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("ccf_fast._cli.sweep._CONNECT_TIMEOUT_S", 0.3)
+    (tmp_path / "study.toml").write_text("layouts = 1")
+    words = ["sweep", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out"), "--scheduler"]
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        assert main([*words, f"tcp://127.0.0.1:{closed.getsockname()[1]}"]) == 2
+    assert "No Dask scheduler answers" in capsys.readouterr().err
+    assert main([*words, " "]) == 2
+    assert not (tmp_path / "out").exists()
