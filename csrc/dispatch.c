@@ -1,0 +1,58 @@
+/* The interface's functions: each passes its call on to a variant. */
+#include "variant.h"
+
+static const ccf_variant *variant(ccf_isa isa, int single) {
+#if CCF_X86
+    if (isa == CCF_AVX512) return single ? &ccf_avx512_single : &ccf_avx512_double;
+    if (isa == CCF_AVX2) return single ? &ccf_avx2_single : &ccf_avx2_double;
+#endif
+    (void)isa;
+    return single ? &ccf_portable_single : &ccf_portable_double;
+}
+
+ccf_isa ccf_best_isa(void) {
+#if CCF_X86
+    /* These also ask whether the operating system saves the wide registers. */
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        int wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                   __builtin_cpu_supports("avx512vl");
+        return wide ? CCF_AVX512 : CCF_AVX2;
+    }
+#endif
+    return CCF_PORTABLE;
+}
+
+int ccf_vector_bytes(ccf_isa isa) { return variant(isa, 0)->vector_bytes; }
+
+int ccf_tile(ccf_isa isa) { return variant(isa, 0)->tile; }
+
+ccf_status ccf_cosine_distances(ccf_isa isa, const double *features, int64_t count, int64_t length,
+                                double *packed, ccf_scratch scratch, double *out) {
+    return variant(isa, 0)->cosine_distances(features, count, length, packed, scratch, out);
+}
+
+ccf_status ccf_average_linkage(ccf_isa isa, const double *distances, int64_t count, double *sums,
+                               ccf_scratch scratch, double *out) {
+    return variant(isa, 0)->average_linkage(distances, count, sums, scratch, out);
+}
+
+ccf_status ccf_select_aps(ccf_isa isa, const ccf_selection *job, ccf_scratch scratch,
+                          int64_t *ap_labels) {
+    return variant(isa, 0)->select_aps(job, scratch, ap_labels);
+}
+
+ccf_status ccf_draw_fading(ccf_isa isa, const ccf_channel *channel, ccf_workspace workspace,
+                           double *out) {
+    return variant(isa, 0)->draw_fading(channel, workspace, out);
+}
+
+ccf_status ccf_zero_forcing(ccf_isa isa, int single, const ccf_channel *channel,
+                            const ccf_partition *partition, ccf_workspace workspace,
+                            const ccf_links *out) {
+    return variant(isa, single)->zero_forcing(channel, partition, workspace, out);
+}
+
+ccf_status ccf_rank_one(ccf_isa isa, const ccf_channel *channel, const ccf_family *family,
+                        ccf_workspace workspace, const ccf_family_links *out) {
+    return variant(isa, 0)->rank_one(channel, family, workspace, out);
+}

@@ -1,0 +1,51 @@
+/* The one body of every variant. The including file defines VARIANT, VECTOR_BYTES and SINGLE. */
+#include "variant.h"
+
+#if CCF_X86 || VECTOR_BYTES == 16
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#if CCF_X86
+#include <immintrin.h>
+#endif
+
+/* Only this file's functions get the wider instructions, so the library loads on any CPU. */
+#define PRAGMA(text) _Pragma(#text)
+#if defined(__clang__)
+#define TARGET(isa) PRAGMA(clang attribute push(__attribute__((target(isa))), apply_to = function))
+#else
+#define TARGET(isa) PRAGMA(GCC target(isa))
+#endif
+#if VECTOR_BYTES == 64
+TARGET("avx512f,avx512dq,avx512vl,avx2,fma")
+#elif VECTOR_BYTES == 32
+TARGET("avx2,fma")
+#endif
+
+#include "zero_forcing.h"
+#if !SINGLE
+#include "cosine.h"
+#include "linkage.h"
+#include "rank_one.h"
+#include "selection.h"
+#endif
+
+#if defined(__clang__) && VECTOR_BYTES > 16
+#pragma clang attribute pop
+#endif
+
+const ccf_variant VARIANT = {
+    .vector_bytes = VECTOR_BYTES,
+    .tile = TILE,
+    .zero_forcing = zero_forcing,
+#if !SINGLE
+    .rank_one = rank_one,
+    .draw_fading = draw_fading,
+    .cosine_distances = cosine_distances,
+    .average_linkage = average_linkage,
+    .select_aps = select_aps,
+#endif
+};
+
+#endif

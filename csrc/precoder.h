@@ -1,0 +1,168 @@
+/* The zero-forcing precoder: a pseudo-inverse by blocked modified Gram-Schmidt.
+ *
+ * The channel is factored as G = L Q, with L unit lower triangular and the rows of Q orthogonal,
+ * of squared norms D. Then F = L^-H D^-1 Q is the conjugate transpose of G's pseudo-inverse. The
+ * Gram matrix of G is never formed: that would square the condition number.
+ */
+#pragma once
+#include "fading.h"
+
+enum {
+    BLOCK = 4, /* The panels that stay in the second-level cache while others stream past. */
+    STREAM = 2 /* The panels that stream past at a time. It divides BLOCK. */
+};
+
+/* One subnetwork's workspace, for one vector of draws. */
+typedef struct {
+    matrix rows;       /* G, then Q, and in the end F. */
+    matrix factor;     /* L under the diagonal. Above it Q Q^H, and in the end L^H. */
+    vector *strengths; /* |g_j|^2 for each user. */
+    vector *gains;     /* 1 / D, and in the end 1 / |f_j|^2, which is |g_j w_j|^2. */
+} precoder;
+
+INLINE precoder take_precoder(arena *room, int64_t num_users, int64_t num_aps) {
+    int64_t panels = tiles_for(num_users);
+    precoder p;
+    p.rows = take_matrix(room, panels, tiles_for(num_aps));
+    p.factor = take_matrix(room, panels, panels);
+    p.strengths = take(room, panels * TILE);
+    p.gains = take(room, panels * TILE);
+    return p;
+}
+
+/* Turn a tile of inner products with one panel of Q into a tile of L. */
+INLINE void finish_tile(entry *tile, const entry *skew, const vector *reciprocals) {
+    UNROLLED for (int s = 0; s < TILE; s++) {
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            entry value = load(tile + s * TILE + r);
+            for (int q = 0; q < s; q++) {
+                value = minus_product(value, tile[q * TILE + r], skew[s * TILE + q]);
+            }
+            store(tile + s * TILE + r, scaled(value, reciprocals[s]));
+        }
+    }
+}
+
+/* Make the panels [top:bottom] orthogonal to the finished panels [first:top]. */
+static void remove_span(const precoder *p, int64_t top, int64_t bottom, int64_t first) {
+    matrix targets = band(p->rows, top, bottom), factor = p->factor;
+    for (int64_t left = first; left < top; left += STREAM) {
+        int64_t right = least(left + STREAM, top);
+        matrix coefficients = block(factor, top, bottom, left, right);
+        inner_products(coefficients, targets, band(p->rows, left, right));
+        /* Rounding leaves the basis slightly skew. Taking that into account, one row after the
+         * other, gives a block the stability of modified Gram-Schmidt. */
+        for (int64_t j = left; j < right; j++) {
+            if (j > left) {
+                subtract_products(block(factor, top, bottom, j, j + 1),
+                                  block(factor, top, bottom, left, j),
+                                  block(factor, left, j, j, j + 1));
+            }
+            const entry *skew = panel_of(factor, j) + j * SQUARE;
+            for (int64_t i = top; i < bottom; i++) {
+                finish_tile(panel_of(factor, i) + j * SQUARE, skew, p->gains + j * TILE);
+            }
+        }
+        subtract_products(targets, coefficients, band(p->rows, left, right));
+    }
+}
+
+/* Gram-Schmidt among the rows of one panel. */
+static void orthogonalise_panel(const precoder *p, int64_t panel, int64_t live_rows) {
+    entry *own = panel_of(p->rows, panel), *tile = panel_of(p->factor, panel) + panel * SQUARE;
+    vector *reciprocals = p->gains + panel * TILE;
+    int64_t columns = p->rows.tiles * TILE;
+    for (int n = 0; n < SQUARE; n++) store(tile + n, zero());
+    for (int s = 0; s < TILE; s++) reciprocals[s] = splat(0);
+    for (int s = 0; s < live_rows; s++) {
+        entry *products = tile + s * TILE, later[TILE];
+        project(products, own, own + s, TILE, columns);
+        reciprocals[s] = 1 / products[s].re;
+        for (int r = 0; r < TILE; r++) {
+            if (r > s) store(products + r, scaled(products[r], reciprocals[s]));
+            store(later + r, r > s ? load(products + r) : zero());
+        }
+        if (s + 1 < live_rows) subtract_outer(own, own, later, own + s, TILE, columns);
+    }
+    int64_t top = panel - panel % STREAM;
+    if (top < panel && panel < p->rows.panels - 1) {
+        inner_products(block(p->factor, top, panel, panel, panel + 1), band(p->rows, top, panel),
+                       band(p->rows, panel, panel + 1));
+    }
+}
+
+/* Write one panel of L^H above the diagonal, and zeros on it and to its left in the tile. */
+INLINE void mirror_panel(matrix factor, int64_t panel) {
+    for (int64_t row = panel * TILE; row < (panel + 1) * TILE; row++) {
+        for (int64_t column = panel * TILE; column < factor.tiles * TILE; column++) {
+            entry value = column > row ? conjugate(load(entry_at(factor, column, row))) : zero();
+            store(entry_at(factor, row, column), value);
+        }
+    }
+}
+
+INLINE void scale_rows(entry *panel, const vector *scales, int64_t columns) {
+    vector held[TILE];
+    UNROLLED for (int r = 0; r < TILE; r++) held[r] = scales[r];
+    for (int64_t c = 0; c < columns; c++, panel += TILE) {
+        UNROLLED for (int r = 0; r < TILE; r++) store(panel + r, scaled(panel[r], held[r]));
+    }
+}
+
+/* Replace Q by F: from the last row up, f_j = q_j / D_j - sum over i > j of conj(L_ij) f_i. */
+static void substitute_back(const precoder *p) {
+    matrix rows = p->rows, factor = p->factor;
+    int64_t columns = rows.tiles * TILE;
+    for (int64_t top = (rows.panels - 1) / BLOCK * BLOCK; top >= 0; top -= BLOCK) {
+        int64_t bottom = least(top + BLOCK, rows.panels);
+        for (int64_t panel = top; panel < bottom; panel++) {
+            mirror_panel(factor, panel);
+            scale_rows(panel_of(rows, panel), p->gains + panel * TILE, columns);
+        }
+        for (int64_t left = bottom; left < rows.panels; left += STREAM) {
+            int64_t right = least(left + STREAM, rows.panels);
+            subtract_products(band(rows, top, bottom), block(factor, top, bottom, left, right),
+                              band(rows, left, right));
+        }
+        for (int64_t panel = bottom - 1; panel >= top; panel--) {
+            if (panel + 1 < bottom) {
+                subtract_products(band(rows, panel, panel + 1),
+                                  block(factor, panel, panel + 1, panel + 1, bottom),
+                                  band(rows, panel + 1, bottom));
+            }
+            entry *own = panel_of(rows, panel), *tile = panel_of(factor, panel) + panel * SQUARE;
+            for (int s = TILE - 1; s > 0; s--) {
+                subtract_outer(own, own, tile + s * TILE, own + s, TILE, columns);
+            }
+        }
+    }
+}
+
+/* Draw the channel and leave F in `rows`. Returns the sum of |g_j|^2 |f_j|^2, which is its squared
+ * condition number. */
+static vector invert(const precoder *p, source from, list users, list aps) {
+    matrix rows = p->rows;
+    for (int64_t top = 0; top < rows.panels; top += BLOCK) {
+        int64_t bottom = least(top + BLOCK, rows.panels);
+        for (int64_t panel = top; panel < bottom; panel++) {
+            fill_panel(panel_of(rows, panel), from, after(users, panel * TILE, TILE), aps);
+            row_energies(p->strengths + panel * TILE, panel_of(rows, panel), aps.count);
+        }
+        remove_span(p, top, bottom, 0);
+        for (int64_t panel = top; panel < bottom; panel++) {
+            remove_span(p, panel, panel + 1, top);
+            orthogonalise_panel(p, panel, least(TILE, users.count - panel * TILE));
+        }
+    }
+    substitute_back(p);
+
+    vector condition = splat(0);
+    for (int64_t panel = 0; panel < rows.panels; panel++) {
+        row_energies(p->gains + panel * TILE, panel_of(rows, panel), aps.count);
+    }
+    for (int64_t j = 0; j < users.count; j++) {
+        condition += p->strengths[j] * p->gains[j];
+        p->gains[j] = 1 / p->gains[j];
+    }
+    return condition;
+}

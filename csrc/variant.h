@@ -1,0 +1,31 @@
+/* A variant is the generic kernels, compiled for one instruction set and one precision. */
+#ifndef CCF_VARIANT_H
+#define CCF_VARIANT_H
+
+#include "ccf.h"
+
+#if defined(__x86_64__)
+#define CCF_X86 1
+#else
+#define CCF_X86 0
+#endif
+
+/* A single-precision variant has zero_forcing only. */
+typedef struct {
+    int vector_bytes, tile;
+    ccf_status (*zero_forcing)(const ccf_channel *, const ccf_partition *, ccf_workspace,
+                               const ccf_links *);
+    ccf_status (*rank_one)(const ccf_channel *, const ccf_family *, ccf_workspace,
+                           const ccf_family_links *);
+    ccf_status (*draw_fading)(const ccf_channel *, ccf_workspace, double *);
+    ccf_status (*cosine_distances)(const double *, int64_t, int64_t, double *, ccf_scratch,
+                                   double *);
+    ccf_status (*average_linkage)(const double *, int64_t, double *, ccf_scratch, double *);
+    ccf_status (*select_aps)(const ccf_selection *, ccf_scratch, int64_t *);
+} ccf_variant;
+
+extern const ccf_variant ccf_portable_single, ccf_portable_double;
+extern const ccf_variant ccf_avx2_single, ccf_avx2_double;
+extern const ccf_variant ccf_avx512_single, ccf_avx512_double;
+
+#endif
