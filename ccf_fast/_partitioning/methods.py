@@ -9,6 +9,7 @@ from .._network import Network
 from .._system import System, check_system
 from . import benchmarks, centric, custom
 from .labels import Family, Partition, require_network
+from .matched import matched, matched_ratio
 from .options import Options
 from .planner import Planner
 from .ratios import check_ratio, clamped_optimal_ratio, require_enough_aps
@@ -40,6 +41,7 @@ _METHODS = {
         Method("graph-partitioning", benchmarks.graph_partitioning, ("normalized", *_DRAWN)),
         Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
         Method("user-kmeans", benchmarks.user_kmeans, _DRAWN, needs_positions=True),
+        Method("matched", matched, ("metric",), takes_ratio=True, default_ratio=matched_ratio),
     )
 }
 METHOD_NAMES = tuple(_METHODS)
