@@ -1,4 +1,4 @@
-"""The cells of a delimited text file or of a workbook's sheet, as text."""
+"""The cells of a delimited text file."""
 
 import csv
 import io
@@ -6,10 +6,10 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .numerals import any_number
-from .source import Source, listing, quoted
+from .source import Source
 
 # On a tie the earlier wins, as commas also serve as decimal marks.
 _DELIMITERS = "\t;|,"
@@ -17,7 +17,7 @@ _SAMPLE_ROWS = 60
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _COMMENT = re.compile(r"[#%](?![,;\t|])[#% ]*")
-_PADDING = " \t\n\0\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+PADDING = " \t\n\0\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
 class Row(NamedTuple):
@@ -47,76 +47,24 @@ def text_rows(source: Source, text: str) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
-def sheet_rows(source: Source, sheet: str | None) -> list[Row]:
-    """The rows of the named sheet, or of the only one that holds anything."""
-    from python_calamine import CalamineWorkbook
-
-    with source.parsing("a workbook"), source.open() as file:
-        _require_sheet_shapes(source)
-        workbook = CalamineWorkbook.from_filelike(file)
-        names = workbook.sheet_names
-        if sheet is None:
-            names = [name for name in names if workbook.get_sheet_by_name(name).height] or names
-        if sheet not in names and (sheet is not None or len(names) > 1):
-            found = "several sheets" if sheet is None else f"no sheet {quoted(str(sheet))}"
-            raise source.error(
-                f"has {found}; set {source.option('sheet')} to one of {listing(map(quoted, names))}"
-            )
-        page = workbook.get_sheet_by_name(sheet or names[0])
-        first_row = page.start[0] if page.start else 0
-        return [
-            Row(number, [_sheet_cell(value) for value in values])
-            for number, values in enumerate(page.to_python(), first_row + 1)
-        ]
-
-
-def _require_sheet_shapes(source: Source) -> None:
-    """The parser fills a sheet's whole rectangle, and one far cell can make that terabytes."""
-    import zipfile
-
-    with source.open() as file:
-        if not zipfile.is_zipfile(file):
-            return
-        with zipfile.ZipFile(file) as archive:
-            for name in archive.namelist():
-                if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                    xml = archive.read(name)
-                    filled = rb'c r="%b"[^>]*(?<!/)>'
-                    letters = set(re.findall(filled % rb"([A-Z]+)\d+", xml))
-                    height = max(map(int, re.findall(filled % rb"[A-Z]+(\d+)", xml)), default=0)
-                    source.require_shape((height, max(map(_column_number, letters), default=0)))
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
-def _sheet_cell(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value).strip(_PADDING)
-    if value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    # A fourth decimal keeps 1.234 from passing for a thousand and more.
-    text = repr(value)
-    return text + "0" if text[-4:-3] == "." and "e" not in text else text
-
-
 def _without_comments(text: str) -> str:
     """Blank the comment lines at the top, but for a last one that could be a header."""
     lines = []
     start = 0
     while (end := text.find("\n", start)) >= 0 and (mark := _COMMENT.match(text, start)):
+        # "#1,-80,-90" and "#N/A,-90" are rows.
+        if not mark[0].endswith(" ") and _has_numbers(text[start:end]):
+            break
         lines.append(text[mark.end() : end])
         start = end + 1
     if not lines:
         return text
-    words = re.split(r"[\s,;|]+", lines[-1].strip())
-    following = re.split(r"[\s,;|]+", text[start : text.find("\n", start)].strip())
-    # "#1,-80,-90" is a row with an ID, not a comment.
-    if sum(any_number(word) is not None for word in words) > 1 and len(words) == len(following):
-        return text
-    header = lines[-1] if all(any_number(word) is None for word in words) else ""
+    header = "" if _has_numbers(lines[-1]) else lines[-1]
     return "\n" * (len(lines) - 1) + header + "\n" + text[start:]
+
+
+def _has_numbers(line: str) -> bool:
+    return any(any_number(word) is not None for word in re.split(r"[\s,;|]+", line))
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
@@ -126,7 +74,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     for cells in reader:
-        stripped = [cell.strip(_PADDING) for cell in cells]
+        stripped = [cell.strip(PADDING) for cell in cells]
         if len(stripped) > 1 or any(stripped):
             yield Row(number, stripped)
         number = reader.line_num + 1
@@ -150,7 +98,8 @@ def _find_delimiter(text: str) -> str:
     spaced = sum(
         sum(any_number(cell) is not None for cell in cells[:9]) > 1 for cells in _sample(head, " ")
     )
-    if spaced > 2 * agreement[best]:
+    # Aligned text mixes tabs and spaces.
+    if spaced > agreement[best] * (1 if best == "\t" else 2):
         return " "
     return best if agreement[best] else ","
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from .._errors import InputError
+from .labels import Labels, as_labels, is_id_name, is_label_name, words
 from .numerals import any_number
 from .source import Source, listing, option, quoted
 from .tables import (
@@ -14,31 +15,29 @@ from .tables import (
     could_be_ids,
     count_numbers,
     counts_up,
-    is_id_name,
-    is_label_name,
+    is_numberlike,
     is_units_row,
-    words,
 )
 
 _NOT_GAINS = {"x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "height", "altitude"}
 _NOT_GAINS |= {"floor", "time", "timestamp", "date", "total", "sum", "mean", "average"}
 _RANGE = re.compile(r"(\d+)(?:(-)(\d*))?")
 
-Names = tuple[str, ...] | None
-
 
 def split_gain_header(table: Table, header: bool | None, missing: str | None) -> None:
     """Find the header. `header` says whether there is one, where the user has said."""
     top = table.rows[:TOP_ROWS]
-    width = Counter(len(row.cells) for row in top[len(top) // 2 :]).most_common(1)[0][0]
+    width = max(sum(map(bool, row.cells)) for row in top)
     index = None
     for place, row in enumerate(top):
-        filled = [cell for cell in row.cells if cell and cell != missing]
-        numbers = count_numbers(filled)
+        filled = [cell for cell in row.cells if cell]
+        numbers = sum(is_numberlike(cell) or cell == missing for cell in filled)
         if len(row.cells) >= width and numbers > (1 if width > 2 else 0):
             break
-        if not numbers and len(filled) >= max(width / 2, min(width - 1, 2)):
-            index = index if is_units_row(row) and index is not None else place
+        # Names differ from each other, which "n/a" and a row of units do not.
+        named = len(set(filled)) >= max(0.75 * (width - 1), min(width, 2))
+        if named and not numbers and (index is None or not is_units_row(row)):
+            index = place
     if header is False:
         table.split_header(None)
     elif index is not None:
@@ -51,7 +50,7 @@ def split_gain_header(table: Table, header: bool | None, missing: str | None) ->
 
 def gain_columns(
     table: Table, wanted: str | Sequence[str] | None, missing: str | None
-) -> tuple[list[int], Names]:
+) -> tuple[list[int], Labels]:
     """The columns that hold gains, and the rows' names if a column gives them."""
     everything = range(table.width)
     text = [index for index in everything if _holds_text(table, index, missing)]
@@ -68,13 +67,15 @@ def gain_columns(
             labels.insert(0, 0)
         columns = [index for index in everything if index not in labels]
         _refuse_other_columns(table, columns, text)
+        if not columns:
+            table.numbers([table.width - 1], "give a table of gains")
         if skipped := [index for index in labels if index > 0]:
             names = listing(map(table.column_name, skipped))
             table.source.warn(f": {names} was taken for labels, not gains")
     if not columns:
         raise table.source.error("has no column of numbers; give a table of gains")
     labels.sort(key=lambda index: index not in ids)
-    return columns, tuple(table.column(labels[0])) if labels else None
+    return columns, as_labels(table.column(labels[0])) if labels else None
 
 
 def pick_columns(
@@ -142,8 +143,10 @@ def _stands_out(line: list[str], others: list[str]) -> bool:
     values = [any_number(cell) for cell in line]
     if len(line) < 2 or not could_be_ids(values):
         return False
-    rest = (value for cell in others if (value := any_number(cell)) is not None)
-    return counts_up(values) or any(value < 0 or not value.is_integer() for value in rest)
+    rest = [value for cell in others if (value := any_number(cell)) is not None]
+    rising = values == sorted(values, key=lambda value: value or 0)
+    fractional = any(not value.is_integer() for value in rest)
+    return counts_up(values) or min(rest, default=0) < 0 or (rising and fractional)
 
 
 def _first_row_is_header(table: Table) -> bool:
@@ -153,7 +156,7 @@ def _first_row_is_header(table: Table) -> bool:
     below = [cell for row in table.rows[1:TOP_ROWS] for cell in row.cells[has_corner:]]
     if not below:
         return False
-    if has_corner and is_id_name(corner) and corner and could_be_ids([*map(any_number, line)]):
+    if corner and is_id_name(corner) and could_be_ids([*map(any_number, line)]):
         return True
     if not _stands_out(line, below):
         return False

@@ -13,11 +13,12 @@ from .._errors import InputError
 from .._network.gains import GAIN_LIMIT_DB
 from .arrays import read_array
 from .atomic import PathLike
-from .gain_tables import Names, common_stem, gain_columns, pick_columns, split_gain_header
+from .gain_tables import common_stem, gain_columns, pick_columns, split_gain_header
+from .labels import Labels, as_labels, words
 from .matlab import Variable
 from .numerals import any_number
 from .source import Source, listing, option, shape_text
-from .tables import Table, TextForm, words
+from .tables import Table, TextForm
 from .text import read_text
 
 ROW_NAMES = ("users", "aps")
@@ -34,8 +35,8 @@ class GainFile:
 
     source: Source
     gains_db: FloatArray
-    user_names: Names
-    ap_names: Names
+    user_names: Labels
+    ap_names: Labels
 
     def layout(self, layout: int | None) -> FloatArray:
         count = len(self.gains_db)
@@ -56,8 +57,8 @@ class _Matrix:
     values: FloatArray
     place: Callable[[tuple[int, ...]], str]
     blank: BoolArray | bool = False
-    row_names: Names = None
-    column_names: Names = None
+    row_names: Labels = None
+    column_names: Labels = None
 
 
 def read_gain_stack(path: PathLike, **options: Any) -> FloatArray:
@@ -111,12 +112,8 @@ def _from_table(
 ) -> _Matrix:
     split_gain_header(table, header, marker)
     table.require_full_rows()
-    if empty := table.empty_rows_within():
-        table.source.warn(
-            f": row {listing(empty)} is empty, and was skipped; "
-            "for an AP that nobody hears, give its row an ID"
-        )
     columns, row_names = gain_columns(table, wanted, marker)
+    _warn_of_empty_lines(table, row_names)
     unheard = {"", marker}
     values = table.numbers(
         columns,
@@ -124,10 +121,19 @@ def _from_table(
         lambda cell, _: 0.0 if cell in unheard else None,
     )
     blank = np.array([[cell in unheard for cell in table.column(index)] for index in columns]).T
-    names = table.header and tuple(table.header[index] for index in columns)
+    names = as_labels(table.header[index] for index in columns) if table.header else None
     return _Matrix(
-        values, lambda at: table.cell_name(at[0], columns[at[1]]), blank, row_names, names or None
+        values, lambda at: table.cell_name(at[0], columns[at[1]]), blank, row_names, names
     )
+
+
+def _warn_of_empty_lines(table: Table, row_names: Labels) -> None:
+    """Without names, an AP that nobody hears looks like a blank row or a last separator."""
+    remedy = "if that is an AP that nobody hears, write -inf in it"
+    if table.empty_rows and row_names is None:
+        table.source.warn(f": row {listing(table.empty_rows)} is empty, and was skipped; {remedy}")
+    if table.header is None and all(len(row.cells) > table.width for row in table.rows):
+        table.source.warn(f": column {table.width + 1} is empty, and was skipped; {remedy}")
 
 
 def _could_be_gains(variable: Variable) -> bool:
@@ -264,7 +270,7 @@ def _doubt(values: FloatArray, gains_db: FloatArray, units: str) -> str | None:
         gap_db = np.abs(gains_db[~same] - gains_db[extreme]).min()
         repeated = same.sum() > max(2, 0.02 * same.size) and gap_db > 10
         impossible = not _IMPLAUSIBLY_WEAK_DB < gains_db[extreme] < 0 and gap_db > 30
-        if impossible or (repeated and values[extreme].is_integer()):
+        if (impossible or repeated) and values[extreme].is_integer():
             return (
                 f"has {values[extreme]:g} in {same.sum():,} of its cells, far from all other "
                 f"values; if that means not heard, set {option('missing')} to it"

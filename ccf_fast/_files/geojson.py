@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .point_tables import label_keys
-from .points import DEGREES, Labels, Points, settle_pair
+from .labels import Labels, as_labels, label_keys
+from .points import DEGREES, Points, fit_degrees, settle_pair
 from .source import Source, quoted
 
 _WGS84_ENDINGS = ("CRS84", ":4326")
@@ -34,7 +34,7 @@ def geojson_points(source: Source, text: str, coordinates: str | None) -> Points
     values = np.array([position[:2] for *_, position in found], dtype=np.float64)
     unit = DEGREES if crs.endswith(_WGS84_ENDINGS) else crs
     # The standard says degrees, so the flag counts only where the values cannot be.
-    if coordinates in ("xy", "km") and (np.abs(values) > (360, 90)).any():
+    if coordinates in ("xy", "km") and not fit_degrees(values):
         values, unit = settle_pair(source, values, coordinates)
     heights = [position[2] for *_, position in found if len(position) > 2]
     if 0 < len(heights) < len(found):
@@ -83,9 +83,6 @@ def _labels(features: list[Any]) -> tuple[Labels, Labels]:
         [None if index is None else entry.get(keys[index]) for entry in properties]
         for index in label_keys(keys)
     )
-    return _texts(ids) or _texts([feature.get("id") for feature in features]), _texts(names)
-
-
-def _texts(values: list[Any]) -> Labels:
-    texts = tuple("" if value is None else str(value).strip() for value in values)
-    return texts if any(texts) else None
+    return as_labels(ids) or as_labels([feature.get("id") for feature in features]), as_labels(
+        names
+    )

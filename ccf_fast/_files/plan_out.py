@@ -16,7 +16,8 @@ from .._partitioning import Partition
 from .._version import __version__
 from .atomic import check_writable, write_files
 from .deployments import Deployment
-from .points import DEGREES, METRES_PER_UNIT, Labels, Points
+from .labels import Labels
+from .points import DEGREES, METRES_PER_UNIT, Points
 from .projection import normalised
 from .tables_out import csv_text, json_text, mat_bytes
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._arrays import FloatArray
+from .labels import Labels, as_labels, label_keys, words
 from .numerals import any_number, parse_angle, plain_digits
-from .points import METRES_PER_UNIT, Labels, Points, fit_degrees, settle_pair
+from .points import METRES_PER_UNIT, Points, fit_degrees, settle_pair
 from .source import Source, listing, quoted
 from .tables import (
     TOP_ROWS,
@@ -15,9 +16,6 @@ from .tables import (
     could_be_ids,
     count_numbers,
     counts_up,
-    is_id_name,
-    is_label_name,
-    words,
 )
 
 Columns = str | Sequence[str | int] | Mapping[str, str | int]
@@ -57,22 +55,10 @@ def table_points(table: Table, columns: Columns | None, coordinates: str | None)
     values, unit, heights_m = _coordinates(table, roles, coordinates)
     if "height" in roles and any(table.column(roles["height"])):
         remedy = f"give every height, or none (set {source.option('columns')} to height=none)"
-        heights_m = table.numbers([roles["height"]], remedy)[:, 0]
+        heights_m = table.finite_numbers([roles["height"]], remedy)[:, 0]
         heights_m *= METRES_PER_UNIT[_named_unit(table, roles["height"]) or "m"]
     places = tuple(f"row {row.number}" for row in table.rows)
     return Points(source, values, unit, places, heights_m, *_labels(table, roles))
-
-
-def label_keys(names: Sequence[str]) -> tuple[int | None, int | None]:
-    """Which of the names is that of the ID, and which that of the name."""
-    ids = [index for index, name in enumerate(names) if is_id_name(name) and (name or index == 0)]
-    labels = [index for index, name in enumerate(names) if is_label_name(name)]
-    return (
-        min(
-            ids, key=lambda index: (names[index].casefold() != "id", not names[index]), default=None
-        ),
-        min(labels, key=lambda index: len(words(names[index])), default=None),
-    )
 
 
 def _parse_columns(source: Source, columns: Columns | None) -> dict[str, str]:
@@ -96,7 +82,13 @@ def _parse_columns(source: Source, columns: Columns | None) -> dict[str, str]:
             name.strip()
         )
     position = asked.keys() - {"height", "id", "name"}
-    pairs = (set(), {"lat", "lon"}, {"x", "y"}, {"first", "second"}, {"position"})
+    pairs: tuple[set[str], ...] = (
+        set(),
+        {"lat", "lon"},
+        {"x", "y"},
+        {"first", "second"},
+        {"position"},
+    )
     if len(bare) > 3 or position not in pairs:
         raise source.error(
             f": {source.option('columns')} is {columns!r}; give lat=A,lon=B or x=A,y=B or "
@@ -259,16 +251,16 @@ def _coordinates(
         return _packed_coordinates(table, roles["position"], coordinates)
     if "lat" in roles:
         sides = {roles["lon"]: "EW", roles["lat"]: "NS"}
-        values = table.numbers(
+        values = table.finite_numbers(
             [roles["lon"], roles["lat"]], remedy, lambda cell, at: parse_angle(cell, sides[at])
         )
         # The flag serves both files, so it yields to names that the values bear out.
         as_lengths = coordinates in ("xy", "km") and np.abs(values).max() > 360
         return *settle_pair(source, values, coordinates if as_lengths else "lonlat"), None
     if "first" in roles:
-        values = table.numbers([roles["first"], roles["second"]], remedy)
+        values = table.finite_numbers([roles["first"], roles["second"]], remedy)
         return *settle_pair(source, values, coordinates), None
-    values = table.numbers([roles["x"], roles["y"]], remedy)
+    values = table.finite_numbers([roles["x"], roles["y"]], remedy)
     units = {_named_unit(table, roles[role]) for role in "xy"}
     if len(units) > 1:
         raise source.error("gives x and y in different units; use one for both")
@@ -343,7 +335,7 @@ def _labels(table: Table, roles: dict[str, int]) -> tuple[Labels, Labels]:
         texts = (index for index in free if not count_numbers(table.column(index)[:TOP_ROWS]))
         id_index = next((i for i in texts if len(set(table.column(i))) == len(table.rows)), None)
     ids, labels = (
-        None if index is None or not any(table.column(index)) else tuple(table.column(index))
+        None if index is None else as_labels(table.column(index))
         for index in (id_index, name_index)
     )
     return ids, labels

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
+from .labels import Labels
 from .source import Source, option
 
 COORDINATE_NAMES = ("latlon", "lonlat", "xy", "km")
 METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 DEGREES = "degrees"
-
-Labels = tuple[str, ...] | None
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ def _orders_as_degrees(pair: FloatArray, named_xy: bool) -> list[str]:
     spread, distance = (quartiles[2] - quartiles[0]).max(), quartiles[1].max()
     finely_given = (pair != np.round(pair, 2)).any()
     if named_xy:
-        believable = finely_given and spread < 0.5 and distance > 10 * spread
+        believable = len(pair) > 1 and finely_given and spread < 0.5 and distance > 10 * spread
     else:
         believable = (spread < 10 and distance > 4 * spread) or spread < 1
         believable &= finely_given or 0 < spread < 1

@@ -9,9 +9,10 @@ from .._checks import check_choice
 from .arrays import read_array
 from .atomic import PathLike
 from .geojson import geojson_points
+from .labels import Labels
 from .matlab import Variable
 from .point_tables import Columns, table_points
-from .points import COORDINATE_NAMES, Labels, Points, settle_pair
+from .points import COORDINATE_NAMES, Points, settle_pair
 from .projection import project
 from .source import Source, shape_text
 from .tables import Table, TextForm, counts_up

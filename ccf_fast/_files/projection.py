@@ -76,9 +76,9 @@ def unproject(aps: Points, positions: FloatArray) -> Points:
     if frame.is_geographic:
         from pyproj import Geod
 
-        origins = np.broadcast_to(_centre(frame.values), values.shape).T.tolist()
+        longitudes, latitudes = np.tile(_centre(frame.values), (len(values), 1)).T
         bearings, distances_m = np.degrees(np.arctan2(*values.T)), np.hypot(*values.T)
-        ends = Geod(ellps="WGS84").fwd(*origins, bearings.tolist(), distances_m.tolist())
+        ends = Geod(ellps="WGS84").fwd(longitudes, latitudes, bearings, distances_m)
         values = np.column_stack(ends[:2])
     return Points(aps.source, values, frame.unit, ())
 

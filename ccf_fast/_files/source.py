@@ -1,13 +1,16 @@
 """An input file: opening it, telling its kind from its content, and the limits on its size."""
 
+import inspect
 import io
 import math
 import os
 import stat
+import traceback
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO, Literal
 
@@ -20,10 +23,12 @@ MAX_TEXT_BYTES = 2**29
 MAX_FILE_BYTES = 2**33
 MAX_UNPACKED_BYTES = 2**31
 MAX_VALUES = 2**28
+MAX_SHEET_CELLS = 2**25
 MAX_AXIS = 10**7
 
 Kind = Literal["text", "workbook", "npy", "npz", "mat", "mat73"]
 
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FROM_OCTAVE = "in Octave, save it again with `save -v7 FILE.mat`"
 _UNREADABLE = {
@@ -79,7 +84,10 @@ class Source:
         return InputError(self._sentence(problem))
 
     def warn(self, problem: str) -> None:
-        warnings.warn(self._sentence(problem), CcfWarning, stacklevel=3)
+        """A warning whose subject is this file, charged to the line that called the package."""
+        frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        ours = takewhile(lambda frame: frame.f_code.co_filename.startswith(_PACKAGE), frames)
+        warnings.warn(self._sentence(problem), CcfWarning, stacklevel=1 + sum(1 for _ in ours))
 
     def option(self, name: str) -> str:
         """How to spell one of this file's own options."""
@@ -101,12 +109,12 @@ class Source:
     def require_room(self, needed_bytes: float) -> None:
         require_memory(needed_bytes, f"Reading {self.path}", "save only the part that you need")
 
-    def require_shape(self, shape: Sequence[int]) -> None:
+    def require_shape(self, shape: Sequence[int], most: int = MAX_VALUES) -> None:
         """Refuse an array by its declared shape, before any of it is read."""
         count = math.prod(shape)
-        if count > MAX_VALUES or max(shape, default=0) > MAX_AXIS:
+        if count > most or max(shape, default=0) > MAX_AXIS:
             raise self.error(
-                f"has an array of {shape_text(shape)}, over the limit of {MAX_VALUES:,} values "
+                f"has an array of {shape_text(shape)}, over the limit of {most:,} values "
                 f"and {MAX_AXIS:,} along an axis; save only the part that you need"
             )
         self.require_room(24 * count)

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_choice
-from .cells import Row, sheet_rows, text_rows
+from .cells import Row, text_rows
 from .numerals import any_number, parse_number
 from .source import Source, listing, option, quoted
+from .workbooks import sheet_rows
 
 # How far down a header is looked for.
 TOP_ROWS = 40
@@ -21,9 +22,6 @@ _UNIT = re.compile(
     r"[(\[]?(|-+|m|km|ft|met(er|re)s?|°[NE]?|deg(rees?)?(_north|_east)?|dbm?|text)[)\]]?", re.I
 )
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.I)
-_ID_WORDS = {"id", "objectid", "fid", "uid", "uuid", "index", "idx", "unnamed"}
-_ID_NAMES = {"no", "nr", "number", "site", "user", "users", "ue", "ap", "aps", "bs", "row", "point"}
-_NAME_WORDS = {"name", "names", "sitename", "label", "nom", "nombre", "libel", "libelle"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +48,7 @@ class Table:
             source.refuse_options(sheet=sheet)
             rows, self._delimiter = text_rows(source, text)
         self.rows = [row for row in rows if any(row.cells)]
-        self._empty_rows = [row.number for row in rows if not any(row.cells)]
+        self.empty_rows = [row.number for row in rows if not any(row.cells)]
         self.header: list[str] | None = None
         self.width = 0
         if not self.rows:
@@ -59,10 +57,11 @@ class Table:
     def split_header(self, index: int | None) -> None:
         """Take row `index` as the header and what is above as a title; `None` is no header."""
         if index is None:
-            self._drop_above(next((i for i, row in enumerate(self.rows) if _is_data(row)), 0))
+            self._drop_above(self._count_title_rows())
         else:
             self._drop_above(index)
-            self.header = self.rows.pop(0).cells
+            header_row, self.header = self.rows.pop(0)
+            self.empty_rows = [number for number in self.empty_rows if number > header_row]
             if self.rows and is_units_row(self.rows[0]):
                 units = self.rows.pop(0).cells + [""] * len(self.header)
                 self.header = [
@@ -83,11 +82,6 @@ class Table:
 
     def cell_name(self, row: int, column: int) -> str:
         return f"row {self.rows[row].number}, {self.column_name(column)}"
-
-    def empty_rows_within(self) -> list[int]:
-        """The rows between the data that have cells, all of them empty."""
-        first, last = self.rows[0].number, self.rows[-1].number
-        return [number for number in self._empty_rows if first < number < last]
 
     def require_full_rows(self) -> None:
         for row in self.rows:
@@ -126,6 +120,19 @@ class Table:
                 values[row, place] = value
         return values
 
+    def finite_numbers(
+        self,
+        columns: Sequence[int],
+        remedy: str,
+        special: Callable[[str, int], float | None] = lambda cell, column: None,
+    ) -> FloatArray:
+        """As `numbers`, but NaN and the infinities are bad cells too."""
+        values = self.numbers(columns, remedy, special)
+        for row, place in np.argwhere(~np.isfinite(values))[:1]:
+            cell = self.cell_name(row, columns[place])
+            raise self.source.error(f", {cell}: {values[row, place]} is not finite; {remedy}")
+        return values
+
     def _find_decimal(self, columns: Sequence[int], cells: list[list[str]]) -> str:
         """The decimal mark that the cells themselves show: 1,5 does, and 1,500 does not."""
         if self._delimiter != ";" and not any("," in "".join(column) for column in cells):
@@ -158,6 +165,16 @@ class Table:
             )
         return mark
 
+    def _count_title_rows(self) -> int:
+        """The rows at the top of a table without a header that cannot be part of it."""
+        last = self.rows[-1].cells
+        for index, row in enumerate(self.rows):
+            short = len(row.cells) < len(last)
+            lone = _filled_width(row.cells) == 1 and is_numberlike(last[0])
+            if is_numberlike(row.cells[0]) or not (short or lone):
+                return index
+        return 0
+
     def _drop_above(self, index: int) -> None:
         above, self.rows = self.rows[:index], self.rows[index:]
         if numeric := [row.number for row in above if count_numbers(row.cells)]:
@@ -165,12 +182,12 @@ class Table:
 
     def _refuse_summary_row(self) -> None:
         last = self.rows[-1]
-        for cell in last.cells:
-            if _SUMMARY.fullmatch(cell):
-                raise self.source.error(
-                    f", row {last.number}: {quoted(cell)} marks a summary of the rows above; "
-                    "remove that row"
-                )
+        first_cell = next(filter(None, last.cells))
+        if _SUMMARY.fullmatch(first_cell):
+            raise self.source.error(
+                f", row {last.number}: {quoted(first_cell)} marks a summary of the rows above; "
+                "remove that row"
+            )
 
     def _settle_width(self) -> None:
         """A row with too many cells has its values under the wrong names."""
@@ -190,22 +207,6 @@ class Table:
                     f"that contains {self._delimiter!r}"
                 )
         self.source.require_shape((len(self.rows), self.width))
-
-
-def words(name: str) -> list[str]:
-    """The words of a column's name, in lower case: `siteID (old)` has site, id and old."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z]|[XYZ]$)", " ", name)
-    return re.findall(r"[^\W\d_]+", spaced.casefold())
-
-
-def is_id_name(name: str) -> bool:
-    parts = words(name)
-    whole = name.casefold().strip(". ")
-    return bool(_ID_WORDS.intersection(parts)) or whole in _ID_NAMES or whole in ("", "#")
-
-
-def is_label_name(name: str) -> bool:
-    return bool(_NAME_WORDS.intersection(words(name)))
 
 
 def is_units_row(row: Row) -> bool:
@@ -229,13 +230,9 @@ def could_be_ids(values: Sequence[float | None]) -> bool:
     return whole and len(set(values)) == len(values)
 
 
-def _is_data(row: Row) -> bool:
-    """Whether the row holds a number, or a position written in one cell."""
-    return any(
-        any_number(cell) is not None or re.fullmatch(r"(POINT)?[-+\d\s.,;()\[\]eEijZ−]{3,}", cell)
-        for cell in row.cells
-        if cell
-    )
+def is_numberlike(cell: str) -> bool:
+    """Whether the cell is a number, or a bad try at one such as (4.5), and so cannot be a name."""
+    return any_number(cell) is not None or bool(re.fullmatch(r"\W*\d[\d\W]*(dBm?)?", cell))
 
 
 def _filled_width(cells: list[str]) -> int:

@@ -13,7 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950)] + ["gb18030"]
+_ALPHABETS = [f"cp{page}" for page in range(1250, 1258)]
+_EAST_ASIAN = ["cp932", "cp949", "cp950", "gb18030"]
 _WESTERN = frozenset("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜàáâãäåæçèéêëìíîïñòóôõöøùúûüßœ°ºªµ€–—‘’“”«»\xa0")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
@@ -90,5 +91,8 @@ def _code_page(raw: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    # Alphabets keep their letters in the top quarter, and East Asian pairs of bytes stray below it.
+    high = [byte for byte in sample if byte > 0x7F]
+    alphabetic = sum(byte >= 0xC0 for byte in high) > 0.95 * len(high)
+    best = from_bytes(sample, cp_isolation=_ALPHABETS + ([] if alphabetic else _EAST_ASIAN)).best()
     return "cp1252" if best is None else best.encoding

@@ -12,8 +12,8 @@ from .style import COLOURS, new_figure, paper_style, plain_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Black is kept for outlines.
-_FILLS = COLOURS[:6]
+# As tints, the palette's two blues look alike, and black is for outlines. Two of Tol's step in.
+_FILLS = (*COLOURS[:4], COLOURS[5], "#332288", "#999933")
 _MOST_NUMBERS = 60
 _KILOMETRES_FROM_M = 5000
 
@@ -68,6 +68,8 @@ def _draw_map(
 
     points = np.vstack([users, aps])
     shown = ~find_strays(points)
+    if not shown[: len(users)].any():
+        shown[:] = True
     in_km = np.ptp(points[shown], axis=0).max() >= _KILOMETRES_FROM_M
     points /= 1000 if in_km else 1
     labels = np.concatenate([partition.user_labels, partition.ap_labels])
@@ -103,7 +105,7 @@ def _draw_points(
     from matplotlib.lines import Line2D
     from matplotlib.transforms import offset_copy
 
-    scale = float(np.clip(400 / len(points), 0.15, 1.3))
+    scale = float(np.clip(400 / np.count_nonzero(labels >= 0), 0.2, 1.3))
     is_user = np.arange(len(points)) < num_users
     kinds = (
         ("User", is_user, "o", 17, "white", 4),
@@ -114,7 +116,8 @@ def _draw_points(
     for name, chosen, marker, area, edge, depth in kinds:
         asleep = name == "Sleeping AP"
         ax.scatter(
-            *points[chosen].T,
+            points[chosen, 0],
+            points[chosen, 1],
             s=area * scale,
             marker=marker,
             facecolors="white" if asleep else colours[labels[chosen]],

@@ -1,0 +1,49 @@
+"""IDs and names: which columns hold them, and their text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+Labels = tuple[str, ...] | None
+
+_ID_WORDS = {"id", "objectid", "fid", "uid", "uuid", "index", "idx", "unnamed"}
+_ID_NAMES = {"", "#", "no", "nr", "number", "row", "point", "site", "user", "users", "ue", "ap"}
+_ID_NAMES |= {"aps", "bs", "siteid", "userid", "ueid", "apid", "cellid"}
+_NAME_WORDS = {"name", "names", "sitename", "label", "nom", "nombre", "libel", "libelle"}
+_TERMINAL_CODES = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def words(name: str) -> list[str]:
+    """The words of a column's name, in lower case: `siteID (old)` has site, id and old."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z]|[XYZ]$)", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
+def is_id_name(name: str) -> bool:
+    return bool(_ID_WORDS.intersection(words(name))) or name.casefold().strip(". ") in _ID_NAMES
+
+
+def is_label_name(name: str) -> bool:
+    return bool(_NAME_WORDS.intersection(words(name)))
+
+
+def label_keys(names: Sequence[str]) -> tuple[int | None, int | None]:
+    """Which of the names is that of the ID, and which that of the name."""
+    ids = [index for index, name in enumerate(names) if is_id_name(name) and (name or index == 0)]
+    # "id" itself is best, and the unnamed first column of a data frame is worst.
+    ids.sort(key=lambda index: (names[index].casefold() != "id", not names[index]))
+    labels = [index for index, name in enumerate(names) if is_label_name(name)]
+    labels.sort(key=lambda index: len(words(names[index])))
+    return next(iter(ids), None), next(iter(labels), None)
+
+
+def as_labels(values: Iterable[object]) -> Labels:
+    """The values as text that is the same however it was saved, or None if all are empty."""
+    texts = [_clean("" if value is None else str(value)) for value in values]
+    if all(re.fullmatch(r"\d+\.0|", text) for text in texts):
+        texts = [text.removesuffix(".0") for text in texts]
+    return tuple(texts) if any(texts) else None
+
+
+def _clean(text: str) -> str:
+    return _TERMINAL_CODES.sub("", unicodedata.normalize("NFC", text)).replace("\xa0", " ").strip()
