@@ -3,13 +3,15 @@
 from .panels import ENERGY_EFFICIENCY, Curve, Panel
 from .runner import Runner
 
-SUBNETWORKS = list(range(2, 11))
+SUBNETWORKS = [2, 3, 5, 7, 10]
 FEW_AND_MANY_SUBNETWORKS = [3, 7]
-APS = [200, 400, 600, 1000]
+APS = [200, 500, 1000]
 USERS = [100, 200, 500]
 SHADOWING_DB = [0, 6, 8, 10, 12]
 RATIO_STEP = 0.05
 RATIOS = [round(1 + RATIO_STEP * step, 2) for step in range(21)]
+# With more users each step of the ratio costs K³, so their curves cover only the peak.
+PEAK_RATIOS = [ratio for ratio in RATIOS if 1.1 <= ratio <= 1.4]
 # The minimum of noisy means is biased low, and their variance high.
 FAIRNESS_DRAWS = 64
 
@@ -30,28 +32,25 @@ _PAPER_SIZE = "K = 100, L = 200"
 
 
 def figure_2(run: Runner) -> list[Panel]:
-    methods = ["user-centric", "ap-centric"]
-    study = run.sweep(method=methods, num_subnetworks=SUBNETWORKS)
-    curves = [Curve.of(_NAMES[name], study, method=name) for name in methods]
+    curves = [_by_subnetworks(run, name, method=name) for name in ("user-centric", "ap-centric")]
     return [Panel(_PAPER_SIZE, "num_subnetworks", curves)]
 
 
 def figure_3(run: Runner) -> list[Panel]:
-    clusterings = ["hierarchical", "kmeans", "spectral"]
-    study = run.sweep(method="user-centric", clustering=clusterings, num_subnetworks=SUBNETWORKS)
-    curves = [Curve.of(_NAMES[name], study, clustering=name) for name in clusterings]
+    curves = [
+        _by_subnetworks(run, "hierarchical", method="user-centric"),  # The sweep of Fig. 2.
+        _by_subnetworks(run, "kmeans", method="user-centric", clustering="kmeans"),
+        _by_subnetworks(run, "spectral", method="user-centric", clustering="spectral"),
+    ]
     return [Panel(_PAPER_SIZE, "num_subnetworks", curves)]
 
 
 def figure_4(run: Runner) -> list[Panel]:
-    return [_selection_panel(run, ENERGY_EFFICIENCY, ratio=RATIOS)]
+    return [_selection_panel(run, ENERGY_EFFICIENCY)]
 
 
 def figure_5(run: Runner) -> list[Panel]:
-    return [
-        _selection_panel(run, y, ratio=RATIOS[::2], draws=FAIRNESS_DRAWS)
-        for y in ("min_rate", "rate_variance")
-    ]
+    return [_selection_panel(run, "min_rate"), _selection_panel(run, "rate_variance")]
 
 
 def figure_6(run: Runner) -> list[Panel]:
@@ -59,7 +58,7 @@ def figure_6(run: Runner) -> list[Panel]:
         Panel(
             f"K = 100, M = {m}",
             "ratio",
-            [_up_to_two(_ratio_search(run, f"L = {aps}", 100, aps, m)) for aps in APS],
+            [_within(_ratio_search(run, f"L = {aps}", 100, aps, m), RATIOS) for aps in APS],
         )
         for m in FEW_AND_MANY_SUBNETWORKS
     ]
@@ -74,7 +73,8 @@ def figure_7(run: Runner) -> list[Panel]:
 
 
 def figure_8(run: Runner) -> list[Panel]:
-    curves = [_up_to_two(_ratio_search(run, f"K = {k}", k, 1000, 3)) for k in USERS]
+    searches = [_ratio_search(run, f"K = {k}", k, 1000, 3) for k in USERS]
+    curves = [_within(search, PEAK_RATIOS) for search in searches]
     return [Panel("L = 1000, M = 3", "ratio", curves)]
 
 
@@ -108,8 +108,17 @@ def figure_10(run: Runner) -> list[Panel]:
     ]
 
 
-def _selection_panel(run: Runner, y: str, **parameters: object) -> Panel:
-    study = run.sweep(method=_SELECTIONS, num_subnetworks=FEW_AND_MANY_SUBNETWORKS, **parameters)
+def _by_subnetworks(run: Runner, name: str, **parameters: str) -> Curve:
+    return Curve.of(_NAMES[name], run.sweep(num_subnetworks=SUBNETWORKS, **parameters))
+
+
+def _selection_panel(run: Runner, y: str) -> Panel:
+    study = run.sweep(
+        method=_SELECTIONS,
+        num_subnetworks=FEW_AND_MANY_SUBNETWORKS,
+        ratio=RATIOS[::2],
+        draws=FAIRNESS_DRAWS,
+    )
     curves = [
         Curve.of(f"{_NAMES[name]}, M = {m}", study, y, method=name, num_subnetworks=m)
         for m in FEW_AND_MANY_SUBNETWORKS
@@ -119,16 +128,17 @@ def _selection_panel(run: Runner, y: str, **parameters: object) -> Panel:
 
 
 def _ratio_search(run: Runner, label: str, num_users: int, num_aps: int, subnetworks: int) -> Curve:
-    """UCR-ApSel at λ*, and from 1 to L/K: finely up to 2, where the peak is, and then the end."""
-    ratios = [None, *dict.fromkeys([*RATIOS, num_aps / num_users])]
+    """UCR-ApSel at λ* and on a grid, which for 100 users reaches from 1 to L/K."""
+    grid = dict.fromkeys([*RATIOS, num_aps / num_users]) if num_users == 100 else PEAK_RATIOS
+    ratios = [None, *grid]
     study = run.sweep(
         num_users=num_users, num_aps=num_aps, num_subnetworks=subnetworks, ratio=ratios
     )
     return Curve.of(label, study)
 
 
-def _up_to_two(search: Curve) -> Curve:
-    return search.rows(search.column("ratio") <= 2)
+def _within(search: Curve, ratios: list[float]) -> Curve:
+    return search.rows(search.table["ratio"].between(ratios[0], ratios[-1]))
 
 
 def _maximum_and_estimate(searches: list[Curve]) -> list[Curve]:

@@ -59,7 +59,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         _draw_star(axes, [], [], "white", label="λ* of (34)")
     if panel.x != "ratio":
         axes.set_xticks(panel.curves[0].column(panel.x))
-    axes.legend()
+    axes.legend(handlelength=3)  # Long enough to tell the dashes apart in grey.
 
 
 def _draw_curve(axes: Axes, panel: Panel, curve: Curve, style: dict[str, Any]) -> None:
