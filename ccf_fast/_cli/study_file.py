@@ -3,6 +3,7 @@
 import inspect
 import re
 import tomllib
+import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
@@ -72,9 +73,13 @@ def read_study_file(path: Path) -> dict[str, Any]:
             name: _values(name, value) if name in PARAMETERS else value
             for name, value in study.items()
         }
-        return keywords | _deployment(files, path.parent)
+        with warnings.catch_warnings(record=True) as doubts:
+            keywords |= _deployment(files, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {_as_keys(str(error))}") from None
+    for doubt in doubts:
+        warnings.warn(_as_keys(str(doubt.message)), doubt.category, stacklevel=2)
+    return keywords
 
 
 def _parse(source: Source) -> dict[str, Any]:

@@ -1,5 +1,8 @@
 """`ccf-fast sweep`: run a study file, and write its tables and pictures."""
 
+import logging
+import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,11 +16,13 @@ from .._errors import InputError
 from .._files.atomic import check_writable, write_files
 from .._files.tables_out import json_text
 from .._sweeps.checkpoint import FILE_NAME
+from .._sweeps.dispatch import threads_ended
 from .._sweeps.folder import FILE_NAMES, folder_contents
 from .._sweeps.storage import FORMAT_VERSION
 from .study_file import read_study_file
 
 _CONNECT_TIMEOUT_S = 10
+_GRACE_S = 0.5
 
 
 def sweep(
@@ -53,6 +58,9 @@ def sweep(
         write_files(out, contents, remove=FILE_NAMES)
     except KeyboardInterrupt:
         print("Finished layouts are saved; run the same command to resume.", file=sys.stderr)
+        if not threads_ended(_GRACE_S):
+            # Python would wait at exit for a thread that is compiling, or deep in a method.
+            os._exit(128 + signal.SIGINT)
         raise
     if json:
         summary = study.summary.reset_index().to_dict("records")
@@ -74,6 +82,8 @@ def _dask_client(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask; run: pip install 'ccf-fast[dask]'") from None
+    # Dask logs a traceback for each try to reach a lost scheduler; we report that once.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     client: Any
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]

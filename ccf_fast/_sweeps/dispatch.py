@@ -4,9 +4,10 @@ import concurrent.futures as futures
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._arrays import FloatArray, IntArray
 from .._errors import InputError
@@ -24,6 +25,7 @@ _CHUNK_BYTES = 8 * 2**20
 _ASSUMED_WORKERS = 32
 # Some platforms deliver Ctrl-C only between waits.
 _POLL_S = 0.2
+_THREAD_NAME = "ccf-fast-sweep"
 
 
 def check_executor(executor: object, job: Job) -> None:
@@ -49,8 +51,12 @@ def run_layouts(
     executor: "AnyExecutor | None",
     workers: int | None,
     deliver: Callable[[list[int], FloatArray], None],
+    advance: Callable[[int], object],
 ) -> None:
-    """Compute the layouts, and call `deliver` on this thread with each finished chunk."""
+    """Compute the layouts, and call `deliver` on this thread with each finished chunk.
+
+    `advance` is told the number of layouts that each short wait brought, even if it is none.
+    """
     pending: dict[futures.Future[tuple[FloatArray, float]], list[int]] = {}
     largest = max(1, _CHUNK_BYTES // (8 * job.row_size))
     size, position = 1, 0
@@ -65,13 +71,14 @@ def run_layouts(
                     pending[pool.submit(simulate, job.only(chunk), chunk, stop)] = chunk
                     position += count
                 finished = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
+                advance(sum(len(pending[future]) for future in finished))
                 # Failures last, so that what has been computed is saved first.
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
                     rows, seconds = future.result()
                     deliver(pending.pop(future), rows)
                     size = min(largest, int(_CHUNK_S * len(rows) / max(seconds, 1e-6)))
         except Exception as error:
-            if _is_lost_worker(error):
+            if _has_broken(executor, error):
                 raise InputError(
                     f"The executor lost its workers or its scheduler ({type(error).__name__}); "
                     "start it again and rerun the sweep, which resumes from its checkpoint "
@@ -81,6 +88,15 @@ def run_layouts(
         finally:
             for future in pending:
                 future.cancel()
+
+
+def threads_ended(within_s: float) -> bool:
+    """Wait for the threads of an interrupted sweep, and say whether all of them have ended."""
+    deadline = time.monotonic() + within_s
+    threads = [each for each in threading.enumerate() if each.name.startswith(_THREAD_NAME)]
+    for thread in threads:
+        thread.join(max(0, deadline - time.monotonic()))
+    return not any(thread.is_alive() for thread in threads)
 
 
 @contextmanager
@@ -94,7 +110,7 @@ def _opened(
         # Not pure: Dask would hash every job, and could serve an old result for an edited method.
         yield executor.get_executor(pure=False), None  # type: ignore[no-untyped-call]
     else:
-        pool, stop = futures.ThreadPoolExecutor(workers, "ccf-fast"), threading.Event()
+        pool, stop = futures.ThreadPoolExecutor(workers, _THREAD_NAME), threading.Event()
         try:
             yield pool, stop
         finally:
@@ -102,11 +118,11 @@ def _opened(
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _count_workers(executor: object) -> int:
+def _count_workers(executor: Any) -> int:
     """Asked afresh each time, as a cluster grows while its queue starts more jobs."""
     if not _is_dask(executor):
         return _ASSUMED_WORKERS
-    return max(_ASSUMED_WORKERS, sum(executor.nthreads().values()))  # type: ignore[attr-defined]
+    return max(_ASSUMED_WORKERS, sum(executor.nthreads().values()))
 
 
 def _is_dask(executor: object) -> bool:
@@ -114,8 +130,11 @@ def _is_dask(executor: object) -> bool:
     return dask is not None and isinstance(executor, dask.Client)
 
 
-def _is_lost_worker(error: Exception) -> bool:
-    kinds: list[type[BaseException]] = [futures.BrokenExecutor, futures.CancelledError]
-    if dask := sys.modules.get("distributed"):
-        kinds += [dask.KilledWorker, dask.comm.CommClosedError]
-    return isinstance(error, tuple(kinds))
+def _has_broken(executor: Any, error: Exception) -> bool:
+    """Whether the error is the executor's, and not the job's."""
+    if _is_dask(executor):
+        from distributed import KilledWorker
+
+        if executor.status != "running" or isinstance(error, KilledWorker):
+            return True
+    return isinstance(error, futures.BrokenExecutor | futures.CancelledError)

@@ -30,7 +30,8 @@ def progress_bar(progress: bool | str | None, total: int, done: int) -> Any:
         disable=not (progress if isinstance(progress, bool) else watched),
         delay=0 if progress is True else _DELAY_S,
         mininterval=_TERMINAL_INTERVAL_S if watched else _LOG_INTERVAL_S,
-        miniters=1,
-        smoothing=0.1,
+        miniters=0,
+        # Chunks arrive in bursts, so only the mean of the whole run gives a steady time left.
+        smoothing=0,
         dynamic_ncols=True,
     )

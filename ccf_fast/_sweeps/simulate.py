@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ import numpy as np
 from .._arrays import FloatArray, IntArray
 from .._errors import InputError
 from .._evaluation import Channel, evaluate_family
+from .._kernels import FamilyLinks, Links
 from .._partitioning import Method, Options, Planner
 from .._system import System
 from .._version import __version__
@@ -73,10 +75,29 @@ class Job:
         return dataclasses.replace(self, cases=cases)
 
 
+class _StoppableChannel(Channel):
+    """Looks at a flag before each kernel call: many draws or power control can take minutes."""
+
+    stop: threading.Event | None = None
+
+    def links(self, *arguments: Any, **keywords: Any) -> Links:
+        _check(self.stop)
+        return super().links(*arguments, **keywords)
+
+    def family_links(self, *arguments: Any, **keywords: Any) -> FamilyLinks:
+        _check(self.stop)
+        return super().family_links(*arguments, **keywords)
+
+
+def _check(stop: threading.Event | None) -> None:
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
 def simulate(
     job: Job, layouts: Sequence[int], stop: threading.Event | None
 ) -> tuple[FloatArray, float]:
-    """The rows `[layouts, row_size]` and the seconds that they took; void once `stop` is set.
+    """The rows `[layouts, row_size]` and the seconds that they took; `stop` cancels it.
 
     A row depends only on the job and the layout's number, so chunks can be cut anywhere.
     """
@@ -118,11 +139,10 @@ def _fill_row(job: Job, layout: int, row: FloatArray, stop: threading.Event | No
     boundary = len(MEASURES) * job.num_points
     measures, rates = row[:boundary].reshape(len(MEASURES), -1), row[boundary:]
     for source, runs in job.cases:
-        if stop is not None and stop.is_set():
-            return
+        _check(stop)
         network = source.network(job.seed, layout)
         planner = Planner(network, job.backend)
-        channel = Channel(
+        channel = _StoppableChannel(
             network,
             draws=job.draws,
             seed=job.seed,
@@ -131,6 +151,7 @@ def _fill_row(job: Job, layout: int, row: FloatArray, stop: threading.Event | No
             backend=job.backend,
             workers=job.threads_per_layout,
         )
+        channel.stop = stop
         for run in runs:
             options = run.options
             if "layout" in run.method.options:
@@ -140,8 +161,6 @@ def _fill_row(job: Job, layout: int, row: FloatArray, stop: threading.Event | No
                 span = slice(first, first + len(family.ap_labels))
                 first = span.stop
                 for scoring in run.scorings:
-                    if stop is not None and stop.is_set():
-                        return
                     scores = evaluate_family(
                         channel, family, scoring.system, scoring.power, scoring.rate_floor
                     )

@@ -4,7 +4,7 @@ import io
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from . import tables
 from .design import MEASURES, Design
 from .results import Results
 
+if TYPE_CHECKING:
+    from pandas import Series
+
 FORMAT_VERSION = 1
 TABLES = {"summary": tables.summary, "trials": tables.trials, "user_rates": tables.user_rates}
 
@@ -24,6 +27,8 @@ _VERSION_KEY = "ccf_fast_study"
 # Python objects for all the cells of a long table would take ten times the file's size.
 _CSV_ROWS_AT_ONCE = 2**14
 _MAT_LIMIT_BYTES = 2**31
+# What zipfile and NumPy raise for bytes that are not what they claim to be.
+_DAMAGE = (ValueError, EOFError, OSError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error)
 
 
 def study_bytes(results: Results) -> bytes:
@@ -63,12 +68,13 @@ def table_csv(results: Results, table: str) -> bytes:
     rows = TABLES[table](results)
     if table == "summary":
         rows = rows.reset_index()
+    rows["format_version"] = FORMAT_VERSION
     buffer = io.BytesIO()
+    buffer.write(csv_text({str(name): [] for name in rows.columns}).encode())
     for start in range(0, len(rows), _CSV_ROWS_AT_ONCE):
         part = rows.iloc[start : start + _CSV_ROWS_AT_ONCE]
-        columns = {str(name): column.to_numpy() for name, column in part.items()}
-        text = csv_text(columns | {"format_version": np.full(len(part), FORMAT_VERSION)})
-        buffer.write((text.partition("\n")[2] if start else text).encode("utf-8", "replace"))
+        lines = map(",".join, zip(*(_cells(column) for _, column in part.items()), strict=True))
+        buffer.write(("\n".join(lines) + "\n").encode("utf-8", "replace"))
     return buffer.getvalue()
 
 
@@ -97,17 +103,16 @@ def study_mat(results: Results) -> bytes:
     return mat_bytes(variables)
 
 
-# What zipfile and NumPy raise for bytes that are not what they claim to be.
-_DAMAGE = (
-    ValueError,
-    KeyError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    MemoryError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+def _cells(column: "Series[Any]") -> list[str]:
+    """Each distinct value is formatted once, as most columns repeat a few a million times."""
+    codes, distinct = column.factorize()
+    texts = [
+        csv_text({value: []})[:-1] if isinstance(value, str) else repr(value)
+        for value in distinct.tolist()
+    ]
+    # A missing value has the code -1.
+    cells: list[str] = np.array([*texts, ""], dtype=object)[codes].tolist()
+    return cells
 
 
 def _read_archive(archive: zipfile.ZipFile, path: PathLike) -> Results:

@@ -1,6 +1,7 @@
 """The result of a sweep."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -130,11 +131,14 @@ class Study:
             *_SHOWN_MEASURES,
             "largest_subnetwork",
         ]
-        table = self.summary[shown].to_string(
-            max_rows=40, na_rep="-", float_format="{:.5g}".format, index=False
-        )
+        table, defaults = self.summary[shown].copy(), self.summary["default_ratio"]
+        table["ratio"] = [
+            "- " if math.isnan(ratio) else f"{ratio:.5g}{'*' if is_default else ' '}"
+            for ratio, is_default in zip(table["ratio"], defaults, strict=True)
+        ]
+        text = table.to_string(max_rows=50, na_rep="-", float_format="{:.5g}".format, index=False)
         size = f"{results.design.num_points:,} points on {results.num_layouts:,} layouts"
-        return f"Study of {size}\n{table}"
+        return f"Study of {size}{' (* is a default ratio)' * bool(defaults.any())}\n{text}"
 
 
 def load_study(path: PathLike) -> Study:

@@ -145,9 +145,8 @@ def sweep(
             rows[chunk] = finished
             if journal is not None:
                 journal.append(chunk, finished)
-            bar.update(len(chunk))
 
-        run_layouts(job, np.flatnonzero(~done), executor, workers, deliver)
+        run_layouts(job, np.flatnonzero(~done), executor, workers, deliver, bar.update)
 
     results = Results(design, *design.split(rows))
     _warn_of_rank_deficiency(results)

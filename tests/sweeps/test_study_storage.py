@@ -162,6 +162,15 @@ def test_csv_keeps_every_digit(study, tmp_path, table, monkeypatch):
     pd.testing.assert_frame_equal(read, expected, check_exact=True, check_dtype=False)
 
 
+def test_a_name_stays_one_cell_of_text(tmp_path):
+    def method(network, num_subnetworks):
+        return ccf.partition(network, num_subnetworks)
+
+    method.__name__ = '=SUM(1,"é")'
+    ccf.sweep(**FORMAT_1 | {"method": method}).to_csv(tmp_path / "summary.csv")
+    assert set(pd.read_csv(tmp_path / "summary.csv")["method"]) == {"'" + method.__name__}
+
+
 def test_mat_holds_columns_and_matrices(study, tmp_path):
     study.to_mat(tmp_path / "study.mat")
     read = loadmat(tmp_path / "study.mat", simplify_cells=True)

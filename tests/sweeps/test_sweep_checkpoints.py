@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 import tracemalloc
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 import pytest
 
 import ccf_fast as ccf
+from ccf_fast._sweeps.dispatch import threads_ended
 
 SMALL = {"num_users": 6, "num_aps": 14, "num_subnetworks": 2, "layouts": 40, "draws": 2}
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and limits")
@@ -112,11 +112,24 @@ def test_ctrl_c_does_not_wait_for_a_busy_worker(tmp_path):
         signal.signal(signal.SIGINT, previous)
     assert not returned.is_set()
     released.set()
-    while any(thread.name.startswith("ccf-fast") for thread in threading.enumerate()):
-        time.sleep(0.01)
+    assert threads_ended(60)
     assert len(calls) == 30
     run(tmp_path / "journal", method=stuck)
     assert len(calls) < 30 + 40
+
+
+@pytest.mark.parametrize("power", ["equal", "backoff"])
+def test_a_failure_stops_the_other_thread_in_the_middle_of_a_point(power):
+    meeting = threading.Barrier(2, timeout=60)
+
+    def one_fails(network, num_subnetworks):
+        if meeting.wait():
+            raise ZeroDivisionError
+        return ccf.partition(network, num_subnetworks)
+
+    with pytest.raises(ZeroDivisionError):
+        run(None, method=one_fails, power=power, draws=2**30, layouts=2, workers=2)
+    assert threads_ended(120)
 
 
 def test_a_truncated_checkpoint_keeps_its_whole_layouts(tmp_path, unbroken):

@@ -143,6 +143,12 @@ def test_a_stack_of_gains_from_a_matlab_file(run, tmp_path):
     assert_wrote(tmp_path, gains_db=np.where(np.isinf(stack), -150, stack))
 
 
+def test_a_doubt_about_a_file_names_the_key_that_settles_it(run, tmp_path):
+    np.save(tmp_path / "snr.npy", ccf.random_network(6, 15).gains_db + 110)
+    status, _, err = run("layouts = 1\ngains = {file = 'snr.npy', rows = 'users', units = 'db'}")
+    assert (status, "set the key offset_db" in err) == (0, True)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -85,6 +85,17 @@ def test_an_option_multiplies_only_the_methods_that_read_it():
     assert (summary["clustering"].notna() == (summary["method"] == "user-centric")).all()
 
 
+def test_power_rules_are_an_axis_and_only_one_reads_the_rate_floor():
+    trials = small(power=["equal", "backoff", "efficient"], rate_floor=[0.5, 0.9], layouts=1).trials
+    assert trials["power"].tolist() == ["equal", "backoff", "efficient", "efficient"]
+    network = ccf.random_network(9, 24)
+    plan = ccf.partition(network, 2)
+    for row in trials.itertuples():
+        floor = {"rate_floor": row.rate_floor} if row.power == "efficient" else {}
+        alone = ccf.evaluate(network, plan, power=row.power, draws=4, **floor)
+        assert row.energy_efficiency == pytest.approx(alone.energy_efficiency, rel=1e-4)
+
+
 def test_a_method_runs_once_per_layout_for_all_ratios_and_systems():
     calls = []
 
