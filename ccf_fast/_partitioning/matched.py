@@ -15,9 +15,13 @@ def matched(
     planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
 ) -> list[Family]:
     """The clusters and quotas of "ucr-apsel"; only what `own_aps` leaves is filled greedily."""
-    gains_db = planner.network.gains_db
     user_labels = planner.hierarchical("users", num_subnetworks, options.metric)
-    users = np.bincount(user_labels)
+    return [matched_labels(planner, user_labels, ratios)]
+
+
+def matched_labels(planner: Planner, user_labels: IntArray, ratios: Sequence[float]) -> Family:
+    """The matched APs of any user clusters, with a row for each ratio."""
+    gains_db, users = planner.network.gains_db, np.bincount(user_labels)
     open_quotas = quotas(users, ratios) - users
     ap_labels = np.full((len(ratios), gains_db.shape[1]), -1)
     ap_labels[:, own_aps(planner)] = user_labels
@@ -26,7 +30,7 @@ def matched(
         ap_labels[:, free] = planner.kernels.select_aps(
             gains_db.take(free, axis=1), user_labels, open_quotas
         )
-    return [Family(user_labels, ap_labels)]
+    return Family(user_labels, ap_labels)
 
 
 def own_aps(planner: Planner) -> IntArray:

@@ -13,6 +13,7 @@ from .matched import matched, matched_ratio
 from .options import Options
 from .planner import Planner
 from .ratios import check_ratio, clamped_optimal_ratio, require_enough_aps
+from .refined import refined
 from .ucr_apsel import ucr_apsel
 
 
@@ -42,6 +43,7 @@ _METHODS = {
         Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
         Method("user-kmeans", benchmarks.user_kmeans, _DRAWN, needs_positions=True),
         Method("matched", matched, ("metric",), takes_ratio=True, default_ratio=matched_ratio),
+        Method("refined", refined, ("metric", "effort", "system", *_DRAWN)),
     )
 }
 METHOD_NAMES = tuple(_METHODS)
