@@ -14,6 +14,8 @@ RATIOS = [round(1 + RATIO_STEP * step, 2) for step in range(21)]
 PEAK_RATIOS = [ratio for ratio in RATIOS if 1.1 <= ratio <= 1.4]
 # The minimum of noisy means is biased low, and their variance high.
 FAIRNESS_DRAWS = 64
+# The layouts' spread dwarfs the fading's, and 8 draws fill one float64 vector.
+RATIO_CURVE_DRAWS = 8
 
 _NAMES = {
     "ucr-apsel": "UCR-ApSel",
@@ -93,7 +95,10 @@ def figure_9(run: Runner) -> list[Panel]:
 
 def figure_10(run: Runner) -> list[Panel]:
     study = run.sweep(
-        num_subnetworks=FEW_AND_MANY_SUBNETWORKS, shadowing_db=SHADOWING_DB, ratio=RATIOS
+        num_subnetworks=FEW_AND_MANY_SUBNETWORKS,
+        shadowing_db=SHADOWING_DB,
+        ratio=RATIOS,
+        draws=RATIO_CURVE_DRAWS,
     )
     return [
         Panel(
@@ -132,7 +137,11 @@ def _ratio_search(run: Runner, label: str, num_users: int, num_aps: int, subnetw
     grid = dict.fromkeys([*RATIOS, num_aps / num_users]) if num_users == 100 else PEAK_RATIOS
     ratios = [None, *grid]
     study = run.sweep(
-        num_users=num_users, num_aps=num_aps, num_subnetworks=subnetworks, ratio=ratios
+        num_users=num_users,
+        num_aps=num_aps,
+        num_subnetworks=subnetworks,
+        ratio=ratios,
+        draws=RATIO_CURVE_DRAWS,
     )
     return Curve.of(label, study)
 
