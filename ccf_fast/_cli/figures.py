@@ -10,9 +10,10 @@ from .._checks import check_count, check_seed
 from .._files.atomic import check_writable, write_files
 from .._kernels import load_kernels
 from .._machine import check_workers
+from .long_runs import Backend, Workers, resumable
 
 _PAPER_LAYOUTS = 1000
-_QUICK_LAYOUTS = 40
+_QUICK_LAYOUTS = 50
 
 
 def figures(
@@ -30,12 +31,8 @@ def figures(
         bool, typer.Option("--quick", help=f"Default to {_QUICK_LAYOUTS} layouts: about a minute.")
     ] = False,
     seed: Annotated[int, typer.Option(metavar="S", help="Fixes the layouts and fading.")] = 0,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Threads; by default one per CPU.")
-    ] = None,
-    backend: Annotated[
-        str | None, typer.Option(metavar="NAME", help="auto, numba, c or reference.")
-    ] = None,
+    workers: Workers = None,
+    backend: Backend = None,
 ) -> None:
     """Make the paper's figures and test its claims. The same command resumes a broken run."""
     from .._paper.figures import NUMBERS, file_names, make_figures
@@ -57,11 +54,8 @@ def figures(
     def announce(number: int) -> None:
         print(f"Fig. {number} ({chosen.index(number) + 1} of {len(chosen)})", file=sys.stderr)
 
-    try:
+    with resumable():
         outcome = make_figures(chosen, run, announce)
-    except KeyboardInterrupt:
-        print("Finished layouts are saved; run the same command to resume.", file=sys.stderr)
-        raise
     write_files(out, outcome.files)
     for claim in outcome.claims:
         print(f"{claim.source}: {claim.statement}: {verdict_text(claim)}")

@@ -19,7 +19,7 @@ _AXIS_LABELS = {
     "ratio": r"AP-selection ratio $\lambda$",
     "energy_efficiency": "Mean energy efficiency (bit/s/Hz/W)",
     "min_rate": "Mean minimum rate (bit/s/Hz)",
-    "rate_variance": "Mean variance of subnetwork rates ((bit/s/Hz)²)",
+    "rate_variance": "Variance over subnetworks ((bit/s/Hz)²)",
 }
 _STAR: dict[str, Any] = {
     "marker": "*",
@@ -59,6 +59,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         _draw_star(axes, [], [], "white", label="λ* of (34)")
     if panel.x != "ratio":
         axes.set_xticks(panel.curves[0].column(panel.x))
+    if panel.y == "rate_variance":
+        axes.set_yscale("log")  # Outages put one method a hundred times above the other.
     axes.legend(handlelength=3)  # Long enough to tell the dashes apart in grey.
 
 
