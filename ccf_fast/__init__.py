@@ -9,6 +9,7 @@ from ._partitioning import Partition, average_linkage, cosine_distances, partiti
 from ._plots.maps import plot_map
 from ._sweeps import Study, load_study, sweep
 from ._system import System
+from ._verify import Verification, verify
 from ._version import __version__
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Partition",
     "Study",
     "System",
+    "Verification",
     "__version__",
     "average_linkage",
     "cosine_distances",
@@ -33,4 +35,5 @@ __all__ = [
     "select_aps",
     "sweep",
     "theory",
+    "verify",
 ]

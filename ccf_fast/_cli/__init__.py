@@ -1,5 +1,7 @@
 """The `ccf-fast` command. A subcommand is a function in a module, both of its name."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -17,8 +19,11 @@ _COMMANDS: list[str] = [
     "plan",
     "sweep",
     "figures",
+    "info",
+    "verify",
 ]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _BAD_INPUT = 2
 # What a shell reports for a program that SIGINT or SIGPIPE ended.
 _INTERRUPTED = 130
@@ -27,7 +32,13 @@ _READER_GONE = 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The process is ours. Collecting garbage among the objects that imports make, while they
+        # load and again at exit, is a large part of a short command.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+    words = list(arguments) or ["--help"]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", CcfWarning)

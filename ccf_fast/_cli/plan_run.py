@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from .._files.points import Points
 from .._files.positions import read_points
 from .._files.tables_out import json_text
 from .._machine import check_workers
-from .._network import random_network
+from .._network import Network, random_network
 from .._network.placement import PLACEMENT_KEYWORDS
 from .._network.propagation import PROPAGATION_KEYWORDS, check_propagation
 from .._network.scenario import SCENARIO_KEYWORDS, check_scenario
@@ -50,6 +51,9 @@ _EVALUATION = ("power", "rate_floor", "ap_power", "draws", "precision", "workers
 
 
 def run(flags: Flags) -> None:
+    # `main` puts the handler back.
+    show = warnings.showwarning
+    warnings.showwarning = lambda text, *where: show(_in_flags(str(text), flags), *where)  # type: ignore[assignment]
     try:
         _check_flags(flags)
         if flags["out"] is not None:
@@ -66,6 +70,15 @@ def run(flags: Flags) -> None:
         print_plan(plan)
     if written:
         print(f"Wrote {', '.join(written)} to {flags['out']}", file=sys.stderr)
+
+
+def read_network(flags: Flags) -> Network:
+    """The network alone, for another command that takes these flags."""
+    try:
+        _check_flags(flags)
+        return _deploy(flags)[0].network
+    except InputError as error:
+        raise InputError(_in_flags(str(error), flags)) from error
 
 
 def _given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:

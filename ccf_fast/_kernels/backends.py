@@ -9,7 +9,9 @@ from .._checks import check_choice
 from .._errors import InputError
 from .interface import Kernels
 
-BACKEND_NAMES = ("auto", "numba", "c", "reference")
+FAST_BACKEND_NAMES = ("numba", "c")
+"""In the order in which "auto" tries them."""
+BACKEND_NAMES = ("auto", *FAST_BACKEND_NAMES, "reference")
 
 _REMEDIES = {
     "numba": "install Numba and leave NUMBA_DISABLE_JIT unset",
@@ -31,7 +33,7 @@ def load_kernels(backend: str | None = None) -> Kernels:
         named = os.environ.get("CCF_FAST_BACKEND") or "auto"
         backend = check_choice("CCF_FAST_BACKEND", named, BACKEND_NAMES)
     check_choice("backend", backend, BACKEND_NAMES)
-    candidates = ("numba", "c") if backend == "auto" else (backend,)
+    candidates = FAST_BACKEND_NAMES if backend == "auto" else (backend,)
     for name in candidates:
         kernels = find_backend(name).kernels
         if kernels is not None:

@@ -1,0 +1,152 @@
+"""The equivalence check: every fast backend against the slow reference."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import check_count, check_seed
+from ._errors import CcfWarning
+from ._evaluation import Channel, draw_fading, evaluate, evaluate_family
+from ._evaluation.fading import check_draws
+from ._kernels import load_kernels
+from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
+from ._network import Network, random_network
+from ._partitioning import Family, cosine_distances, partition, select_aps
+from ._partitioning.labels import require_network
+from ._system import System
+
+_TOLERANCES = {
+    "cosine distances": 1e-12,
+    "user labels that differ": 0.0,
+    "AP labels that differ": 0.0,
+    "fading": 1e-12,
+    "rates, single precision": 1e-3,
+    "rates, double precision": 1e-7,
+    "rates along a sweep of ratios": 1e-3,
+}
+_SWEPT_RATIOS = 8
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The largest difference between one backend and the reference, in one quantity."""
+
+    backend: str
+    quantity: str
+    largest: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether it is within the tolerance. NaN is not."""
+        return self.largest <= self.tolerance
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found. It is true if every difference is within its tolerance."""
+
+    differences: tuple[Difference, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every backend agrees with the reference."""
+        return all(difference.passed for difference in self.differences)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        lines = [f"{'Backend':<9}{'Quantity':<31}{'Largest':>9}{'Allowed':>9}"]
+        lines += [
+            f"{d.backend:<9}{d.quantity:<31}{d.largest:>9.2g}{d.tolerance:>9.2g}  "
+            + ("ok" if d.passed else "MISMATCH")
+            for d in self.differences
+        ]
+        return "\n".join(lines)
+
+
+def verify(
+    network: Network | None = None,
+    num_subnetworks: int = 3,
+    *,
+    cases: int = 20,
+    draws: int = 16,
+    seed: int = 0,
+    backend: str | None = None,
+) -> Verification:
+    """Run the fast backends against the slow reference, and report the largest differences.
+
+    Args:
+        network, num_subnetworks: Your own case. Left out, `cases` random networks are used, of
+            up to 40 users.
+        draws, seed: The fading. The seed also fixes the random networks.
+        backend: The one to check. Left out, it is every one that is available.
+
+    Example:
+        >>> verify(cases=2).passed
+        True
+    """
+    draws, seed = check_draws(draws), check_seed(seed)
+    load_kernels(backend or "auto")  # Says why, if there is nothing to check.
+    backends = (
+        [name for name in FAST_BACKEND_NAMES if find_backend(name).kernels is not None]
+        if backend is None
+        else [load_kernels(backend).name]
+    )
+    problems = (
+        _random_cases(check_count("cases", cases), seed)
+        if network is None
+        else [(require_network(network), num_subnetworks)]
+    )
+    largest = {(name, quantity): 0.0 for name in backends for quantity in _TOLERANCES}
+    for case, subnetworks in problems:
+        expected = _quantities(case, subnetworks, draws, seed, "reference")
+        for name in backends:
+            found = _quantities(case, subnetworks, draws, seed, name)
+            for quantity, ours, theirs in zip(_TOLERANCES, found, expected, strict=True):
+                gaps = np.abs(np.subtract(ours, theirs))
+                gap = gaps.max(initial=0) if _TOLERANCES[quantity] else np.count_nonzero(gaps)
+                largest[name, quantity] = float(np.maximum(largest[name, quantity], gap))
+    return Verification(
+        tuple(Difference(*key, gap, _TOLERANCES[key[1]]) for key, gap in largest.items())
+    )
+
+
+def _random_cases(count: int, seed: int) -> Iterator[tuple[Network, int]]:
+    rng = np.random.default_rng(seed)
+    for layout in range(count):
+        users = int(rng.integers(1, 41))
+        aps = int(rng.integers(users, 3 * users + 1))
+        shadowing_db = float(rng.choice([0, 8]))
+        network = random_network(users, aps, seed=seed, layout=layout, shadowing_db=shadowing_db)
+        yield network, int(rng.integers(1, min(users, 7) + 1))
+
+
+def _quantities(
+    network: Network, num_subnetworks: int, draws: int, seed: int, backend: str
+) -> list[ArrayLike]:
+    """One backend's results, in the order of `_TOLERANCES`."""
+    plan = partition(network, num_subnetworks, backend=backend)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CcfWarning)
+        rates = [
+            evaluate(network, plan, draws=draws, seed=seed, precision=name, backend=backend).rates
+            for name in ("single", "double")
+        ]
+    # From 1, where the channel is worst conditioned, in steps small enough for rank-one updates.
+    ratios = np.linspace(1, min(network.num_aps / network.num_users, 1.35), _SWEPT_RATIOS)
+    rows = [select_aps(network.gains_db, plan.user_labels, r, backend=backend) for r in ratios]
+    channel = Channel(network, draws=draws, seed=seed, layout=0, backend=backend)
+    swept = evaluate_family(channel, Family(plan.user_labels, np.array(rows)), System())
+    return [
+        cosine_distances(network.gains_db, backend=backend),
+        plan.user_labels,
+        np.array([plan.ap_labels, *rows]),
+        draw_fading(*network.gains_db.shape, 3, seed, backend=backend),
+        *rates,
+        swept.rates,
+    ]

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from cases import planned, rngs
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ccf_fast as ccf
+from ccf_fast._evaluation import Channel, measures
+from ccf_fast._kernels import Draws, chains
+
+
+def family_rates(backend, network, user_labels, rows, size=3, from_first=False):
+    channel = Channel(network, draws=size, seed=7, layout=0, backend=backend)
+    links = channel.family_links(user_labels, rows, Draws(7, 0, 0, size), from_first=from_first)
+    system = ccf.System(ap_power_w=1)
+    power_w = measures.equal_power_w(*measures.subnetwork_sizes(user_labels, rows), system)
+    return measures.draw_rates(power_w, *links[:2], channel.noise(system)).mean(axis=2)
+
+
+def assert_family_matches(backend, *arguments, **options):
+    found, expected = (family_rates(b, *arguments, **options) for b in (backend, "reference"))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-3)
+
+
+@pytest.fixture
+def rows_done_alone(monkeypatch):
+    """Records the rows that did not come from rank-one updates."""
+    rows, alone = [], chains.Rows._alone
+    monkeypatch.setattr(
+        chains.Rows, "_alone", lambda self, row: rows.append(row) or alone(self, row)
+    )
+    return rows
+
+
+@given(planned(max_users=20), rngs, st.booleans(), st.sampled_from([1, 9]))
+def test_any_walk_equals_the_reference(backend, monkeypatch, case, rng, from_first, size):
+    monkeypatch.setattr(chains, "_UPDATE_COST", 0)  # Use updates even where they do not pay.
+    monkeypatch.setattr(chains, "_RUN_STEPS", 3)
+    network, plan = case
+    rows = [plan.ap_labels]
+    for changes in rng.integers(4, size=8):
+        row = rows[0 if from_first else -1].copy()
+        row[rng.integers(len(row), size=changes)] = rng.integers(-1, plan.num_subnetworks, changes)
+        rows.append(row)
+    assert_family_matches(backend, network, plan.user_labels, np.array(rows), size, from_first)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_sweep_from_ratio_1_runs_on_updates(backend, rows_done_alone, direction):
+    network = ccf.random_network(50, 110, seed=3)
+    plans = [ccf.partition(network, 3, ratio=r, backend=backend) for r in np.linspace(1, 2.2, 31)]
+    rows = np.array([plan.ap_labels for plan in plans[::direction]])
+    assert ((rows[1:] != rows[:-1]) & (rows[1:] >= 0) & (rows[:-1] >= 0)).any()  # Some APs move.
+    assert_family_matches(backend, network, plans[0].user_labels, rows)
+    assert len(rows_done_alone) <= 1
+
+
+@pytest.mark.parametrize("victim", [0, 12], ids=["inside", "outside"])
+@pytest.mark.parametrize("from_first", [False, True])
+def test_a_dominant_ap_that_leaves_forces_a_fresh_start(
+    backend, monkeypatch, rows_done_alone, victim, from_first
+):
+    gains_db = np.random.default_rng(1).uniform(-260, -250, (13, 40))
+    gains_db[victim, 0] = -15
+    network, user_labels = ccf.Network(gains_db + 130), np.array([0] * 12 + [1])
+    rows = np.tile([0] * 38 + [1, 1], (10, 1))
+    rows[2:, 0] = -1
+    rows[6:, 1] = -1
+    assert_family_matches(backend, network, user_labels, rows, from_first=from_first)
+    assert 2 in rows_done_alone
+    assert 1 not in rows_done_alone

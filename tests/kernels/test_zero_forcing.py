@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from cases import planned, rngs, seeds
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import ccf_fast as ccf
+from ccf_fast._kernels import Draws, accuracy, load_kernels
+
+TOLERANCES = {"single": 1e-3, "double": 1e-7}
+
+
+def assert_rates_match(backend, network, plan, **options):
+    expected = ccf.evaluate(network, plan, backend="reference", **options)
+    for precision, tolerance in TOLERANCES.items():
+        found = ccf.evaluate(network, plan, backend=backend, precision=precision, **options)
+        np.testing.assert_allclose(found.rates, expected.rates, rtol=0, atol=tolerance)
+        assert found.rank_deficient_draws == expected.rank_deficient_draws
+    return expected
+
+
+@given(planned(), st.sampled_from([1, 3, 16, 21]), seeds)
+def test_rates_equal_the_reference(backend, case, draws, seed):
+    assert_rates_match(backend, *case, draws=draws, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("users", "subnetworks", "ratio"), [(100, 3, 1), (100, 7, 1.4), (61, 1, 1)]
+)
+def test_rates_equal_the_reference_at_the_papers_size(backend, users, subnetworks, ratio):
+    network = ccf.random_network(users, 200, seed=users + subnetworks)
+    plan = ccf.partition(network, subnetworks, ratio=ratio, backend=backend)
+    assert_rates_match(backend, network, plan, draws=8)
+
+
+@given(planned(max_users=14), rngs)
+def test_rates_equal_the_reference_on_a_users_own_fading(backend, case, rng):
+    fading = rng.normal(size=(5, *case[0].gains_db.shape, 2)) @ [1, 1j] + 2
+    assert_rates_match(backend, *case, fading=fading)
+
+
+@given(planned(max_users=20), rngs, st.booleans())
+def test_coupling_and_ap_power_equal_the_reference(backend, case, rng, single):
+    network, plan = case
+    amplitudes = rng.uniform(1, 10, network.gains_db.shape)
+    job = amplitudes, plan.user_labels, plan.ap_labels, rng.random(network.num_users)
+    options = {"draws": Draws(1, 2, 16, 5), "single": single, "coupling": True, "ap_power": True}
+    found = load_kernels(backend).zero_forcing(*job, **options)
+    expected = load_kernels("reference").zero_forcing(*job, **options)
+    for ours, theirs in zip(found, expected, strict=True):
+        tolerance = (1e-3 if single else 1e-9) * np.max(theirs)
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize(("users", "aps"), [(1, 1), (7, 7), (14, 19)])
+def test_the_gain_on_equal_links_is_gamma_distributed(backend, users, aps):
+    job = np.ones((users, aps)), np.zeros(users, int), np.zeros(aps, int), np.ones(users)
+    links = load_kernels(backend).zero_forcing(*job, Draws(11, 0, 0, 4000), single=True)
+    for user in (0, -1):
+        assert stats.kstest(links.gain[user], "gamma", (aps - users + 1,)).pvalue > 1e-3
+
+
+def test_an_ill_conditioned_batch_is_done_again_in_double(backend, monkeypatch):
+    gains_db = np.random.default_rng(0).uniform(-150, -140, (6, 6))
+    gains_db[:3, 0] = -10  # Three users on top of one AP.
+    network, plan = ccf.Network(gains_db), ccf.Partition([0] * 6, [0] * 6)
+    options = {"draws": 4, "system": ccf.System(noise_dbm=-150)}
+    expected = assert_rates_match(backend, network, plan, **options)
+
+    monkeypatch.setattr(accuracy, "_DOUBTFUL_CONDITION", 1e15)
+    unguarded = ccf.evaluate(network, plan, backend=backend, **options)
+    assert np.abs(unguarded.rates - expected.rates).max() > 1e-3
+
+
+@pytest.mark.parametrize("offset_db", [-800, 0, 800])
+@pytest.mark.parametrize("weaker_db", [110, 600])
+def test_extreme_gains_stay_accurate(backend, offset_db, weaker_db):
+    gains_db = ccf.random_network(8, 14, seed=2).gains_db.copy()
+    gains_db[:4] -= weaker_db
+    network = ccf.Network(np.maximum(gains_db + offset_db, -1000))
+    plan = ccf.Partition([0, 1] * 4, [0, 1] * 7)
+    assert_rates_match(backend, network, plan, draws=3, system=ccf.System(noise_dbm=-300))
+
+
+@pytest.mark.parametrize("fault", ["twin", "zero"])
+def test_a_rank_deficient_draw_is_an_outage_of_that_subnetwork(backend, fault):
+    network = ccf.Network(np.full((5, 8), -90))
+    plan = ccf.Partition([0, 0, 0, 1, 1], [0, 0, 0, 0, 1, 1, 1, 1])
+    fading = ccf.draw_fading(5, 8, 1, backend=backend)
+    fading[0, 1] = fading[0, 0] * (0.3 + 1j) if fault == "twin" else 0
+    with pytest.warns(ccf.CcfWarning, match="rank-deficient"):
+        result = assert_rates_match(backend, network, plan, fading=fading)
+    silent = ccf.Partition(plan.user_labels, [-1] * 4 + [1] * 4)
+    assert result.rank_deficient_draws == 1
+    assert result.rates == pytest.approx(
+        ccf.evaluate(network, silent, fading=fading, backend=backend).rates
+    )
+
+
+def test_results_do_not_depend_on_the_workers(backend):
+    network = ccf.random_network(100, 200, seed=4)
+    plan = ccf.partition(network, 3, ratio=1, backend=backend)
+    one, three = (
+        ccf.evaluate(network, plan, draws=300, workers=n, backend=backend) for n in (1, 3)
+    )
+    assert np.array_equal(one.rates, three.rates)
+    assert one.energy_efficiency_stderr == three.energy_efficiency_stderr
+
+
+def test_subnetworks_may_be_split_over_calls(backend, monkeypatch):
+    network = ccf.random_network(20, 40)
+    plan = ccf.partition(network, 5, backend=backend)
+    whole = ccf.evaluate(network, plan, draws=16, backend=backend)
+    monkeypatch.setattr(accuracy, "_PRODUCTS_PER_CALL", 1)
+    assert np.array_equal(ccf.evaluate(network, plan, draws=16, backend=backend).rates, whole.rates)
+
+
+def test_a_short_workspace_is_reported_and_not_overrun(backend, monkeypatch):
+    network = ccf.random_network(20, 40)
+    monkeypatch.setattr(accuracy, "precoder_vectors", lambda *_: 100)
+    with pytest.raises(RuntimeError, match="status 2"):
+        ccf.evaluate(network, ccf.partition(network, 1, backend=backend), backend=backend)

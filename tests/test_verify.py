@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pytest
+
+import ccf_fast as ccf
+from ccf_fast._cli import main
+from ccf_fast._kernels import load_kernels
+
+
+def test_every_backend_passes(needs_c, capsys):
+    assert main(["verify", "--cases", "4", "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["passed"]
+    assert {row["backend"] for row in report["differences"]} == {"numba", "c"}
+
+
+def test_a_users_own_network_passes(tmp_path, capsys):
+    np.save(tmp_path / "gains.npy", ccf.random_network(10, 25).gains_db)
+    flags = ["--gains", str(tmp_path / "gains.npy"), "--rows", "users", "--units", "db"]
+    assert main(["verify", *flags, "--subnetworks", "2"]) == 0
+    assert "rates, double precision" in capsys.readouterr().out
+    assert main(["verify", *flags, "--subnetworks", "11"]) == 2
+    assert main(["verify", "--rows", "users"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("kernel", "spoil", "quantity"),
+    [
+        ("cosine_distances", lambda out: out + 1e-9, "cosine distances"),
+        ("select_aps", lambda out: np.roll(out, 1, axis=1), "AP labels that differ"),
+        ("draw_fading", np.conj, "fading"),
+        ("zero_forcing", lambda out: out._replace(gain=out.gain * 1.001), "rates, single"),
+        ("zero_forcing_family", lambda out: out._replace(gain=out.gain * np.nan), "rates along"),
+    ],
+)
+def test_a_planted_fault_is_found(monkeypatch, capsys, kernel, spoil, quantity):
+    kernels = load_kernels("auto")
+    sound = getattr(kernels, kernel)
+    monkeypatch.setattr(kernels, kernel, lambda *args, **options: spoil(sound(*args, **options)))
+    assert main(["verify", "--cases", "2"]) == 1
+    mismatches = [line for line in capsys.readouterr().out.splitlines() if "MISMATCH" in line]
+    assert any(quantity in line for line in mismatches)
+    assert all(line.startswith(kernels.name) for line in mismatches)
