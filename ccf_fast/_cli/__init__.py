@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -38,6 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # load and again at exit, is a large part of a short command.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has a λ.
     words = list(arguments) or ["--help"]
     try:
         with warnings.catch_warnings():

@@ -53,7 +53,7 @@ _EVALUATION = ("power", "rate_floor", "ap_power", "draws", "precision", "workers
 def run(flags: Flags) -> None:
     # `main` puts the handler back.
     show = warnings.showwarning
-    warnings.showwarning = lambda text, *where: show(_in_flags(str(text), flags), *where)  # type: ignore[assignment]
+    warnings.showwarning = lambda text, *where: show(_in_flags(str(text), flags), *where)
     try:
         _check_flags(flags)
         if flags["out"] is not None:

@@ -89,7 +89,7 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
 
 def _find_delimiter(text: str) -> str:
     """The delimiter that cuts the most rows into one number of cells."""
-    head = text[: 2**22]
+    head = text[: max(2**16, 4 * text.find("\n", 2**16))]
     agreement = {}
     for delimiter in _DELIMITERS:
         widths = Counter(len(cells) for cells in _sample(head, delimiter) if len(cells) > 1)
@@ -107,9 +107,9 @@ def _find_delimiter(text: str) -> str:
 def _refuse_swallowed_rows(source: Source, rows: list[Row], delimiter: str) -> None:
     """A quote that is never closed takes the rows below it into one cell, without an error."""
     for row in rows:
+        if "\n" not in "".join(row.cells):
+            continue
         for cell in row.cells:
-            if "\n" not in cell:
-                continue
             for line in cell.split("\n")[1:]:
                 parts = line.split(delimiter)
                 numbers = sum(any_number(part.strip()) is not None for part in parts)

@@ -10,6 +10,7 @@ from .._checks import check_count, check_seed
 from .._errors import InputError
 from .._network import Network, random_network
 from .gains import GainFile
+from .labels import Labels
 from .points import Points
 from .projection import project, unproject
 from .source import option
@@ -67,6 +68,8 @@ def from_gains(
     user_positions = ap_positions = None
     if users is not None and aps is not None:
         _require_same_counts(file, gains_db.shape, users, aps)
+        _require_same_order(file, user_names, users)
+        _require_same_order(file, ap_names, aps)
         ap_positions, user_positions = project(aps, users)
         user_names, ap_names = user_names or users.labels, ap_names or aps.labels
     kept = _sample(len(gains_db), sample_users, seed)
@@ -109,6 +112,14 @@ def _require_same_counts(
             f"has gains for {shape[0]} users and {shape[1]} APs, and there are positions for "
             f"{counts[0]} and {counts[1]}; {remedy}"
         )
+
+
+def _require_same_order(file: GainFile, names: Labels, points: Points) -> None:
+    for labels in (points.ids, points.names):
+        if names and labels and names != labels and sorted(names) == sorted(labels):
+            raise points.source.error(
+                f"lists the names of {file.source.path} in another order; sort the two alike"
+            )
 
 
 def _refuse_deaf_users(file: GainFile, gains_db: FloatArray, kept: IntArray | None) -> None:

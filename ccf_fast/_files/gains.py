@@ -120,7 +120,7 @@ def _from_table(
         f"correct it, or set {option('missing')} to it if it means not heard",
         lambda cell, _: 0.0 if cell in unheard else None,
     )
-    blank = np.array([[cell in unheard for cell in table.column(index)] for index in columns]).T
+    blank = np.array([[cell in unheard for cell in row] for row in table.cells(columns)])
     names = as_labels(table.header[index] for index in columns) if table.header else None
     return _Matrix(
         values, lambda at: table.cell_name(at[0], columns[at[1]]), blank, row_names, names

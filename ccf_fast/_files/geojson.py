@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .labels import Labels, as_labels, label_keys
-from .points import DEGREES, Points, fit_degrees, settle_pair
+from .points import DEGREES, Points, orders_as_degrees, settle_pair
 from .source import Source, quoted
 
 _WGS84_ENDINGS = ("CRS84", ":4326")
@@ -33,8 +33,8 @@ def geojson_points(source: Source, text: str, coordinates: str | None) -> Points
         raise source.error("holds no points; export it again")
     values = np.array([position[:2] for *_, position in found], dtype=np.float64)
     unit = DEGREES if crs.endswith(_WGS84_ENDINGS) else crs
-    # The standard says degrees, so the flag counts only where the values cannot be.
-    if coordinates in ("xy", "km") and not fit_degrees(values):
+    # The standard says degrees, so the flag counts only where the values do not look so.
+    if coordinates in ("xy", "km") and "lonlat" not in orders_as_degrees(values):
         values, unit = settle_pair(source, values, coordinates)
     heights = [position[2] for *_, position in found if len(position) > 2]
     if 0 < len(heights) < len(found):

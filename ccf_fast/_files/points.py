@@ -55,7 +55,7 @@ def settle_pair(
 ) -> tuple[FloatArray, str]:
     """East-north values and their unit, for two columns whose names do not settle them."""
     if coordinates is None:
-        orders = _orders_as_degrees(pair, named_xy)
+        orders = orders_as_degrees(pair, named_xy)
         if not orders:
             return pair, "m"
         if len(orders) > 1 or named_xy:
@@ -79,7 +79,7 @@ def fit_degrees(values: FloatArray) -> bool:
     return bool((np.abs(values) <= (360, 90)).all())
 
 
-def _orders_as_degrees(pair: FloatArray, named_xy: bool) -> list[str]:
+def orders_as_degrees(pair: FloatArray, named_xy: bool = False) -> list[str]:
     """The orders in which the values make a believable network in degrees.
 
     Read as metres, such a network would be a few steps wide, and far from its origin.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import BoolArray, FloatArray
+from .._network.positions import LENGTH_LIMIT_M
 from .points import DEGREES, METRES_PER_UNIT, Points, fit_degrees
 from .source import listing, option, quoted
 
@@ -17,12 +18,12 @@ _HIGHEST_ANTENNA_M = 500
 def normalised(points: Points) -> Points:
     """The same points in WGS 84 degrees or in metres, checked."""
     values, unit = points.values, points.unit
-    complete = np.isfinite(values).all(axis=1)
+    complete = (np.abs(values) <= LENGTH_LIMIT_M).all(axis=1)
     if points.heights_m is not None:
         complete &= np.isfinite(points.heights_m)
     if not complete.all():
         raise points.source.error(
-            f", {points.places[complete.argmin()]}: a coordinate is NaN or infinite; "
+            f", {points.places[complete.argmin()]}: a coordinate is NaN or too large; "
             "correct it, or remove the point"
         )
     if not points.is_geographic:
@@ -119,7 +120,7 @@ def _off_the_globe(points: Points, values: FloatArray) -> str:
 
 def _swap_remedy(points: Points) -> str:
     return (
-        f"swap them in the file, or name them with {points.source.option('columns')} as lat=A,lon=B"
+        f"swap them, or in a table name them with {points.source.option('columns')} as lat=A,lon=B"
     )
 
 

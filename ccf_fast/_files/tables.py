@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +76,12 @@ class Table:
     def column(self, index: int) -> list[str]:
         return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
 
+    def cells(self, columns: Sequence[int]) -> Iterator[list[str]]:
+        """Those columns row by row, which is far quicker for a wide table than column by column."""
+        for _, cells in self.rows:
+            padded = cells + [""] * (self.width + 1 - len(cells))
+            yield [padded[index] for index in columns]
+
     def column_name(self, index: int) -> str:
         name = self.header[index] if self.header else ""
         return f"column {index + 1}" + (f" ({quoted(name)})" if name else "")
@@ -98,18 +104,16 @@ class Table:
         special: Callable[[str, int], float | None] = lambda cell, column: None,
     ) -> FloatArray:
         """`[rows, columns]` values. `special` may give one for a cell that is not a number."""
-        cells = [self.column(index) for index in columns]
-        decimal = self._decimal or self._find_decimal(columns, cells)
+        decimal = self._decimal or self._find_decimal(columns)
         values = np.empty((len(self.rows), len(columns)))
-        for place, (index, column) in enumerate(zip(columns, cells, strict=True)):
-            joined = "".join(column)
-            if decimal == "." and "_" not in joined:
+        for row, cells in enumerate(self.cells(columns)):
+            if decimal == "." and "_" not in "".join(cells):
                 try:
-                    values[:, place] = list(map(float, column))
+                    values[row] = list(map(float, cells))
                     continue
                 except ValueError:
                     pass
-            for row, cell in enumerate(column):
+            for place, (index, cell) in enumerate(zip(columns, cells, strict=True)):
                 value = parse_number(cell, decimal) if cell else None
                 value = special(cell, index) if value is None else value
                 if value is None:
@@ -133,14 +137,14 @@ class Table:
             raise self.source.error(f", {cell}: {values[row, place]} is not finite; {remedy}")
         return values
 
-    def _find_decimal(self, columns: Sequence[int], cells: list[list[str]]) -> str:
+    def _find_decimal(self, columns: Sequence[int]) -> str:
         """The decimal mark that the cells themselves show: 1,5 does, and 1,500 does not."""
-        if self._delimiter != ";" and not any("," in "".join(column) for column in cells):
+        if self._delimiter != ";" and not any("," in "".join(row) for row in self.cells(columns)):
             return "."
         votes: Counter[str] = Counter()
         doubtful: dict[str, tuple[int, int]] = {}
-        for index, column in zip(columns, cells, strict=True):
-            for row, cell in enumerate(column):
+        for row, cells in enumerate(self.cells(columns)):
+            for index, cell in zip(columns, cells, strict=True):
                 point, comma = parse_number(cell, "."), parse_number(cell, ",")
                 if (point is None) != (comma is None):
                     votes["," if point is None else "."] += 1
@@ -232,7 +236,7 @@ def could_be_ids(values: Sequence[float | None]) -> bool:
 
 def is_numberlike(cell: str) -> bool:
     """Whether the cell is a number, or a bad try at one such as (4.5), and so cannot be a name."""
-    return any_number(cell) is not None or bool(re.fullmatch(r"\W*\d[\d\W]*(dBm?)?", cell))
+    return any_number(cell) is not None or bool(re.fullmatch(r"\W*\d[\d.,]*\W*(dBm?)?", cell))
 
 
 def _filled_width(cells: list[str]) -> int:

@@ -105,7 +105,6 @@ def _draw_points(
     from matplotlib.lines import Line2D
     from matplotlib.transforms import offset_copy
 
-    scale = float(np.clip(400 / np.count_nonzero(labels >= 0), 0.2, 1.3))
     is_user = np.arange(len(points)) < num_users
     kinds = (
         ("User", is_user, "o", 17, "white", 4),
@@ -115,6 +114,8 @@ def _draw_points(
     handles = []
     for name, chosen, marker, area, edge, depth in kinds:
         asleep = name == "Sleeping AP"
+        crowd = len(labels) if asleep else np.count_nonzero(labels >= 0)
+        scale = float(np.clip(400 / max(crowd, 1), 0.2, 1.3))
         ax.scatter(
             points[chosen, 0],
             points[chosen, 1],

@@ -137,6 +137,9 @@ def test_positions_beside_gains_catch_a_transposed_matrix(run, capsys):
     assert run(f"{flags} --rows users --sample-users 3")["ap_names"][0] == "11"
     assert main(["plan", *flags.split(), "--rows", "aps"]) == 2
     assert "change --rows" in capsys.readouterr().err
+    Path("gains.csv").write_text("user,12,11,13,14,15\n" + "u,-80,-81,-82,-83,-84\n" * 3)
+    assert main(["plan", *flags.replace("npy", "csv").split(), "--rows", "users"]) == 2
+    assert "in another order" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

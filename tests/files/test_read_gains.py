@@ -56,6 +56,7 @@ def test_one_result_in_every_format_unit_and_orientation(
         NAMED,
         "AP1,AP2,AP3\n" + BODY,
         "north,south,roof\n" + BODY,
+        "00:11:22,00:11:23,00:11:24\n" + BODY,
         "Measured gains\n\n" + BODY,
         "Measured gains,,\n" + BODY,
         "# saved in 2024\n# a,b,c\n" + BODY,

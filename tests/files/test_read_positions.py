@@ -113,6 +113,7 @@ def test_labels_do_not_depend_on_how_they_were_saved(write):
         (table("x,y,z", "{},{},9", METRES), {"columns": "height=none"}),
         (table("x,y,elevation", "{},{},90", METRES), {}),
         (table("longitude,latitude", "{},{}", METRES), {"coordinates": "xy"}),
+        (geojson(METRES), {"coordinates": "xy"}),
     ],
 )
 def test_metres(text, options, write):
