@@ -46,6 +46,7 @@ _SYNTAX_HINTS = (
     (r"\d:\d", "write a range as {start = 1, stop = 2, step = 0.1}"),
     (r"\b(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"\b(None|null)\b", 'write "default" for a value that is left to the method'),
+    (r"^\s*```", "remove the lines of backticks that came with the copied text"),
     (r"^\s*(%|//|;)", "start a comment with #"),
     (r"=\s*\[?\s*[A-Za-z]", 'put text in "quotes"'),
 )
@@ -192,7 +193,7 @@ def _file_table(
     options = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     _refuse_unknown(table, ["file", *options, *more_keys], f" in [{name}]")
     file = table.pop("file", None)
-    if not isinstance(file, str) or "\0" in file:
+    if not isinstance(file, str) or not file or "\0" in file:
         count = f", or num_{name} for a count" if isinstance(file, int | list) else ""
         raise InputError(f'{name} names no file; write file = "NAME" under [{name}]{count}.')
     for key in table.keys() & {"variable", "sheet", "encoding", "decimal"}:

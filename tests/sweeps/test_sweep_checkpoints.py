@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 import threading
-import tracemalloc
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -270,15 +271,23 @@ def test_two_sweeps_cannot_share_a_checkpoint(tmp_path):
     assert b"Another sweep is using" in complaints[0]
 
 
-def test_memory_grows_only_by_the_table(tmp_path):
-    def peak_bytes(layouts):
-        tracemalloc.start()
-        try:
-            ccf.sweep(**SMALL | {"layouts": layouts}, workers=1, checkpoint=tmp_path / str(layouts))
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+def test_finished_layouts_leave_nothing_behind_but_their_rows(tmp_path):
+    gains, chunks, alive = [], [], []
 
-    peak_bytes(2)
-    # A row has 72 bytes, and a chunk in flight holds its rows again. One kept network has 1,500.
-    assert peak_bytes(550) - peak_bytes(50) < 500 * 400
+    class Watched(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            chunks.append(weakref.ref(future))
+            return future
+
+    def watching(network, num_subnetworks):
+        gains.append(weakref.ref(network.gains_db))
+        alive.append([sum(ref() is not None for ref in refs) for refs in (gains, chunks)])
+        return ccf.partition(network, num_subnetworks)
+
+    with Watched(1) as pool:
+        run(tmp_path, method=watching, layouts=200, executor=pool, workers=1)
+    most_gains, most_chunks = np.max(alive, axis=0)
+    assert most_gains == 1
+    # Two in flight, and at most two that have just been delivered.
+    assert most_chunks <= 4 < len(chunks)

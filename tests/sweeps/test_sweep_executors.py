@@ -64,6 +64,8 @@ def cluster(tmp_path_factory):
         address = json.loads(contact.read_text())["address"]
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
+        # So that neither worker is still loading its kernels while the other does all the work.
+        client.run(lambda: len(ccf.sweep(**GRID | {"layouts": 1}).parameters))
         yield client, processes
 
 
