@@ -20,6 +20,8 @@ POWER_NAMES = ("equal", "backoff", "efficient", "max-min")
 # One scale for all users needs about this many samples of a rate, however many users there are.
 _BACKOFF_SAMPLES = 3200
 _MIN_BACKOFF_DRAWS = 16
+# Draws times pairs of users. Max-min takes more, as the unluckiest estimate sets its result.
+_COUPLING_ENTRIES = {"efficient": 128 * 100**2, "max-min": 256 * 100**2}
 
 
 def allocate(
@@ -49,7 +51,9 @@ def allocate(
         idle_share = idle_w / amplifiers_w.sum()
         return equal_power_w * best_scale(signal, links.interference, noise, idle_share)
 
-    model, served = train(channel, user_labels, ap_labels, equal_power_w, noise)
+    model, served = train(
+        channel, user_labels, ap_labels, equal_power_w, noise, _COUPLING_ENTRIES[name]
+    )
     user_power_w = np.zeros_like(equal_power_w)
     if len(served):
         levels = (

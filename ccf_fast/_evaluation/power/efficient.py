@@ -41,8 +41,9 @@ def efficient_levels(
         margins = np.minimum(margins, (1 - rate_floor) / 2 * equal.rates)
         point = search.solve(point, rate_floor * equal.rates + margins)
     # The search may end a few parts in a million outside a budget.
-    levels: FloatArray = point.levels - max(model.budget_use(point.levels)[0].max(), 0)
-    return levels
+    point = model.at(point.levels - max(model.budget_use(point.levels)[0].max(), 0))
+    # Equal power is always allowed, and where it is the best the search only comes near it.
+    return max(equal, point, key=search.log_efficiency).levels
 
 
 class _Standing(NamedTuple):
@@ -50,7 +51,6 @@ class _Standing(NamedTuple):
 
     point: Point
     merit: float
-    slack: FloatArray
     pressure: FloatArray
     """What the multipliers would become here."""
 
@@ -83,13 +83,17 @@ class _Search:
             standing = higher or self._standing(standing.point)
         return standing.point
 
+    def log_efficiency(self, point: Point) -> float:
+        """Up to a constant, and without the power for traffic, which does not move the peak."""
+        consumed_w = self._idle_w + self._amplifiers_w @ np.exp(point.levels)
+        return float(np.log(point.rates.sum() / consumed_w))
+
     def _standing(self, point: Point) -> _Standing:
         above = np.log(point.rates) - np.log(np.maximum(self._floors, 1e-300))
         slack = np.append(above, -self._model.budget_use(point.levels)[0])
         pressure = np.maximum(self._multipliers - self._stiffness * slack, 0)
-        consumed_w = self._idle_w + self._amplifiers_w @ np.exp(point.levels)
-        merit = np.log(point.rates.sum() / consumed_w) - pressure @ pressure / (2 * self._stiffness)
-        return _Standing(point, float(merit), slack, pressure)
+        merit = self.log_efficiency(point) - float(pressure @ pressure) / (2 * self._stiffness)
+        return _Standing(point, merit, pressure)
 
     def _climb(self, standing: _Standing, step: FloatArray) -> _Standing | None:
         for share in _STEP_SHARES:

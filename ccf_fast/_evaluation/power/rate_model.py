@@ -13,8 +13,6 @@ from ..._kernels import BATCH_DRAWS
 from ..._machine import require_memory
 from ..channel import Channel
 
-# The coupling has an entry for each draw and pair of users: this is 256 draws for 100 users.
-_COUPLING_ENTRIES = 256 * 100**2
 _DRAWS = 64, 1024
 
 
@@ -68,10 +66,14 @@ def train(
     ap_labels: IntArray,
     equal_power_w: FloatArray,
     noise: float,
+    entries: int,
 ) -> tuple[RateModel, IntArray]:
-    """The model of the users that power can help, and which users those are."""
+    """The model of the users that power can help, and which users those are.
+
+    It takes as many draws, within limits, as give the coupling this many entries.
+    """
     count = channel.num_users
-    draws = int(np.clip(_COUPLING_ENTRIES // count**2, *_DRAWS)) // BATCH_DRAWS * BATCH_DRAWS
+    draws = int(np.clip(entries // count**2, *_DRAWS)) // BATCH_DRAWS * BATCH_DRAWS
     # Beside the coupling: one batch of it from the kernel, and the matrices of Newton's method.
     require_memory(
         8 * count**2 * (draws + 3 * BATCH_DRAWS + 8),
