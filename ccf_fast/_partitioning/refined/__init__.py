@@ -20,7 +20,7 @@ from .regroup import regroup
 _FURTHER_RATIOS = np.array([0, 0.06, 0.12, 0.2])
 # At an effort of 1.
 _REGROUP_STEPS_PER_USER = 2
-_ROUNDS = 7
+_ROUNDS = 5
 
 
 def refined(

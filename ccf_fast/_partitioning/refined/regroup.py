@@ -21,8 +21,7 @@ _TEMPERATURES = 6.0, 0.6
 # A step takes a user and up to this many of its neighbours to the subnetwork of a close one.
 _LARGEST_GROUP = 25
 _CLOSE_NEIGHBOURS = 6
-# The later search of the APs mends the worst clashes, so dB differences count for less.
-_SOFTENING = 0.7
+# Keeps ratios of powers, and their sums, inside float32.
 _RANGE_DB = 200.0
 
 
@@ -57,7 +56,7 @@ def regroup(
         chains.offer(moved, source, target, temperature * random.standard_exponential(_CHAINS))
         if step % _STEPS_PER_SELECTION == 0:
             chains.select()
-    return np.asarray(chains.labels[chains.merits.argmax()], np.int64)
+    return chains.labels[int(chains.merits.argmax()), :]
 
 
 class _Chains:
@@ -66,17 +65,17 @@ class _Chains:
     def __init__(self, own_gains_db: FloatArray, user_labels: IntArray, options: Options) -> None:
         def relative(power_db: FloatArray) -> FloatArray:
             below_db = np.clip(power_db - own_gains_db.diagonal(), -_RANGE_DB, _RANGE_DB)
-            return np.ascontiguousarray(10 ** (_SOFTENING * below_db / 10), np.float32)
+            return np.ascontiguousarray(10 ** (below_db / 10), np.float32)
 
         noise_db = 10 * math.log10(options.system.noise_w / options.system.ap_power_w)
         self._leaks = relative(own_gains_db.T)
         self._noise = relative(np.full(len(user_labels), noise_db))
         self._largest = np.bincount(user_labels).max()
-        self.labels = np.tile(user_labels.astype(np.int32), (_CHAINS, 1))
+        self.labels = np.tile(user_labels, (_CHAINS, 1))
         outside = user_labels[:, None] != user_labels
-        rates = np.log1p(1 / (self._leaks.sum(axis=0, where=outside) + self._noise))
-        self._rates = np.tile(rates, (_CHAINS, 1))
-        self.merits = self._rates.sum(axis=1)
+        worths = self._worth(self._leaks.sum(axis=0, where=outside))
+        self._worths = np.tile(worths, (_CHAINS, 1))
+        self.merits = self._worths.sum(axis=1)
 
     def offer(
         self, labels: IntArray, source: IntArray, target: IntArray, bearable_loss: FloatArray
@@ -84,17 +83,23 @@ class _Chains:
         """Take each chain's new labels if they fit and lose little. Two subnetworks differ."""
         stayed, joined = labels == source, labels == target
         outside = np.concatenate([~stayed, ~joined], dtype=np.float32)
-        of_source, of_target = np.split(outside @ self._leaks, 2)
-        changed = np.log1p(1 / (np.where(stayed, of_source, of_target) + self._noise))
-        rates = np.where(stayed | joined, changed, self._rates)
-        merits = rates.sum(axis=1)
+        of_source, of_target = (outside @ self._leaks).reshape(2, *labels.shape)
+        changed = self._worth(np.where(stayed, of_source, of_target))
+        worths = np.where(stayed | joined, changed, self._worths)
+        merits = worths.sum(axis=1)
         fits = stayed.any(axis=1) & (joined.sum(axis=1) <= self._largest)
         taken = np.flatnonzero(fits & (self.merits - merits < bearable_loss))
-        self.labels[taken], self._rates[taken] = labels[taken], rates[taken]
+        self.labels[taken], self._worths[taken] = labels[taken], worths[taken]
         self.merits[taken] = merits[taken]
 
     def select(self) -> None:
         """Replace the worst quarter of the chains with copies of the best."""
         order = np.argsort(self.merits, kind="stable")
-        for state in (self.labels, self._rates, self.merits):
+        for state in (self.labels, self._worths, self.merits):
             state[order[: _CHAINS // 4]] = state[order[-_CHAINS // 4 :]]
+
+    def _worth(self, leaked: FloatArray) -> FloatArray:
+        """Each user's rate in nats, plus its logarithm, so that none is given up lightly."""
+        rates = np.log1p(1 / (leaked + self._noise))
+        worths: FloatArray = rates + np.log(rates)
+        return worths
