@@ -1,8 +1,6 @@
 """`ccf-fast sweep`: run a study file, and write its tables and pictures."""
 
 import logging
-import os
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,13 +14,12 @@ from .._errors import InputError
 from .._files.atomic import check_writable, write_files
 from .._files.tables_out import json_text
 from .._sweeps.checkpoint import FILE_NAME
-from .._sweeps.dispatch import threads_ended
 from .._sweeps.folder import FILE_NAMES, folder_contents
 from .._sweeps.storage import FORMAT_VERSION
+from .long_runs import Backend, Workers, resumable
 from .study_file import read_study_file
 
 _CONNECT_TIMEOUT_S = 10
-_GRACE_S = 0.5
 
 
 def sweep(
@@ -38,12 +35,8 @@ def sweep(
     layouts: Annotated[
         int | None, typer.Option(metavar="N", help="Layouts, in place of the file's number.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Threads; by default one per CPU.")
-    ] = None,
-    backend: Annotated[
-        str | None, typer.Option(metavar="NAME", help="auto, numba, c or reference.")
-    ] = None,
+    workers: Workers = None,
+    backend: Backend = None,
     json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Run a grid of parameters on many layouts. The same command resumes a broken run."""
@@ -51,17 +44,11 @@ def sweep(
     keywords = read_study_file(study_file)
     flags = {"layouts": layouts, "workers": workers, "backend": backend}
     keywords |= {name: value for name, value in flags.items() if value is not None}
-    try:
+    with resumable():
         with _dask_client(scheduler) as client:
             study = _sweeps.sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
         contents = folder_contents(study._results)
         write_files(out, contents, remove=FILE_NAMES)
-    except KeyboardInterrupt:
-        print("Finished layouts are saved; run the same command to resume.", file=sys.stderr)
-        if not threads_ended(_GRACE_S):
-            # Python would wait at exit for a thread that is compiling, or deep in a method.
-            os._exit(128 + signal.SIGINT)
-        raise
     if json:
         summary = study.summary.reset_index().to_dict("records")
         report = {"format_version": FORMAT_VERSION, "parameters": study.parameters}
