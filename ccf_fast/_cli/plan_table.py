@@ -15,6 +15,8 @@ def print_plan(plan: Plan) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     partition, result = plan.partition, plan.result
     ratio = "" if partition.ratio is None else f" at ratio {partition.ratio:.4f}"
+    errors = f"Monte Carlo standard errors over {result.draws} draws"
+    errors = errors if result.draws > 1 else "One draw, so no standard errors"
     with console.capture() as output:
         console.print(
             f"{len(partition.user_labels)} users, {len(partition.ap_labels)} APs: "
@@ -23,8 +25,7 @@ def print_plan(plan: Plan) -> None:
         console.print(_subnetworks(plan))
         console.print(_totals(plan, "±" if console.encoding.startswith("utf") else "+/-"))
         console.print(
-            f"\nMonte Carlo standard errors over {result.draws} draws; "
-            f"seed {plan.parameters['seed']}, {result.backend} backend.",
+            f"\n{errors}; seed {plan.parameters['seed']}, {result.backend} backend.",
             style="dim",
         )
     # Rich would end the process in its own way on a broken pipe.
