@@ -1,7 +1,7 @@
 /* The kernels of ccf_fast: the whole interface. cffi reads this file too.
  *
  * Nothing here allocates or keeps state, so any number of threads may call it at once. Arrays are
- * C-ordered. An axis of draws is a multiple of 16 long. Sizes are at least 1, and labels are in
+ * C-ordered. An axis of draws fills whole vectors. Sizes are at least 1, and labels are in
  * range: the caller has checked them.
  */
 #ifndef CCF_H
@@ -36,7 +36,7 @@ ccf_status ccf_cosine_distances(ccf_isa isa, const double *features, int64_t cou
                                 double *packed, ccf_scratch scratch, double *out);
 
 /* SciPy's linkage matrix out[count - 1][4], from condensed distances between 0 and 1e280.
- * Scratch: 7 rows of integers and 2 of reals, whose width is a multiple of 8 and at least `count`.
+ * Scratch: 7 rows of integers and 3 of reals, whose width is a multiple of 8 and at least `count`.
  * `sums` has `count` such rows. */
 ccf_status ccf_average_linkage(ccf_isa isa, const double *distances, int64_t count, double *sums,
                                ccf_scratch scratch, double *out);
@@ -74,6 +74,7 @@ ccf_status ccf_draw_fading(ccf_isa isa, const ccf_channel *channel, ccf_workspac
 typedef struct {
     void *gain;         /* [users][draws]: |g_k w_k|^2 */
     void *interference; /* [users][draws] */
+    void *exposure;     /* [users][draws]: what the precoders' errors add to it, over epsilon^2 */
     void *conditions;   /* [subnetworks][draws]: the squared condition number */
     void *coupling;     /* [users][users][draws]: |g_k w_j|^2, or NULL */
     void *ap_power;     /* [APs][draws], or NULL */

@@ -47,21 +47,34 @@ static void catch_up(double *row, merge_log log, int64_t seen, int64_t merges) {
     }
 }
 
-/* The lowest cluster at the least mean distance. */
-static int64_t nearest_to(const double *row, const double *sizes, double own_size, int64_t width) {
-    vector places = splat(0), lowest = splat(INFINITY);
+/* The lowest cluster at the least mean distance. `shares` are the reciprocals of the sizes. */
+static int64_t nearest_to(const double *row, const double *sizes, const double *shares,
+                          int64_t own, int64_t width) {
+    vector places = splat(0), lowest = splat(INFINITY), second = lowest;
     for (int lane = 0; lane < LANES; lane++) places[lane] = lane;
     vector found = places;
     for (int64_t j = 0; j < width; j += LANES, places += (double)LANES) {
-        /* A true division, so that equal means compare equal. */
-        vector means = *(const vector *)(row + j) / (*(const vector *)(sizes + j) * own_size);
+        vector means = *(const vector *)(row + j) * *(const vector *)(shares + j);
+        second = lesser(greater(means, lowest), second);
         found = where_less(means, lowest, places, found);
-        lowest = where_less(means, lowest, means, lowest);
+        lowest = lesser(means, lowest);
     }
-    item best = {lowest[0], (int64_t)found[0]};
-    for (int lane = 1; lane < LANES; lane++) {
-        item other = {lowest[lane], (int64_t)found[lane]};
-        if (precedes(other, best)) best = other;
+    double limit = INFINITY;
+    for (int lane = 0; lane < LANES; lane++) limit = lowest[lane] < limit ? lowest[lane] : limit;
+    limit = limit * (1 + 1e-15) + 1e-300;
+    int64_t close = 0, nearest = 0;
+    for (int lane = 0; lane < LANES; lane++) {
+        close += (lowest[lane] <= limit) + (second[lane] <= limit);
+        nearest += (lowest[lane] <= limit) * (int64_t)found[lane];
+    }
+    if (close == 1) return nearest;
+
+    /* Too close to call. With a true division, equal means compare equal. */
+    item best = {INFINITY, 0};
+    for (int64_t j = 0; j < width; j++) {
+        if (row[j] * shares[j] > limit) continue;
+        double mean = row[j] / (sizes[j] * sizes[own]);
+        if (mean < best.key) best = (item){mean, j};
     }
     return best.tag;
 }
@@ -69,9 +82,9 @@ static int64_t nearest_to(const double *row, const double *sizes, double own_siz
 static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch scratch) {
     int64_t width = scratch.width, length = 0;
     int64_t *stack = scratch.integers, *chained = stack + width, *seen = chained + width;
-    double *sizes = scratch.reals;
+    double *sizes = scratch.reals, *shares = sizes + width;
     for (int64_t i = 0; i < width; i++) {
-        sizes[i] = 1;
+        sizes[i] = shares[i] = 1;
         chained[i] = seen[i] = 0;
     }
     for (int64_t merges = 0; merges < count - 1;) {
@@ -79,7 +92,7 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
         int64_t tip = stack[length - 1];
         catch_up(sums + tip * width, log, seen[tip], merges);
         seen[tip] = merges;
-        int64_t nearest = nearest_to(sums + tip * width, sizes, sizes[tip], width);
+        int64_t nearest = nearest_to(sums + tip * width, sizes, shares, tip, width);
         if (!chained[nearest]) {
             chained[stack[length++] = nearest] = 1;
             continue;
@@ -94,6 +107,7 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
             *(vector *)(sums + kept * width + j) += *(vector *)(sums + dropped * width + j);
         }
         sizes[kept] += sizes[dropped];
+        shares[kept] = 1 / sizes[kept];
         seen[kept] = ++merges;
         chained[tip] = chained[other] = 0;
         length -= 2;

@@ -43,6 +43,22 @@ INLINE vector where_less(vector left, vector right, vector then, vector otherwis
     return (vector)((less & (vector_mask)then) | (~less & (vector_mask)otherwise));
 }
 
+INLINE vector lesser(vector a, vector b) {
+#if VECTOR_BYTES == 64 && !SINGLE
+    return _mm512_min_pd(a, b);
+#else
+    return where_less(a, b, a, b);
+#endif
+}
+
+INLINE vector greater(vector a, vector b) {
+#if VECTOR_BYTES == 64 && !SINGLE
+    return _mm512_max_pd(a, b);
+#else
+    return where_less(b, a, a, b);
+#endif
+}
+
 INLINE vector square_root(vector x) {
 #if VECTOR_BYTES == 64 && SINGLE
     return _mm512_sqrt_ps(x);

@@ -38,14 +38,15 @@ typedef struct {
 
 /* What the subnetwork's precoders send to the users outside it. */
 static void add_leakage(const transmitter *t, source from, members own, vector condition,
-                        const ccf_links *out) {
+                        real power_per_ap, const ccf_links *out) {
     matrix rows = t->p.rows;
     for (int64_t first = 0; first < own.outsiders.count; first += BLOCK * TILE) {
         list victims = after(own.outsiders, first, BLOCK * TILE);
         matrix channel = band(t->victims, 0, tiles_for(victims.count));
-        vector leaked[BLOCK * TILE] = {{0}};
+        vector leaked[BLOCK * TILE] = {{0}}, strengths[BLOCK * TILE];
         for (int64_t panel = 0; panel < channel.panels; panel++) {
             fill_panel(panel_of(channel, panel), from, after(victims, panel * TILE, TILE), own.aps);
+            row_energies(strengths + panel * TILE, panel_of(channel, panel), own.aps.count);
         }
         for (int64_t top = 0; top < rows.panels; top += STREAM) {
             inner_products(t->products, channel, band(rows, top, least(top + STREAM, rows.panels)));
@@ -64,6 +65,7 @@ static void add_leakage(const transmitter *t, source from, members own, vector c
         }
         for (int64_t k = 0; k < victims.count; k++) {
             *draws_of(out->interference, victims.at[k], from) += if_full_rank(condition, leaked[k]);
+            *draws_of(out->exposure, victims.at[k], from) += condition * power_per_ap * strengths[k];
         }
     }
 }
@@ -93,6 +95,9 @@ static ccf_status zero_forcing(const ccf_channel *channel, const ccf_partition *
         t.products = take_matrix(&room, BLOCK, STREAM);
         if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
 
+        double power = 0;
+        for (int64_t j = 0; j < own.users.count; j++) power += partition->user_power[own.users.at[j]];
+
         for (source from = {channel, 0}; from.offset < channel->num_draws; from.offset += LANES) {
             vector condition = invert(&t.p, from, own.users, own.aps);
             *draws_of(out->conditions, m, from) = condition;
@@ -101,7 +106,7 @@ static ccf_status zero_forcing(const ccf_channel *channel, const ccf_partition *
                 *draws_of(out->gain, user, from) = if_full_rank(condition, t.p.gains[j]);
                 t.weights[j] = t.p.gains[j] * (real)partition->user_power[user];
             }
-            add_leakage(&t, from, own, condition, out);
+            add_leakage(&t, from, own, condition, (real)(power / (double)own.aps.count), out);
             if (out->ap_power) write_ap_power(&t, from, own, condition, out->ap_power);
         }
     }

@@ -135,6 +135,6 @@ class Channel:
     def _run(self, first: int, size: int) -> Draws:
         size = min(size, self.draws - first)
         if self._fading is None:
-            return Draws(self.seed, self.layout, first, size)
+            return Draws(self.seed, self.layout, first, size, total=self.draws)
         supplied = np.asarray(self._fading[first : first + size], dtype=np.complex128)
         return Draws(self.seed, self.layout, first, size, supplied)

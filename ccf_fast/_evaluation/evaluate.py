@@ -179,7 +179,7 @@ def evaluate(
     efficiency = float(measures.energy_efficiency(sum_rate, consumed_w))
     # The delta method: the sum rate is in the denominator too.
     slope = (1 - system.backhaul_w_per_bps_hz * efficiency) / consumed_w if consumed_w else 0.0
-    served = measures.subnetwork_rates(means.rates, partition.user_labels)
+    served, rate_variance = measures.subnetwork_rates(means.rates, partition.user_labels)
     subnetwork_rates = np.full(partition.num_subnetworks, np.nan)
     subnetwork_rates[partition.users_per_subnetwork > 0] = served
     return Evaluation(
@@ -189,7 +189,7 @@ def evaluate(
         sum_rate_stderr=means.sum_rate_stderr,
         min_rate=float(means.rates.min()),
         subnetwork_rates=read_only(subnetwork_rates),
-        rate_variance=float(served.var()),
+        rate_variance=float(rate_variance),
         user_power_w=read_only(user_power_w),
         total_power_w=consumed_w,
         energy_efficiency=efficiency,

@@ -67,7 +67,7 @@ def evaluate_family(
         min_rate=rates.min(axis=1),
         total_power_w=consumed_w,
         energy_efficiency=measures.energy_efficiency(sum_rate, consumed_w),
-        rate_variance=measures.subnetwork_rates(rates, user_labels).var(axis=1),
+        rate_variance=measures.subnetwork_rates(rates, user_labels)[1],
         outage_share=(own_aps < own_users).sum(axis=1) / channel.num_users,
         active_aps=active_aps,
         largest_subnetwork=np.full(len(ap_labels), own_users.max()),

@@ -3,6 +3,8 @@
 They broadcast over leading axes, so one partition and a family of them share them.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +16,7 @@ from .._system import System
 def subnetwork_sizes(user_labels: IntArray, ap_labels: IntArray) -> tuple[IntArray, IntArray]:
     """For each user, the users `[users]` and the APs `[..., users]` of its subnetwork."""
     users = np.bincount(user_labels)
-    return users[user_labels], count_aps(ap_labels, len(users))[..., user_labels]
+    return users[user_labels], count_aps(ap_labels, len(users)).take(user_labels, axis=-1)
 
 
 def equal_power_w(own_users: IntArray, own_aps: IntArray, system: System) -> FloatArray:
@@ -31,7 +33,7 @@ def draw_rates(
     np.divide(gain, rates, out=rates)
     rates *= user_power_w[..., None]
     np.log1p(rates, out=rates)  # Keeps the digits of a very weak user's rate.
-    rates *= 1 / np.log(2)
+    rates *= 1 / math.log(2)
     return rates
 
 
@@ -54,10 +56,12 @@ def energy_efficiency(sum_rate: ArrayLike, consumed_w: ArrayLike) -> FloatArray:
     return efficiency
 
 
-def subnetwork_rates(rates: FloatArray, user_labels: IntArray) -> FloatArray:
-    """The mean user rate of each subnetwork that has users, `[..., subnetworks]`."""
+def subnetwork_rates(rates: FloatArray, user_labels: IntArray) -> tuple[FloatArray, FloatArray]:
+    """The mean user rate of each subnetwork that has users, and the variance of those means."""
     counts = np.bincount(user_labels)
-    counts = counts[counts > 0]
-    by_subnetwork = rates[..., np.argsort(user_labels, kind="stable")]
-    means: FloatArray = np.add.reduceat(by_subnetwork, counts.cumsum() - counts, axis=-1) / counts
-    return means
+    counts = counts[counts.nonzero()]
+    by_subnetwork = rates.take(user_labels.argsort(kind="stable"), axis=-1)
+    means = np.add.reduceat(by_subnetwork, counts.cumsum() - counts, axis=-1) / counts
+    # `var` would cost a small layout of a sweep as much as all its other measures together.
+    deviations = means - np.add.reduce(means, axis=-1, keepdims=True) / len(counts)
+    return means, np.add.reduce(deviations * deviations, axis=-1) / len(counts)

@@ -84,6 +84,7 @@ class Rows:
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
         routines, size = self._routines, self._draws.size
         num_users, num_aps = self._amplitudes.shape
+        padded = round_up(size, routines.vector_bytes // 8)
         capacity = max(most_changes, _RUN_STEPS)
         users, aps = int(self._users.max()), int(self._aps[rows[0]].max())
         # Beside the precoder: A and C, and the lines and results of one run.
@@ -93,16 +94,17 @@ class Rows:
             np.empty(num_users + num_aps + 3 * capacity, np.int64),
             vector_workspace(vectors, routines.vector_bytes, np.float64),
         )
-        no_fading = lanes_last(self._draws, np.float64)
+        no_fading = lanes_last(self._draws, padded, np.float64)
         channel = read_only(self._amplitudes), generator_key(self._draws), no_fading
         labels = read_only(self._user_labels), read_only(self._ap_labels[rows])
-        gain, interference = np.zeros((2, len(rows), num_users, round_up(size)))
-        doubt = np.zeros((len(rows), round_up(size)))
+        gain, interference = np.zeros((2, len(rows), num_users, padded))
+        doubt = np.zeros((len(rows), padded))
         out = gain, interference, doubt
         require_done(routines.rank_one(channel, labels, from_first, capacity, scratch, out))
         return gain[..., :size], interference[..., :size], doubt[:, :size].max(axis=1) <= _DOUBTFUL
 
     def _alone(self, row: int) -> tuple[FloatArray, FloatArray, int]:
         shares = (self._aps[row] / np.maximum(self._users, 1))[self._user_labels]
-        job = Job(self._amplitudes, self._user_labels, self._ap_labels[row], shares)
+        sizes = self._users.tolist(), self._aps[row].tolist()
+        job = Job(self._amplitudes, self._user_labels, self._ap_labels[row], shares, *sizes)
         return accurate_links(self._routines, job, self._draws, self._single)[:3]

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import ComplexArray, FloatArray, IntArray, read_only
 from . import accuracy, chains
+from .counting import count_aps
 from .interface import Draws, FamilyLinks, Links, UnusableValuesError
 from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
 from .workspace import aligned_empty, generator_key, require_done, round_up, vector_workspace
@@ -28,7 +29,7 @@ class CompiledKernels:
         # An odd number of cache lines per row keeps a column from crowding into one cache set.
         width = round_up(num_points, 8) | 8
         sums = aligned_empty(num_points * width).reshape(num_points, width)
-        scratch = np.empty((7, width), np.int64), np.empty((2, width))
+        scratch = np.empty((7, width), np.int64), np.empty((3, width))
         out = np.empty((num_points - 1, 4))
         _check(self.routines.average_linkage(read_only(distances), sums, scratch, out))
         return out
@@ -70,7 +71,12 @@ class CompiledKernels:
         coupling: bool = False,
         ap_power: bool = False,
     ) -> Links:
-        job = accuracy.Job(amplitudes, user_labels, ap_labels, user_power, coupling, ap_power)
+        users = np.bincount(user_labels).tolist()
+        sizes = users, count_aps(ap_labels, len(users)).tolist()
+        job = accuracy.Job(
+            amplitudes, user_labels, ap_labels, user_power, *sizes, coupling, ap_power
+        )
+        single = single and accuracy.suits_single(user_power)
         return accuracy.accurate_links(self.routines, job, draws, single)
 
     def zero_forcing_family(

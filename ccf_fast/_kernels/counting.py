@@ -6,9 +6,11 @@ from .._arrays import IntArray
 
 
 def count_aps(ap_labels: IntArray, num_subnetworks: int) -> IntArray:
-    """L_m of the first `num_subnetworks`, as `[..., subnetworks]` for labels `[..., APs]`."""
-    bins = max(int(ap_labels.max()) + 1, num_subnetworks) + 1
-    rows = ap_labels.reshape(-1, ap_labels.shape[-1])
-    shifted = rows + np.arange(1, len(rows) * bins, bins)[:, None]
-    counts = np.bincount(shifted.ravel(), minlength=len(rows) * bins)
-    return counts.reshape(*ap_labels.shape[:-1], bins)[..., 1 : num_subnetworks + 1]
+    """L_m of the first `num_subnetworks`, for labels `[APs]` or for each of `[rows, APs]`."""
+    if ap_labels.size == ap_labels.shape[-1]:  # One row is the common case, and much quicker.
+        counts = np.bincount(ap_labels.ravel() + 1, minlength=num_subnetworks + 1)
+    else:
+        bins = max(int(ap_labels.max()) + 1, num_subnetworks) + 1
+        shifted = ap_labels + np.arange(1, len(ap_labels) * bins, bins)[:, None]
+        counts = np.bincount(shifted.ravel(), minlength=len(ap_labels) * bins)
+    return counts.reshape(*ap_labels.shape[:-1], -1)[..., 1 : num_subnetworks + 1]

@@ -26,6 +26,8 @@ class Draws(NamedTuple):
     first: int
     size: int
     supplied: ComplexArray | None = None
+    total: int = 0
+    """The draws of the mean that this run is part of, if it is part of a longer one."""
 
 
 class Links(NamedTuple):

@@ -2,7 +2,7 @@
 
 They allocate nothing: each fills the caller's arrays, works in the caller's scratch arrays, and
 returns a status. All arrays are C-ordered, and inputs are read-only. An axis of draws is padded
-to a multiple of `BATCH_DRAWS`, and an array that is not wanted is empty.
+to whole vectors, and an array that is not wanted is empty.
 """
 
 from typing import Protocol
@@ -67,13 +67,14 @@ class Routines(Protocol):
         user_power: FloatArray,
         subnetworks: tuple[int, int],
         scratch: tuple[IntArray, RealArray],
-        out: tuple[RealArray, RealArray, RealArray, RealArray, RealArray],
+        out: tuple[RealArray, ...],
     ) -> int:
         """Add a range of subnetworks to the results, in the precision of the workspace.
 
         `channel` is the amplitudes, the key and the user's fading, shaped as by `draw_fading`.
-        `out` starts as zeros: the gain, the interference, the squared condition number
-        `[subnetworks, draws]`, the coupling and the AP power.
+        `out` starts as zeros: the gain; the interference; the exposure, which estimates the power
+        that the precoders' errors send to a user, in units of squared rounding; the squared
+        condition number `[subnetworks, draws]`; the coupling; and the AP power.
         """
 
     def rank_one(

@@ -1,5 +1,7 @@
 """The arrays that the compiled routines work in, and their padding."""
 
+from ctypes import addressof, c_char
+
 import numpy as np
 
 from .._arrays import IntArray, RealArray, read_only
@@ -18,7 +20,8 @@ def round_up(count: int, multiple: int = BATCH_DRAWS) -> int:
 def aligned_empty(size: int, dtype: type[np.floating] = np.float64) -> RealArray:
     """A vector that starts on a cache line, so that no SIMD load straddles two."""
     raw = np.empty(size + _CACHE_LINE_BYTES // 4, dtype)
-    skip = -raw.ctypes.data % _CACHE_LINE_BYTES // raw.itemsize
+    # Several times quicker than `raw.ctypes.data`.
+    skip = -addressof(c_char.from_buffer(raw)) % _CACHE_LINE_BYTES // raw.itemsize
     return raw[skip : skip + size]
 
 

@@ -68,9 +68,19 @@ def test_an_ill_conditioned_batch_is_done_again_in_double(backend, monkeypatch):
     options = {"draws": 4, "system": ccf.System(noise_dbm=-150)}
     expected = assert_rates_match(backend, network, plan, **options)
 
-    monkeypatch.setattr(accuracy, "_DOUBTFUL_CONDITION", 1e15)
+    monkeypatch.setattr(accuracy, "_DOUBTFUL", 1e15)
     unguarded = ccf.evaluate(network, plan, backend=backend, **options)
     assert np.abs(unguarded.rates - expected.rates).max() > 1e-3
+
+
+def test_square_channels_under_heavy_shadowing_stay_accurate(backend):
+    # Here a well-conditioned subnetwork can still leak inaccurately to a user on top of its AP.
+    for layout in range(300):
+        network = ccf.random_network(6, 7, layout=layout, shadowing_db=30)
+        plan = ccf.partition(network, 3, ratio=1, backend=backend)
+        options = {"draws": 1 + layout % 3, "layout": layout, "backend": backend}
+        single, double = (ccf.evaluate(network, plan, precision=p, **options) for p in TOLERANCES)
+        np.testing.assert_allclose(single.rates, double.rates, rtol=0, atol=1e-3)
 
 
 @pytest.mark.parametrize("offset_db", [-800, 0, 800])

@@ -88,7 +88,7 @@ class CRoutines:
         user_power: FloatArray,
         subnetworks: tuple[int, int],
         scratch: tuple[IntArray, RealArray],
-        out: tuple[RealArray, RealArray, RealArray, RealArray, RealArray],
+        out: tuple[RealArray, ...],
     ) -> int:
         single = scratch[1].dtype == np.float32
         partition = *map(_pointer, (*labels, user_power)), *subnetworks

@@ -20,7 +20,11 @@ _OPTIONS = {"error_model": "numpy", "boundscheck": False, "_nrt": False}
 
 def _sources_digest() -> str:
     here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), *sorted(here.parent.glob("*.py"))]
+    sources = [
+        *sorted(here.glob("*.py")),
+        here.parent / "interface.py",
+        here.parent / "routines.py",
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

@@ -35,7 +35,7 @@ def average_linkage(
         return UNUSABLE_VALUES
     integers, reals = scratch
     log = _Log(integers[0], integers[1], reals[0])
-    _follow_chain(sums, log, reals[1], integers[2], integers[3], integers[4])
+    _follow_chain(sums, log, reals[1:], integers[2:])
     _write_in_order(out, log, reals[1], integers[2:])
     return DONE
 
@@ -64,24 +64,19 @@ def _fill_square(sums: FloatArray, distances: FloatArray) -> bool:
 
 
 @helper
-def _follow_chain(
-    sums: FloatArray,
-    log: _Log,
-    sizes: FloatArray,
-    chain: IntArray,
-    chained: IntArray,
-    seen: IntArray,
-) -> None:
+def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntArray) -> None:
+    sizes, shares = reals[0], reals[1]
+    chain, chained, seen = integers[0], integers[1], integers[2]
     count, width = sums.shape
     for i in range(width):
-        sizes[i], chained[i], seen[i] = 1.0, 0, 0
+        sizes[i], shares[i], chained[i], seen[i] = 1.0, 1.0, 0, 0
     chain[0], chained[0] = 0, 1
     length, merges = 1, 0
     while merges < count - 1:
         tip = chain[length - 1]
         _catch_up(sums[tip], log, seen[tip], merges)
         seen[tip] = merges
-        nearest = _nearest(sums[tip], sizes, sizes[tip])
+        nearest = _nearest(sums[tip], sizes, shares, tip)
         if not chained[nearest]:
             chain[length], chained[nearest] = nearest, 1
             length += 1
@@ -96,6 +91,7 @@ def _follow_chain(
         for j in range(width):
             target[j] += added[j]
         sizes[kept] += sizes[dropped]
+        shares[kept] = 1.0 / sizes[kept]
         merges += 1
         seen[kept], chained[tip], chained[other] = merges, 0, 0
         length -= 2
@@ -112,22 +108,35 @@ def _catch_up(row: FloatArray, log: _Log, seen: int, merges: int) -> None:
 
 
 @helper
-def _nearest(row: FloatArray, sizes: FloatArray, own_size: float) -> int:
-    """The lowest cluster at the least mean distance."""
-    totals, counts = cursor_at(row, 0), cursor_at(sizes, 0)
-    places = lane_numbers(np.float64)
-    least, found = splat(places, np.inf), places
+def _nearest(row: FloatArray, sizes: FloatArray, shares: FloatArray, own: int) -> int:
+    """The lowest cluster at the least mean distance. `shares` are the reciprocals of the sizes."""
+    totals, factors = cursor_at(row, 0), cursor_at(shares, 0)
+    found = places = lane_numbers(np.float64)
+    lowest = second = splat(places, np.inf)
     for index in range(len(row) // lanes(places)):
-        # A true division, so that equal means compare equal.
-        means = totals[index] / (counts[index] * own_size)
-        found = where_less(means, least, places, found)
-        least = where_less(means, least, means, least)
+        means = totals[index] * factors[index]
+        loser = where_less(lowest, means, means, lowest)
+        second = where_less(loser, second, loser, second)
+        found = where_less(means, lowest, places, found)
+        lowest = where_less(means, lowest, means, lowest)
         places += lanes(places)
-    best = (lane(least, 0), lane(found, 0))
-    for index in range(1, lanes(places)):
-        other = (lane(least, index), lane(found, index))
-        best = other if other < best else best
-    return int(best[1])
+    limit = np.inf
+    for index in range(lanes(places)):
+        limit = lane(lowest, index) if lane(lowest, index) < limit else limit
+    limit = limit * (1 + 1e-15) + 1e-300
+    close = nearest = 0
+    for index in range(lanes(places)):
+        close += int(lane(lowest, index) <= limit) + int(lane(second, index) <= limit)
+        nearest += (lane(lowest, index) <= limit) * int(lane(found, index))
+    if close == 1:
+        return nearest
+
+    # Too close to call. With a true division, equal means compare equal.
+    least = np.inf
+    for j in range(len(row)):
+        if row[j] * shares[j] <= limit and row[j] / (sizes[j] * sizes[own]) < least:
+            least, nearest = row[j] / (sizes[j] * sizes[own]), j
+    return nearest
 
 
 @helper

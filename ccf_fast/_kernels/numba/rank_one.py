@@ -73,6 +73,18 @@ class _Run(NamedTuple):
     """Room for a panel of the steps' channels."""
 
 
+class _Job(NamedTuple):
+    """Which rows of which subnetwork a run covers."""
+
+    source: Source
+    members: Members
+    ap_labels: IntArray
+    subnetwork: int
+    first: int
+    rows: int
+    from_first: bool
+
+
 @kernel
 def rank_one(
     channel: tuple[FloatArray, IntArray, FloatArray],
@@ -128,23 +140,13 @@ def rank_one(
             first = 0
             while first < len(ap_labels):
                 rows = _plan(run, ap_labels, subnetwork, first, from_first)
+                if rows == 0:
+                    return WORKSPACE_TOO_SMALL
                 job = _Job(source, members, ap_labels, subnetwork, first, rows, from_first)
                 _follow_inside(job, run, base, moved, u, out)
                 _follow_outside(job, run, outside, out)
                 first += rows
     return DONE
-
-
-class _Job(NamedTuple):
-    """Which rows of which subnetwork a run covers."""
-
-    source: Source
-    members: Members
-    ap_labels: IntArray
-    subnetwork: int
-    first: int
-    rows: int
-    from_first: bool
 
 
 @helper

@@ -16,6 +16,7 @@ from .panels import (
     inner_products,
     new_matrix,
     panel_of,
+    row_energies,
     tiles_for,
 )
 from .precoder import BLOCK, STREAM, Precoder, invert, new_precoder, precoder_size
@@ -66,12 +67,12 @@ def zero_forcing(
     user_power: FloatArray,
     subnetworks: tuple[int, int],
     scratch: tuple[IntArray, RealArray],
-    out: tuple[RealArray, RealArray, RealArray, RealArray, RealArray],
+    out: tuple[RealArray, ...],
 ) -> int:
     """See `Routines.zero_forcing`."""
     amplitudes, key, supplied = channel
     indices, workspace = scratch
-    gain, interference, conditions, coupling, ap_power = out
+    gain, _, _, conditions, _, ap_power = out
     start = cursor_at(workspace, 0)
     for subnetwork in range(subnetworks[0], subnetworks[1]):
         members = list_members(indices, labels[0], labels[1], subnetwork)
@@ -79,11 +80,13 @@ def zero_forcing(
         if len(users) == 0 or len(aps) < len(users):
             continue
         size = precoder_size(len(users), len(aps)) + len(users) + TILE
-        size += BLOCK * ((tiles_for(len(aps)) + STREAM) * SQUARE + TILE)
+        size += BLOCK * ((tiles_for(len(aps)) + STREAM) * SQUARE + 2 * TILE)
         if size * lanes(start) > len(workspace):
             return WORKSPACE_TOO_SMALL
         precoder = new_precoder(start, len(users), len(aps))
-        weights = precoder.end
+        weights, power = precoder.end, 0.0
+        for user in users:
+            power += user_power[user]
         for offset in range(0, gain.shape[1], lanes(start)):
             source = Source(amplitudes, key, supplied, offset)
             condition = invert(precoder, source, users, aps)
@@ -91,7 +94,7 @@ def zero_forcing(
             for j in range(len(users)):
                 draws_of(gain, users[j], offset)[0] = _if_full_rank(condition, precoder.gains[j])
                 weights[j] = precoder.gains[j] * user_power[users[j]]
-            _add_leakage(precoder, source, members, condition, interference, coupling)
+            _add_leakage(precoder, source, members, condition, power / len(aps), out)
             if ap_power.size:
                 _write_ap_power(precoder, members, condition, ap_power, offset)
     return DONE
@@ -113,18 +116,21 @@ def _add_leakage(
     source: Source,
     members: Members,
     condition: Vector,
-    interference: RealArray,
-    coupling: RealArray,
+    power_per_ap: float,
+    out: tuple[RealArray, ...],
 ) -> None:
     """What the subnetwork's precoders send to the users outside it."""
     rows, weights, users = precoder.rows, precoder.end, members.users
+    _, interference, exposure, _, coupling, _ = out
     leaked = weights + len(users)
+    strengths = leaked + BLOCK * TILE
     for first in range(0, len(members.outsiders), BLOCK * TILE):
         victims = members.outsiders[first : first + BLOCK * TILE]
-        channel = new_matrix(leaked + BLOCK * TILE, tiles_for(len(victims)), rows.tiles)
+        channel = new_matrix(strengths + BLOCK * TILE, tiles_for(len(victims)), rows.tiles)
         products = new_matrix(panel_of(channel, channel.panels), channel.panels, STREAM)
         for panel in range(channel.panels):
             fill_panel(panel_of(channel, panel), source, victims[panel * TILE :], members.aps)
+            row_energies(strengths + panel * TILE, panel_of(channel, panel), len(members.aps))
         clear_vectors(leaked, BLOCK * TILE)
         for top in range(0, rows.panels, STREAM):
             inner_products(products, channel, band(rows, top, min(top + STREAM, rows.panels)))
@@ -135,12 +141,14 @@ def _add_leakage(
                 add_weighted_energies(sums, panel_of(products, panel), weights + done, columns)
             for k in range(len(victims) if coupling.size else 0):
                 for j in range(columns):
-                    pair = victims[k] * len(coupling) + users[done + j]
+                    pair = victims[k] * len(interference) + users[done + j]
                     power = _energy(entry(products, k, j)) * precoder.gains[done + j]
                     draws_of(coupling, pair, source.offset)[0] = _if_full_rank(condition, power)
         for k in range(len(victims)):
             total = draws_of(interference, victims[k], source.offset)
             total[0] += _if_full_rank(condition, leaked[k])
+            total = draws_of(exposure, victims[k], source.offset)
+            total[0] += condition * power_per_ap * strengths[k]
 
 
 @helper
