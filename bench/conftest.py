@@ -1,0 +1,89 @@
+"""Races between ccf_fast and its peers, their table, and the check against the baseline."""
+
+import os
+
+# Peers get one thread, and the best kernel that their BLAS has. This must precede NumPy's import.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+for _name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(_name, None)
+
+import statistics  # noqa: E402
+import time  # noqa: E402
+from collections.abc import Callable, Iterator  # noqa: E402
+
+import pytest  # noqa: E402
+import report  # noqa: E402
+
+from ccf_fast._kernels.backends import find_backend  # noqa: E402
+
+_RACES = pytest.StashKey[list[report.Race]]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--check-baseline", action="store_true", help="fail on a clear regression")
+    parser.addoption("--save-baseline", action="store_true", help="write baseline.json and a plot")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.stash[_RACES] = []
+
+
+@pytest.fixture(params=["numba", "c"])
+def backend(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> Iterator[str]:
+    """A backend's name. The parameter "c-avx2" holds C to that instruction set."""
+    name, _, instruction_set = request.param.partition("-")
+    if find_backend(name).kernels is None:
+        pytest.skip(str(find_backend(name).missing_because))
+    if instruction_set:
+        if find_backend(name).instruction_set == "portable":
+            pytest.skip(f"this CPU has no {instruction_set}")
+        monkeypatch.setenv("CCF_FAST_C_ISA", instruction_set)
+        find_backend.cache_clear()
+    yield name
+    find_backend.cache_clear()
+
+
+@pytest.fixture
+def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
+    """Times `ours` with pytest-benchmark, and `peer` just before each of its rounds.
+
+    The ratio is the median over those pairs, so a machine whose speed drifts affects both alike.
+    """
+
+    def run(
+        work: str,
+        against: str,
+        target: float | None,
+        ours: Callable[[], object],
+        peer: Callable[[], object],
+        rounds: int,
+    ) -> None:
+        peer_seconds = []
+
+        def time_peer() -> None:
+            started = time.perf_counter()
+            peer()
+            peer_seconds.append(time.perf_counter() - started)
+
+        ours()
+        peer()
+        benchmark.pedantic(ours, setup=time_peer, rounds=rounds)
+        our_seconds = benchmark.stats.stats.data
+        pairs = zip(peer_seconds, our_seconds, strict=True)
+        ratio = statistics.median(theirs / mine for theirs, mine in pairs)
+        benchmark.extra_info["ratio"] = ratio
+        result = report.Race(work, against, target, request.node.callspec.params["backend"], ratio)
+        request.config.stash[_RACES].append(result)
+        if request.config.getoption("--check-baseline") and (fault := report.regression(result)):
+            pytest.fail(fault, pytrace=False)
+
+    return run
+
+
+def pytest_terminal_summary(terminalreporter, config: pytest.Config, exitstatus: int) -> None:
+    races = config.stash[_RACES]
+    if races:
+        terminalreporter.section("times faster than the peer")
+        terminalreporter.line(f"{report.machine()}\n\n{report.table(races)}")
+        if config.getoption("--save-baseline") and exitstatus == 0:
+            report.save_baseline(races)
