@@ -146,7 +146,7 @@ def _quantities(
         cosine_distances(network.gains_db, backend=backend),
         plan.user_labels,
         np.array([plan.ap_labels, *rows]),
-        draw_fading(*network.gains_db.shape, 3, seed, backend=backend),
+        draw_fading(network.num_users, network.num_aps, 3, seed, backend=backend),
         *rates,
         swept.rates,
     ]

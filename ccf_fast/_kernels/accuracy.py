@@ -1,8 +1,9 @@
 """Zero-forcing in float32 where that is accurate enough, and in float64 where it is not."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import FloatArray, IntArray, RealArray, read_only
 from .interface import BATCH_DRAWS, RANK_DEFICIENT, Draws, Links
@@ -109,7 +110,7 @@ def _run(
     return out
 
 
-def lanes_last(draws: Draws, padded: int, dtype: type[np.floating]) -> RealArray:
+def lanes_last(draws: Draws, padded: int, dtype: type[np.floating]) -> NDArray[Any]:
     """The user's fading as the routines take it, or an empty array."""
     if draws.supplied is None:
         return _NO_FADING[dtype]

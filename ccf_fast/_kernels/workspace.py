@@ -1,10 +1,12 @@
 """The arrays that the compiled routines work in, and their padding."""
 
 from ctypes import addressof, c_char
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import IntArray, RealArray, read_only
+from .._arrays import IntArray, read_only
 from .._machine import require_memory
 from .interface import BATCH_DRAWS, Draws
 from .routines import DONE
@@ -17,15 +19,15 @@ def round_up(count: int, multiple: int = BATCH_DRAWS) -> int:
     return count + -count % multiple
 
 
-def aligned_empty(size: int, dtype: type[np.floating] = np.float64) -> RealArray:
+def aligned_empty(size: int, dtype: type[np.floating] = np.float64) -> NDArray[Any]:
     """A vector that starts on a cache line, so that no SIMD load straddles two."""
     raw = np.empty(size + _CACHE_LINE_BYTES // 4, dtype)
     # Several times quicker than `raw.ctypes.data`.
-    skip = -addressof(c_char.from_buffer(raw)) % _CACHE_LINE_BYTES // raw.itemsize
+    skip = -addressof(c_char.from_buffer(raw.data)) % _CACHE_LINE_BYTES // raw.itemsize
     return raw[skip : skip + size]
 
 
-def vector_workspace(vectors: int, vector_bytes: int, dtype: type[np.floating]) -> RealArray:
+def vector_workspace(vectors: int, vector_bytes: int, dtype: type[np.floating]) -> NDArray[Any]:
     """Room for so many SIMD vectors, if the machine has it."""
     require_memory(
         vectors * vector_bytes,

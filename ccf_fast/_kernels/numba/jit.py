@@ -15,7 +15,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No fastmath: it would remove the checks for NaN. Vectors ask for contraction themselves.
 # Nothing here allocates, so reference counting is off.
-_OPTIONS = {"error_model": "numpy", "boundscheck": False, "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "boundscheck": False, "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _sources_digest() -> str:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.misc import VarArg
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .target import VECTOR_BYTES
@@ -22,13 +23,13 @@ _Function: TypeAlias = Callable[..., Any]
 _REGISTER_SLOTS = 24
 
 
-class _VectorType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):
     def __init__(self, element: Any, count: int) -> None:
         self.element, self.count = element, count
         super().__init__(f"Vector({count} x {element})")
 
 
-class _CursorType(types.Type):  # type: ignore[misc]
+class _CursorType(types.Type):
     def __init__(self, vector: _VectorType) -> None:
         self.vector = vector
         super().__init__(f"Cursor({vector})")
@@ -106,7 +107,7 @@ def _primitive(typer: _Function) -> Callable[[_Function], _Function]:
     """Let kernels call a function that emits code. `typer` gives the type of its result."""
 
     def decorate(emit: _Function) -> _Function:
-        _register(emit, typer, emit, [types.VarArg(types.Any)])
+        _register(emit, typer, emit, [VarArg(types.Any)])
         return emit
 
     return decorate

@@ -3,6 +3,8 @@
 This file defines the fading of a seed. Stored results depend on it, so it never changes.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,7 +16,8 @@ _WORD = 2**32
 
 def philox(counter: list[ArrayLike], key: tuple[int, int]) -> list[NDArray[np.uint64]]:
     """Four random 32-bit words for each counter of four words."""
-    a, b, c, d = (np.asarray(word, dtype=np.uint64) for word in counter)
+    words: list[Any] = [np.asarray(word, dtype=np.uint64) for word in counter]
+    a, b, c, d = words
     key_low, key_high = key
     for _ in range(10):
         a_high, a_low = np.divmod(a * 0xD2511F53, _WORD)
