@@ -15,7 +15,7 @@ from .._machine import check_workers
 from .long_runs import Backend, Workers, resumable
 
 _PAPER_LAYOUTS = 1000
-_QUICK_LAYOUTS = 50
+_QUICK_LAYOUTS = 40
 _BEYOND = "beyond"
 # Its searches make a layout far dearer than one of the paper's figures.
 _BEYOND_LAYOUTS = 200

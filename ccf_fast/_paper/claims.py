@@ -209,7 +209,7 @@ def _in_pairs(curves: list[Curve]) -> Iterable[tuple[Curve, Curve]]:
 def _gains(curve: Curve, others: list[Curve], x: str) -> list[Case]:
     """The percentage by which `curve` is above each of `others`, at each x."""
     return [
-        Case.mean(f"{other.label}, {_SYMBOLS[x]} = {place:g}", percent_above(ours, theirs))
+        Case.mean(f"Against {other.label}, {_SYMBOLS[x]} = {place:g}", percent_above(ours, theirs))
         for other in others
         for place, ours, theirs in zip(other.column(x), curve.samples, other.samples, strict=True)
     ]

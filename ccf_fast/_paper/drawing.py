@@ -11,7 +11,7 @@ from .._sweeps.results import interval_factor
 from .evidence import CONFIDENCE
 from .panels import Curve, Panel
 
-_PANEL_SIZE_IN = (4.4, 3.4)
+_PANEL_SIZE_IN = (4.4, 3.8)
 _AXIS_LABELS = {
     "num_users": "Number of users $K$",
     "num_aps": "Number of APs $L$",
@@ -61,7 +61,10 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_xticks(panel.curves[0].column(panel.x))
     if panel.y == "rate_variance":
         axes.set_yscale("log")  # Outages put one method a hundred times above the other.
-    axes.legend(handlelength=3)  # Long enough to tell the dashes apart in grey.
+    # Below the axes, where it hides no point; long handles tell the dashes apart in grey.
+    columns = 2 if len(panel.curves) + starred in (2, 4) else 3
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    axes.legend(ncols=columns, handlelength=3, columnspacing=1, frameon=False, **place)
 
 
 def _draw_curve(axes: Axes, panel: Panel, curve: Curve, style: dict[str, Any]) -> None:
