@@ -6,11 +6,11 @@ import operator
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,18 +18,13 @@ from .._arrays import FloatArray, IntArray
 from .._errors import InputError
 from .._evaluation import Channel, evaluate_family
 from .._kernels import FamilyLinks, Links
-from .._network import Network
-from .._partitioning import Family, Method, Options, Planner
+from .._partitioning import Method, Options, Planner
 from .._system import System
 from .._version import __version__
 from .design import MEASURES
 from .sources import Source
 
 _measures_of = operator.attrgetter(*MEASURES)
-# The gains that one worker holds at a time: 13 layouts of the paper's size.
-_GROUP_LINKS = 2**18
-
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -114,13 +109,12 @@ def simulate(
     rows = np.empty((len(layouts), job.row_size))
     with single_threaded_libraries():
         started = time.perf_counter()
-        for source, runs in job.cases:
-            size = max(_GROUP_LINKS // (source.num_users * source.num_aps), 1)
-            for first in range(0, len(layouts), size):
-                group = slice(first, first + size)
-                _fill_rows(
-                    job, source, runs, dict(zip(layouts[group], rows[group], strict=True)), stop
-                )
+        for layout, row in zip(layouts, rows, strict=True):
+            try:
+                _fill_row(job, layout, row, stop)
+            except Exception as error:
+                error.add_note(f"This was layout {layout} of the sweep, with seed {job.seed}.")
+                raise
         return rows, time.perf_counter() - started
 
 
@@ -141,72 +135,36 @@ def _thread_pools(_num_modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _fill_rows(
-    job: Job,
-    source: Source,
-    runs: list[Run],
-    rows: dict[int, FloatArray],
-    stop: threading.Event | None,
-) -> None:
-    """One source's points, for a group of layouts.
-
-    The group goes through each stage together. A kernel call empties the CPU's caches, and a
-    stage's Python takes twice as long when its code has to be fetched again.
-    """
-
-    def each(stage: Callable[..., _Result], *inputs: Iterable[Any]) -> list[_Result]:
-        results = []
-        for layout, *arguments in zip(rows, *inputs, strict=True):
-            _check(stop)
-            try:
-                results.append(stage(layout, *arguments))
-            except Exception as error:
-                error.add_note(f"This was layout {layout} of the sweep, with seed {job.seed}.")
-                raise
-        return results
-
-    networks = each(functools.partial(source.network, job.seed))
-    channels = each(functools.partial(_open_channel, job, stop), networks)
-    planners = [Planner(network, job.backend) for network in networks]
-    for run in runs:
-        families = each(functools.partial(_plan, run), planners)
-        each(
-            lambda _, *inputs, run=run: _score(job, run, *inputs), families, channels, rows.values()
-        )
-
-
-def _open_channel(job: Job, stop: threading.Event | None, layout: int, network: Network) -> Channel:
-    channel = _StoppableChannel(
-        network,
-        draws=job.draws,
-        seed=job.seed,
-        layout=layout,
-        precision=job.precision,
-        backend=job.backend,
-        workers=job.threads_per_layout,
-    )
-    channel.stop = stop
-    return channel
-
-
-def _plan(run: Run, layout: int, planner: Planner) -> list[Family]:
-    options = run.options
-    if "layout" in run.method.options:
-        options = dataclasses.replace(options, layout=layout)
-    return planner.families(run.method, run.num_subnetworks, run.ratios, options)
-
-
-def _score(job: Job, run: Run, families: list[Family], channel: Channel, row: FloatArray) -> None:
+def _fill_row(job: Job, layout: int, row: FloatArray, stop: threading.Event | None) -> None:
     boundary = len(MEASURES) * job.num_points
     measures, rates = row[:boundary].reshape(len(MEASURES), -1), row[boundary:]
-    first = 0
-    for family in families:
-        span = slice(first, first + len(family.ap_labels))
-        first = span.stop
-        for scoring in run.scorings:
-            scores = evaluate_family(
-                channel, family, scoring.system, scoring.power, scoring.rate_floor
-            )
-            measures[:, scoring.points[span]] = _measures_of(scores)
-            if rates.size:
-                rates[scoring.rate_starts[span, None] + np.arange(channel.num_users)] = scores.rates
+    for source, runs in job.cases:
+        _check(stop)
+        network = source.network(job.seed, layout)
+        planner = Planner(network, job.backend)
+        channel = _StoppableChannel(
+            network,
+            draws=job.draws,
+            seed=job.seed,
+            layout=layout,
+            precision=job.precision,
+            backend=job.backend,
+            workers=job.threads_per_layout,
+        )
+        channel.stop = stop
+        for run in runs:
+            options = run.options
+            if "layout" in run.method.options:
+                options = dataclasses.replace(options, layout=layout)
+            first = 0
+            for family in planner.families(run.method, run.num_subnetworks, run.ratios, options):
+                span = slice(first, first + len(family.ap_labels))
+                first = span.stop
+                for scoring in run.scorings:
+                    scores = evaluate_family(
+                        channel, family, scoring.system, scoring.power, scoring.rate_floor
+                    )
+                    measures[:, scoring.points[span]] = _measures_of(scores)
+                    if rates.size:
+                        users = np.arange(source.num_users)
+                        rates[scoring.rate_starts[span, None] + users] = scores.rates
