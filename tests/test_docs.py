@@ -60,4 +60,4 @@ def test_the_api_page_names_every_export():
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples_hold(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert doctest.testmod(importlib.import_module(name), extraglobs={"ccf": ccf_fast}).failed == 0
+    assert doctest.testmod(importlib.import_module(name)).failed == 0

@@ -24,7 +24,8 @@ class Study:
     name accept any measure of `trials`.
 
     Example:
-        >>> study = sweep(method=["ucr-apsel", "uc-apsel"], ratio=[1.1, 1.3], layouts=20)
+        >>> import ccf_fast as ccf
+        >>> study = ccf.sweep(method=["ucr-apsel", "uc-apsel"], ratio=[1.1, 1.3], layouts=20)
         >>> study.summary.shape[0], study.trials.shape[0]
         (4, 80)
     """

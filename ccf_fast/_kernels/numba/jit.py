@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# No fastmath: it would remove the checks for NaN. Vectors ask for contraction themselves.
+# No fastmath: it would remove the checks for NaN. Vectors fuse their own products.
 # Nothing here allocates, so reference counting is off.
 _OPTIONS = {"error_model": "numpy", "boundscheck": False, "_nrt": False, "no_cfunc_wrapper": True}
 

@@ -79,6 +79,11 @@ class _Call(NamedTuple):
         zeros = ir.Constant(ir.VectorType(cgutils.int32_t, vector.count), None)
         return self.builder.shuffle_vector(first, empty, zeros)
 
+    def on_floats(self, name: str, *vectors: Any) -> Any:
+        """Call one of LLVM's functions on vectors of floats."""
+        suffix = f"v{self.result.count}f{self.result.element.bitwidth}"
+        return self.llvm(f"llvm.{name}.{suffix}", self.llvm_result, *vectors)
+
     def llvm(self, name: str, result: Any, *values: Any) -> Any:
         """Call one of LLVM's own functions."""
         signature = ir.FunctionType(result, [value.type for value in values])
@@ -113,16 +118,35 @@ def _primitive(typer: _Function) -> Callable[[_Function], _Function]:
     return decorate
 
 
+def _fuse(call: _Call, left: Any, right: Any, subtracts: bool) -> Any:
+    """One FMA for a sum with a product in it, or `None`.
+
+    LLVM could be left to choose which products to fuse, but its choice depends on the inlining,
+    and so would the last bits: a kernel just compiled would differ from its cached copy.
+    """
+
+    def signed(value: Any) -> Any:
+        return call.builder.fneg(value) if subtracts else value
+
+    if getattr(right, "opname", None) == "fmul":
+        operands = signed(right.operands[0]), right.operands[1], left
+    elif getattr(left, "opname", None) == "fmul":
+        operands = *left.operands, signed(right)
+    else:
+        return None
+    return call.on_floats("fmuladd", *operands)
+
+
 def _define_arithmetic(name: str, on_floats: str, on_integers: str) -> None:
     def typer(left: Any, right: Any) -> Any:
         return next((kind for kind in (left, right) if isinstance(kind, _VectorType)), None)
 
     def emit(call: _Call, left: Any, right: Any) -> Any:
         left, right = call.spread(0, left), call.spread(1, right)
-        if isinstance(call.result.element, types.Float):
-            # Lets a product and a sum fuse, and allows nothing else.
-            return getattr(call.builder, on_floats)(left, right, flags=("contract",))
-        return getattr(call.builder, on_integers)(left, right)
+        if not isinstance(call.result.element, types.Float):
+            return getattr(call.builder, on_integers)(left, right)
+        fused = _fuse(call, left, right, name == "sub") if name in ("add", "sub") else None
+        return fused or getattr(call.builder, on_floats)(left, right)
 
     patterns = [_VectorType] * 2, [_VectorType, types.Number], [types.Number, _VectorType]
     for key in (f"__{name}__", f"__i{name}__"):
@@ -227,8 +251,7 @@ def lane(call: _Call, vector: Any, index: Any) -> Any:
 @_primitive(lambda vector: vector)
 def sqrt(call: _Call, vector: Any) -> Any:
     """The square root of each element."""
-    name = f"llvm.sqrt.v{call.result.count}f{call.result.element.bitwidth}"
-    return call.llvm(name, vector.type, vector)
+    return call.on_floats("sqrt", vector)
 
 
 @_primitive(lambda left, right, then, otherwise: _vector_of(left, right))
