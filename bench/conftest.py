@@ -48,6 +48,7 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
     """Times `ours` with pytest-benchmark, and `peer` just before each of its rounds.
 
     The ratio is the median over those pairs, so a machine whose speed drifts affects both alike.
+    The peer may do `peer_share` times our layouts in a round, so that the two take about as long.
     """
 
     def run(
@@ -57,13 +58,14 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
         ours: Callable[[], object],
         peer: Callable[[], object],
         rounds: int,
+        peer_share: float = 1,
     ) -> None:
         peer_seconds = []
 
         def time_peer() -> None:
             started = time.perf_counter()
             peer()
-            peer_seconds.append(time.perf_counter() - started)
+            peer_seconds.append((time.perf_counter() - started) / peer_share)
 
         ours()
         peer()

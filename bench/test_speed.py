@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 
 import fma
 import numpy as np
@@ -15,7 +16,7 @@ RNG = np.random.default_rng(0)
 RATIOS = np.linspace(1.05, 2, 20).round(2).tolist()
 # The sizes of the stand-alone kernels, with the calls in a round and the rounds.
 SIZES = pytest.mark.parametrize(
-    ("users", "calls", "rounds"), [(100, 100, 21), (500, 5, 21), (2000, 1, 9)]
+    ("users", "calls", "rounds"), [(100, 100, 21), (500, 5, 21), (2000, 1, 7)]
 )
 
 
@@ -24,13 +25,14 @@ def repeated(calls: int, function: Callable[..., object], *arguments, **options)
 
 
 def planned(backend: str, users: int, subnetworks: int, layouts: int):
-    """Several layouts, as the work depends on how even the subnetworks are."""
+    """Layouts to take in turn, as the work depends on how even the subnetworks are."""
     networks = [ccf.random_network(users, 2 * users, layout=n) for n in range(layouts)]
     return [(net, ccf.partition(net, subnetworks, ratio=1.3, backend=backend)) for net in networks]
 
 
 def evaluator(cases, draws: int, backend: str):
-    return lambda: [ccf.evaluate(*case, draws=draws, backend=backend, workers=1) for case in cases]
+    turns = cycle(cases)
+    return lambda: ccf.evaluate(*next(turns), draws=draws, backend=backend, workers=1)
 
 
 def checked_peer(cases, draws: int, backend: str, precoders=peers.gram_precoders):
@@ -45,7 +47,8 @@ def checked_peer(cases, draws: int, backend: str, precoders=peers.gram_precoders
     # In complex64, as it is timed, the Gram matrix leaves the peer less accurate than we are.
     single = rates(network, plan, 16, fading.astype(np.complex64))
     assert single.sum() == pytest.approx(ours.sum(), rel=1e-2)
-    return lambda: [rates(*case, draws, RNG) for case in cases]
+    turns = cycle(cases)
+    return lambda: rates(*next(turns), draws, RNG)
 
 
 def sweeper(backend: str, ratios: list[float], layouts: int, workers: int = 1):
@@ -60,9 +63,8 @@ def checked_pipeline(backend: str, ratios: list[float], layouts: int):
     np.testing.assert_allclose(theirs, ours, rtol=1e-4)
 
     def pipeline():
-        rng = np.random.default_rng(0)
         for _ in range(layouts):
-            peers.layout_efficiencies(peers.random_gains_db(rng, 100, 200), 3, ratios, 16, rng)
+            peers.layout_efficiencies(peers.random_gains_db(RNG, 100, 200), 3, ratios, 16, RNG)
 
     return pipeline
 
@@ -70,10 +72,10 @@ def checked_pipeline(backend: str, ratios: list[float], layouts: int):
 @pytest.mark.parametrize("backend", ["numba", "c", "c-avx2"], indirect=True)
 @pytest.mark.parametrize("subnetworks", [3, 7])
 def test_evaluate(race, request, backend, subnetworks):
-    cases = planned(backend, 100, subnetworks, 3)
+    cases = planned(backend, 100, subnetworks, 7)
     target = 4 if request.node.callspec.params["backend"] == "c-avx2" else 12
     ours, peer = evaluator(cases, 256, backend), checked_peer(cases, 256, backend)
-    race(f"`evaluate`, K = 100, M = {subnetworks}", "NumPy peer", target, ours, peer, 5)
+    race(f"`evaluate`, K = 100, M = {subnetworks}", "NumPy peer", target, ours, peer, 7)
 
 
 def test_evaluate_against_sionna(race, backend):
@@ -85,27 +87,27 @@ def test_evaluate_against_sionna(race, backend):
 
 def test_evaluate_against_the_fma_limit(race, backend):
     cases = planned(backend, 500, 3, 1)
-    limit = partial(fma.spend_flops, 64 * fma.flops_per_draw(cases[0][1]))
-    race("`evaluate`, K = 500, M = 3", "FMA limit", 0.7, evaluator(cases, 64, backend), limit, 9)
+    limit = partial(fma.spend_flops, 32 * fma.flops_per_draw(cases[0][1]))
+    race("`evaluate`, K = 500, M = 3", "FMA limit", 0.7, evaluator(cases, 32, backend), limit, 7)
 
 
 @pytest.mark.parametrize(
     ("name", "ratios", "layouts", "target"),
-    [("one point", [1.3], 40, 10), ("20 ratios", RATIOS, 4, 25)],
+    [("one point", [1.3], 100, 10), ("20 ratios", RATIOS, 20, 25)],
 )
 def test_sweep(race, backend, name, ratios, layouts, target):
-    ours, peer = sweeper(backend, ratios, layouts), checked_pipeline(backend, ratios, layouts)
-    race(f"`sweep`, {name}", "NumPy pipeline", target, ours, peer, 5)
+    ours, peer = sweeper(backend, ratios, layouts), checked_pipeline(backend, ratios, layouts // 20)
+    race(f"`sweep`, {name}", "NumPy pipeline", target, ours, peer, 7, peer_share=1 / 20)
 
 
 def test_sweep_of_ratios_against_one_point(race, backend):
-    ours, peer = sweeper(backend, RATIOS, 40), sweeper(backend, [1.3], 40)
-    race("`sweep`, 20 ratios", "our one-point sweep", 1 / 6, ours, peer, 5)
+    ours, peer = sweeper(backend, RATIOS, 20), sweeper(backend, [1.3], 100)
+    race("`sweep`, 20 ratios", "our one-point sweep", 1 / 6, ours, peer, 5, peer_share=5)
 
 
 @pytest.mark.skipif(check_workers(None) < 2, reason="it needs two CPUs")
 def test_sweep_on_two_workers(race, backend):
-    two, one = (sweeper(backend, [1.3], 300, workers) for workers in (2, 1))
+    two, one = (sweeper(backend, [1.3], 200, workers) for workers in (2, 1))
     assert two().trials.equals(one().trials)
     race("`sweep`, 2 workers", "1 worker", 1.8, two, one, 5)
 

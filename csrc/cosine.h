@@ -20,24 +20,24 @@ typedef struct {
     int64_t count, first, depth;
 } slab;
 
-INLINE double *packed_row(slab z, int64_t i) {
-    return z.values + i / GROUP * GROUP * z.depth + i % GROUP;
-}
+INLINE int64_t packed_place(slab z, int64_t i) { return i / GROUP * GROUP * z.depth + i % GROUP; }
+
+INLINE double *packed_row(slab z, int64_t i) { return z.values + packed_place(z, i); }
 
 /* The pair (i, j) is at this plus j. */
 INLINE int64_t row_start(int64_t i, int64_t count) { return i * (2 * count - i - 3) / 2 - 1; }
 
 static double squared_norm(const double *row, int64_t length) {
     vector sums[4] = {{0}};
-    int64_t k = 0;
-    for (; k + 4 * LANES <= length; k += 4 * LANES) {
+    int64_t whole = length - length % (4 * LANES);
+    for (int64_t k = 0; k < whole; k += 4 * LANES) {
         const vector *values = (const vector *)(row + k);
         UNROLLED for (int part = 0; part < 4; part++) sums[part] += values[part] * values[part];
     }
     vector all = sums[0] + sums[1] + sums[2] + sums[3];
     double total = 0;
     for (int lane = 0; lane < LANES; lane++) total += all[lane];
-    for (; k < length; k++) total += row[k] * row[k];
+    for (int64_t k = whole; k < length; k++) total += row[k] * row[k];
     return total;
 }
 
@@ -66,9 +66,15 @@ static void pack(slab z, const double *features, int64_t length, const double *s
 INLINE void multiply(vector *tile, slab z, int64_t top, int64_t left) {
     const double *strip = packed_row(z, top);
     const vector *group = (const vector *)packed_row(z, left);
+    int64_t next_strip_bytes = 8 * (packed_place(z, top + STRIP) - packed_place(z, top));
     vector sums[3 * STRIP];
     UNROLLED for (int n = 0; n < 3 * STRIP; n++) sums[n] = splat(0);
     for (int64_t k = 0; k < z.depth; k++) {
+        /* The group's features 8 steps on, and the next strip. */
+        for (int line = 0; line < 3 * VECTOR_BYTES; line += 64) {
+            prefetch_near(group + 3 * k, 8 * 3 * VECTOR_BYTES + line);
+        }
+        prefetch(strip + k * GROUP, next_strip_bytes);
         UNROLLED for (int n = 0; n < 3 * STRIP; n++) {
             sums[n] += group[3 * k + n % 3] * strip[k * GROUP + n / 3];
         }

@@ -31,8 +31,11 @@ static bool fill_square(double *restrict sums, const double *restrict given, int
             for (int64_t j = count; j < width; j++) row[j] = INFINITY;
         }
         /* A band at a time, so that each write below the diagonal fills a cache line. */
-        for (int64_t j = top + 1; j < count; j++) {
-            for (int64_t i = top; i < least(bottom, j); i++) {
+        for (int64_t j = top + 1; j < bottom; j++) {
+            for (int64_t i = top; i < j; i++) sums[j * width + i] = sums[i * width + j];
+        }
+        for (int64_t j = bottom; j < count; j++) {
+            for (int64_t i = top; i < top + BAND_ROWS; i++) {
                 sums[j * width + i] = sums[i * width + j];
             }
         }

@@ -76,3 +76,8 @@ INLINE vector square_root(vector x) {
 INLINE void prefetch(const void *base, int64_t offset_bytes) {
     __builtin_prefetch((const void *)((uintptr_t)base + (uintptr_t)offset_bytes), 0, 2);
 }
+
+/* The same, for the first-level cache. */
+INLINE void prefetch_near(const void *base, int64_t offset_bytes) {
+    __builtin_prefetch((const void *)((uintptr_t)base + (uintptr_t)offset_bytes), 0, 3);
+}

@@ -23,7 +23,7 @@ _SINGLE_SPREAD_DB = 250.0
 # This puts both them and their reciprocals well inside it.
 _STRONGEST_DB = 100.0
 # A run of draws covers about this many links: enough to hide the cost of a call from Python.
-_LINKS_PER_RUN = 2**20
+_LINKS_PER_RUN = 3 * 2**19
 _MAX_RUN_DRAWS = 1024
 
 _Result = TypeVar("_Result")

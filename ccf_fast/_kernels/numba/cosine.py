@@ -11,7 +11,7 @@ from ..routines import COSINE_DEPTH, DONE, UNUSABLE_VALUES
 from .jit import helper, inlined, kernel
 from .panels import clear_vectors
 from .target import REGISTERS, VECTOR_BYTES
-from .vectors import cursor_at, lane, prefetch, registers, splat
+from .vectors import cursor_at, lane, prefetch, prefetch_near, registers, splat
 
 _LANES = VECTOR_BYTES // 8
 _GROUP = 3 * _LANES
@@ -49,7 +49,7 @@ def cosine_distances(
                     _multiply(tile, packed, top, left, depth)
                     _add_tile(out, tile, halves, count, top, left, first == 0)
     for index in range(len(out)):
-        out[index] = min(max(out[index], 0.0), 2.0)
+        out[index] = 0.0 if out[index] < 0.0 else 2.0 if out[index] > 2.0 else out[index]
     return DONE
 
 
@@ -57,6 +57,11 @@ def cosine_distances(
 def _row_start(i: int, count: int) -> int:
     """The pair (i, j) is at this plus j."""
     return i * (2 * count - i - 3) // 2 - 1
+
+
+@inlined
+def _packed_place(i: int, depth: int) -> int:
+    return i // _GROUP * _GROUP * depth + i % _GROUP
 
 
 @helper
@@ -88,7 +93,7 @@ def _pack(
     count = len(features)
     origin = features[0, first : first + depth]
     for top in range(0, count + -count % _GROUP, _LANES):
-        start = top // _GROUP * _GROUP * depth + top % _GROUP
+        start = _packed_place(top, depth)
         for r in range(_LANES):
             # Rows of padding repeat the first row, and so come out as zeros.
             i = top + r if top + r < count else 0
@@ -106,11 +111,16 @@ def _pack(
 @inlined
 def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: int) -> None:
     """The products of the strip of rows at `top` with the group at `left`."""
-    strip = packed[top // _GROUP * _GROUP * depth + top % _GROUP :]
+    strip = packed[_packed_place(top, depth) :]
     group = cursor_at(packed, left * depth)
     sums = registers(group)
     clear_vectors(sums, 3 * _STRIP)
+    next_strip = cursor_at(packed, _packed_place(top + _STRIP, depth))
     for k in range(depth):
+        # The group's features 8 steps on, and the next strip.
+        for line in range(0, 3 * VECTOR_BYTES, 64):
+            prefetch_near(group + 3 * (k + 8), line)
+        prefetch(next_strip + 3 * k, 0)
         for r in range(_STRIP):
             for part in range(3):
                 sums[3 * r + part] += group[3 * k + part] * strip[k * _GROUP + r]

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray, RealArray
 from ..routines import DONE, WORKSPACE_TOO_SMALL
 from .jit import helper, inlined, kernel
-from .target import TILE, VECTOR_BYTES
+from .target import TILE
 from .vectors import (
     Cursor,
     Vector,
@@ -16,9 +16,9 @@ from .vectors import (
     cursor_at,
     lanes,
     pair_numbers,
+    polynomial,
     registers,
     reinterpret,
-    splat,
     sqrt,
 )
 
@@ -28,11 +28,10 @@ _ROOT_HALF_BITS = 0x3F3504F3
 _LN_2 = math.log(2)
 
 # Taylor series in the square of the argument: 2 atanh(s) / s, sin(πt) / t and cos(πt).
-_ATANH = np.array([2 / (2 * n + 1) for n in range(11)])
-_SINE = np.array(
-    [(-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11)]
-)
-_COSINE = np.array([(-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11)])
+_ATANH = tuple(2 / (2 * n + 1) for n in range(11))
+_SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11))
+_COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11))
+_SHORT_ATANH, _SHORT_SINE, _SHORT_COSINE = _ATANH[:5], _SINE[:7], _COSINE[:7]
 
 
 class Source(NamedTuple):
@@ -83,30 +82,43 @@ def _draw_columns(panel: Cursor, source: Source, members: Any, aps: IntArray) ->
     pairs = pair_numbers(panel, np.uint64) + (source.key[3] + source.offset) // 2
     words = registers(pairs)
     for ap in aps:
-        # The rows go through each round together, so that their multiplications overlap.
         for row in range(TILE):
             words[4 * row], words[4 * row + 1] = pairs, members[row]
             words[4 * row + 2], words[4 * row + 3] = ap, layout
-        for step in range(10):
-            for row in range(TILE):
-                _round(words + 4 * row, key_low + step * 0x9E3779B9, key_high + step * 0xBB67AE85)
-        for row in range(TILE):
-            radius_words = _interleave(words[4 * row], words[4 * row + 2])
-            phase_words = _interleave(words[4 * row + 1], words[4 * row + 3])
-            amplitude = source.amplitudes[members[row], ap]
-            _gaussian(panel + 2 * row, radius_words, phase_words, amplitude)
+        # Written out, because LLVM does not unroll loops of this size. Unrolled, much of the
+        # first two rounds is the same for all columns.
+        _five_rounds(words, key_low, key_high, 0)
+        _five_rounds(words, key_low, key_high, 5)
+        _gaussian(panel, words, source.amplitudes[members[0], ap])
+        _gaussian(panel + 2, words + 4, source.amplitudes[members[1], ap])
+        if TILE == 3:
+            _gaussian(panel + 4, words + 8, source.amplitudes[members[2], ap])
         panel += 2 * TILE
 
 
 @inlined
-def _round(words: Cursor, key_low: int, key_high: int) -> None:
-    """One round of Philox4x32. Each word is the low half of a 64-bit lane."""
-    first = (words[0] & _LOW_WORD) * 0xD2511F53
-    second = (words[2] & _LOW_WORD) * 0xCD9E8D57
-    words[0] = (second >> 32) ^ words[1] ^ key_low
-    words[1] = second
-    words[2] = (first >> 32) ^ words[3] ^ key_high
-    words[3] = first
+def _five_rounds(words: Cursor, key_low: int, key_high: int, first: int) -> None:
+    _round(words, key_low, key_high, first)
+    _round(words, key_low, key_high, first + 1)
+    _round(words, key_low, key_high, first + 2)
+    _round(words, key_low, key_high, first + 3)
+    _round(words, key_low, key_high, first + 4)
+
+
+@inlined
+def _round(words: Cursor, key_low: int, key_high: int, step: int) -> None:
+    """One round of Philox4x32. Each word is the low half of a 64-bit lane.
+
+    The rows go through it together, so that their multiplications overlap.
+    """
+    for _ in range(TILE):
+        first = (words[0] & _LOW_WORD) * 0xD2511F53
+        second = (words[2] & _LOW_WORD) * 0xCD9E8D57
+        words[0] = (second >> 32) ^ words[1] ^ (key_low + step * 0x9E3779B9)
+        words[1] = second
+        words[2] = (first >> 32) ^ words[3] ^ (key_high + step * 0xBB67AE85)
+        words[3] = first
+        words += 4
 
 
 @inlined
@@ -116,29 +128,21 @@ def _interleave(even: Vector, odd: Vector) -> Vector:
 
 
 @inlined
-def _gaussian(target: Cursor, radius_words: Vector, phase_words: Vector, amplitude: float) -> None:
+def _gaussian(target: Cursor, words: Cursor, amplitude: float) -> None:
     """Box-Muller: the real and imaginary parts of CN(0, amplitude²)."""
-    single = 4 * lanes(target) == VECTOR_BYTES
+    radius_words, phase_words = _interleave(words[0], words[2]), _interleave(words[1], words[3])
     # The uniform is n / 2^24 with n odd. Split it as m 2^-e, with m within a factor √2 of 1.
     bits = reinterpret(convert((radius_words >> 8) | 1, np.float32), np.uint32) - _ROOT_HALF_BITS
     halvings = convert(24 - (bits >> 23), target)
     mantissa = convert(reinterpret((bits & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32), target)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    power = halvings * _LN_2 - s * _series(s * s, _ATANH, 5 if single else 11)
+    power = halvings * _LN_2 - s * polynomial(s * s, _SHORT_ATANH, _ATANH)
 
     sign = convert(reinterpret((phase_words << 31) | _ONE_BITS, np.float32), target)
     radius = sqrt(power) * (sign * amplitude)
     t = convert(phase_words >> 8, target) * (1 / 16777216) - 0.5
-    target[0] = radius * _series(t * t, _COSINE, 7 if single else 11)
-    target[1] = radius * t * _series(t * t, _SINE, 7 if single else 11)
-
-
-@inlined
-def _series(square: Vector, coefficients: FloatArray, terms: int) -> Vector:
-    total = splat(square, coefficients[terms - 1])
-    for index in range(terms - 2, -1, -1):
-        total = total * square + coefficients[index]
-    return total
+    target[0] = radius * polynomial(t * t, _SHORT_COSINE, _COSINE)
+    target[1] = radius * t * polynomial(t * t, _SHORT_SINE, _SINE)
 
 
 @kernel

@@ -57,9 +57,14 @@ def _fill_square(sums: FloatArray, distances: FloatArray) -> bool:
             for j in range(count, width):
                 sums[i, j] = np.inf
         # A band at a time, so that each write below the diagonal fills a cache line.
-        for j in range(top + 1, count):
-            for i in range(top, min(bottom, j)):
+        for j in range(top + 1, bottom):
+            for i in range(top, j):
                 sums[j, i] = sums[i, j]
+        for j in range(bottom, count):
+            for i in range(_BAND_ROWS):
+                # Unsigned, so that Numba does not look for negative indices.
+                above, below = np.uint64(top + i), np.uint64(j)
+                sums[below, above] = sums[above, below]
     return unusable == 0
 
 

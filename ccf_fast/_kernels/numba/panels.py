@@ -97,18 +97,24 @@ def clear_vectors(target: Cursor, count: int) -> None:
 
 
 @inlined
-def _fetch_ahead(upcoming: Cursor, fetched_bytes: int, sharers: int) -> int:
-    """Fetch this step's share of one column of the panels that the next product will need."""
+def _share_bytes(sharers: int) -> int:
+    """How far each step fetches ahead, if so many panels pass over each streamed column."""
+    return min(COLUMN * VECTOR_BYTES // sharers, 2 * _LINE_BYTES)
+
+
+@inlined
+def _fetch_ahead(upcoming: Cursor, fetched_bytes: int, share_bytes: int) -> int:
+    """Fetch a little of the panels that the next product will need."""
     prefetch(upcoming, fetched_bytes)
     prefetch(upcoming, fetched_bytes + _LINE_BYTES)
-    return fetched_bytes + min(COLUMN * VECTOR_BYTES // sharers, 2 * _LINE_BYTES)
+    return fetched_bytes + share_bytes
 
 
 @helper
 def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
     """C = A B^H. The panels after B's are fetched meanwhile."""
     sums = registers(c.start)
-    upcoming, fetched_bytes = panel_of(b, b.panels), 0
+    upcoming, fetched_bytes, share_bytes = panel_of(b, b.panels), 0, _share_bytes(a.panels)
     columns = a.tiles * TILE
     chunk = columns if a.panels == 1 else _CHUNK_COLUMNS
     for first in range(0, columns, chunk):
@@ -121,7 +127,7 @@ def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
                     clear_vectors(sums, SQUARE)
                 left, right = panel_of(a, i) + first * COLUMN, panel_of(b, j) + first * COLUMN
                 for _ in range(min(chunk, columns - first)):
-                    fetched_bytes = _fetch_ahead(upcoming, fetched_bytes, a.panels)
+                    fetched_bytes = _fetch_ahead(upcoming, fetched_bytes, share_bytes)
                     for s in range(TILE):
                         for r in range(TILE):
                             add_conj_product(
@@ -136,7 +142,7 @@ def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
 def subtract_products(c: Matrix, a: Matrix, b: Matrix) -> None:
     """C -= A B. The panels after B's are fetched meanwhile."""
     sums = registers(c.start)
-    upcoming, fetched_bytes = panel_of(b, b.panels), 0
+    upcoming, fetched_bytes, share_bytes = panel_of(b, b.panels), 0, _share_bytes(a.panels)
     for j in range(c.tiles):
         for i in range(c.panels):
             tile = panel_of(c, i) + j * SQUARE
@@ -145,7 +151,7 @@ def subtract_products(c: Matrix, a: Matrix, b: Matrix) -> None:
             for k in range(b.panels):
                 right = panel_of(b, k) + j * SQUARE
                 for _ in range(TILE):
-                    fetched_bytes = _fetch_ahead(upcoming, fetched_bytes, c.panels)
+                    fetched_bytes = _fetch_ahead(upcoming, fetched_bytes, share_bytes)
                     for s in range(TILE):
                         for r in range(TILE):
                             subtract_product(

@@ -254,6 +254,17 @@ def sqrt(call: _Call, vector: Any) -> Any:
     return call.on_floats("sqrt", vector)
 
 
+@_primitive(lambda x, for_single, for_double: x)
+def polynomial(call: _Call, x: Any, for_single: Any, for_double: Any) -> Any:
+    """Horner's rule, on the tuple of coefficients (lowest first) for the precision of `x`."""
+    position, chosen = (1, for_single) if call.result.element.bitwidth == 32 else (2, for_double)
+    scalars = call._replace(arguments=(call.result, call.arguments[position].dtype))
+    *lower, total = (scalars.spread(1, c) for c in cgutils.unpack_tuple(call.builder, chosen))
+    for coefficient in reversed(lower):
+        total = call.on_floats("fmuladd", total, x, coefficient)
+    return total
+
+
 @_primitive(lambda left, right, then, otherwise: _vector_of(left, right))
 def where_less(call: _Call, *values: Any) -> Any:
     """`where_less(left, right, then, otherwise)`; NaN is not less."""
@@ -280,8 +291,14 @@ def reinterpret(call: _Call, vector: Any, to: Any) -> Any:
 
 
 @_primitive(lambda cursor, offset_bytes: types.none)
-def prefetch(call: _Call, cursor: Any, offset_bytes: Any) -> None:
+def prefetch(call: _Call, cursor: Any, offset_bytes: Any, locality: int = 2) -> None:
     """Ask for a line in the second-level cache. The address need not be valid."""
     address = call.builder.gep(call.builder.bitcast(cursor, cgutils.voidptr_t), [offset_bytes])
-    for_reading, second_level, data = (cgutils.int32_t(flag) for flag in (0, 2, 1))
-    call.llvm("llvm.prefetch.p0", ir.VoidType(), address, for_reading, second_level, data)
+    for_reading, level, data = (cgutils.int32_t(flag) for flag in (0, locality, 1))
+    call.llvm("llvm.prefetch.p0", ir.VoidType(), address, for_reading, level, data)
+
+
+@_primitive(lambda cursor, offset_bytes: types.none)
+def prefetch_near(call: _Call, cursor: Any, offset_bytes: Any) -> None:
+    """The same, for the first-level cache."""
+    prefetch(call, cursor, offset_bytes, locality=3)
