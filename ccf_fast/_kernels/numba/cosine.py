@@ -8,10 +8,10 @@ import math
 
 from ..._arrays import FloatArray
 from ..routines import COSINE_DEPTH, DONE, UNUSABLE_VALUES
-from .jit import helper, inlined, kernel
+from .jit import helper, kernel
 from .panels import clear_vectors
 from .target import REGISTERS, VECTOR_BYTES
-from .vectors import cursor_at, lane, prefetch, prefetch_near, registers, splat
+from .vectors import cursor_at, lane, never_inline, prefetch, prefetch_near, registers, splat
 
 _LANES = VECTOR_BYTES // 8
 _GROUP = 3 * _LANES
@@ -53,19 +53,20 @@ def cosine_distances(
     return DONE
 
 
-@inlined
+@helper
 def _row_start(i: int, count: int) -> int:
     """The pair (i, j) is at this plus j."""
     return i * (2 * count - i - 3) // 2 - 1
 
 
-@inlined
+@helper
 def _packed_place(i: int, depth: int) -> int:
     return i // _GROUP * _GROUP * depth + i % _GROUP
 
 
 @helper
 def _squared_norm(row: FloatArray) -> float:
+    never_inline()
     values = cursor_at(row, 0)
     sums, whole = registers(values), len(row) // (4 * _LANES)
     clear_vectors(sums, 4)
@@ -90,6 +91,7 @@ def _pack(
     depth: int,
 ) -> None:
     """Pack `depth` features of z, and put half of their squared norms in `halves`."""
+    never_inline()
     count = len(features)
     origin = features[0, first : first + depth]
     for top in range(0, count + -count % _GROUP, _LANES):
@@ -108,7 +110,7 @@ def _pack(
         cursor_at(halves, top)[0] = squares * 0.5
 
 
-@inlined
+@helper
 def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: int) -> None:
     """The products of the strip of rows at `top` with the group at `left`."""
     strip = packed[_packed_place(top, depth) :]
@@ -128,7 +130,7 @@ def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: 
         cursor_at(tile, 0)[index] = sums[index]
 
 
-@inlined
+@helper
 def _add_tile(
     out: FloatArray,
     tile: FloatArray,

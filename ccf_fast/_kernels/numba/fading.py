@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import FloatArray, IntArray, RealArray
 from ..routines import DONE, WORKSPACE_TOO_SMALL
-from .jit import helper, inlined, kernel
+from .jit import helper, kernel
 from .target import TILE
 from .vectors import (
     Cursor,
@@ -15,6 +15,7 @@ from .vectors import (
     convert,
     cursor_at,
     lanes,
+    never_inline,
     pair_numbers,
     polynomial,
     registers,
@@ -49,6 +50,7 @@ class Source(NamedTuple):
 @helper
 def fill_panel(panel: Cursor, source: Source, users: IntArray, aps: IntArray) -> None:
     """The channel of up to TILE users on `aps`, padded with zeros to whole tiles."""
+    never_inline()
     rows = min(len(users), TILE)
     # A missing row repeats the last user, and is cleared below.
     members = (users[0], users[min(1, rows - 1)], users[rows - 1])
@@ -64,7 +66,7 @@ def fill_panel(panel: Cursor, source: Source, users: IntArray, aps: IntArray) ->
         panel[index] = 0.0
 
 
-@inlined
+@helper
 def _copy_supplied(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
     _, num_aps, _, draws = source.supplied.shape
     for column in range(len(aps)):
@@ -76,7 +78,7 @@ def _copy_supplied(panel: Cursor, source: Source, members: Any, aps: IntArray) -
                 panel[2 * (column * TILE + row) + part] = fading * amplitude
 
 
-@inlined
+@helper
 def _draw_columns(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
     key_low, key_high, layout = source.key[0], source.key[1], source.key[2]
     pairs = pair_numbers(panel, np.uint64) + (source.key[3] + source.offset) // 2
@@ -96,7 +98,7 @@ def _draw_columns(panel: Cursor, source: Source, members: Any, aps: IntArray) ->
         panel += 2 * TILE
 
 
-@inlined
+@helper
 def _five_rounds(words: Cursor, key_low: int, key_high: int, first: int) -> None:
     _round(words, key_low, key_high, first)
     _round(words, key_low, key_high, first + 1)
@@ -105,7 +107,7 @@ def _five_rounds(words: Cursor, key_low: int, key_high: int, first: int) -> None
     _round(words, key_low, key_high, first + 4)
 
 
-@inlined
+@helper
 def _round(words: Cursor, key_low: int, key_high: int, step: int) -> None:
     """One round of Philox4x32. Each word is the low half of a 64-bit lane.
 
@@ -121,13 +123,13 @@ def _round(words: Cursor, key_low: int, key_high: int, step: int) -> None:
         words += 4
 
 
-@inlined
+@helper
 def _interleave(even: Vector, odd: Vector) -> Vector:
     """The words of the even and the odd draws, in the order of the draws."""
     return reinterpret((even & _LOW_WORD) | (odd << 32), np.uint32)
 
 
-@inlined
+@helper
 def _gaussian(target: Cursor, words: Cursor, amplitude: float) -> None:
     """Box-Muller: the real and imaginary parts of CN(0, amplitude²)."""
     radius_words, phase_words = _interleave(words[0], words[2]), _interleave(words[1], words[3])

@@ -1,10 +1,11 @@
 """A binary min-heap of keys, whose ties go to the lower tag."""
 
 from ..._arrays import FloatArray, IntArray
-from .jit import helper, inlined
+from .jit import helper
+from .vectors import never_inline
 
 
-@inlined
+@helper
 def precedes(key: float, tag: int, other_key: float, other_tag: int) -> bool:
     """The heap's order, without a branch."""
     return (key < other_key) | ((key == other_key) & (tag < other_tag))
@@ -23,6 +24,7 @@ def push(keys: FloatArray, tags: IntArray, size: int, key: float, tag: int) -> N
 @helper
 def pop(keys: FloatArray, tags: IntArray, size: int) -> None:
     """Move the first of `size` entries to the place `size - 1`, just past the remaining heap."""
+    never_inline()
     last = size - 1
     key, tag = keys[last], tags[last]
     keys[last], tags[last] = keys[0], tags[0]

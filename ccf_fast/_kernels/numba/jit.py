@@ -14,8 +14,16 @@ from numba.extending import register_jitable
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No fastmath: it would remove the checks for NaN. Vectors fuse their own products.
-# Nothing here allocates, so reference counting is off.
-_OPTIONS = {"error_model": "numpy", "boundscheck": False, "_nrt": False, "no_cfunc_wrapper": True}
+# Nothing here allocates, so reference counting is off. All functions have the same options, as
+# Numba compiles a helper once for each set of options among its callers.
+_OPTIONS = {
+    "error_model": "numpy",
+    "boundscheck": False,
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "forceinline": True,
+    "nogil": True,
+}
 
 
 def _sources_digest() -> str:
@@ -37,22 +45,20 @@ def kernel(function: _Function) -> _Function:
     # function, so a digest in the name makes it notice changes in the callees too.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        compiled = numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+        compiled = numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # No cache folder is writable.
-        compiled = numba.njit(function, nogil=True, **_OPTIONS)
+        compiled = numba.njit(function, **_OPTIONS)
     else:
         _tolerate_cache_faults(compiled._cache)
     return cast(_Function, compiled)
 
 
 def helper(function: _Function) -> _Function:
-    """Let kernels call a function. Unlike `njit`, this compiles no copy for each literal."""
+    """Let kernels call a function. It is inlined, unless it calls `never_inline`.
+
+    Unlike `njit`, this compiles no copy for each literal argument.
+    """
     return cast(_Function, register_jitable(**_OPTIONS)(function))
-
-
-def inlined(function: _Function) -> _Function:
-    """A `helper` whose vectors must stay in its caller's registers."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def _tolerate_cache_faults(cache: Any) -> None:

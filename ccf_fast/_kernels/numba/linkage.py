@@ -13,7 +13,7 @@ from ..._arrays import FloatArray, IntArray
 from ..routines import DONE, UNUSABLE_VALUES
 from .heap import pop, push
 from .jit import helper, kernel
-from .vectors import cursor_at, lane, lane_numbers, lanes, splat, where_less
+from .vectors import cursor_at, lane, lane_numbers, lanes, never_inline, splat, where_less
 
 _BAND_ROWS = 8
 
@@ -43,6 +43,7 @@ def average_linkage(
 @helper
 def _fill_square(sums: FloatArray, distances: FloatArray) -> bool:
     """Infinity marks the diagonal and the padding. Returns whether all distances are usable."""
+    never_inline()
     count, width = sums.shape
     unusable = place = 0
     for top in range(0, count, _BAND_ROWS):
@@ -70,6 +71,7 @@ def _fill_square(sums: FloatArray, distances: FloatArray) -> bool:
 
 @helper
 def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntArray) -> None:
+    never_inline()
     sizes, shares = reals[0], reals[1]
     chain, chained, seen = integers[0], integers[1], integers[2]
     count, width = sums.shape
@@ -147,6 +149,7 @@ def _nearest(row: FloatArray, sizes: FloatArray, shares: FloatArray, own: int) -
 @helper
 def _write_in_order(out: FloatArray, log: _Log, keys: FloatArray, scratch: IntArray) -> None:
     """Write the merges by rising distance, each after the two that made its clusters."""
+    never_inline()
     count = len(out) + 1
     latest, parents, waiting, tags, merge_of = (
         scratch[0],

@@ -7,9 +7,9 @@ tiles, so the products have no edge cases. A line is one row of entries at a str
 
 from typing import NamedTuple
 
-from .jit import helper, inlined
+from .jit import helper
 from .target import TILE, VECTOR_BYTES
-from .vectors import Cursor, prefetch, registers
+from .vectors import Cursor, never_inline, prefetch, registers
 
 COLUMN = 2 * TILE
 """The vectors in one column of a panel."""
@@ -32,77 +32,77 @@ class Matrix(NamedTuple):
     """Across each panel."""
 
 
-@inlined
+@helper
 def tiles_for(count: int) -> int:
     """The tiles that cover `count` rows or columns."""
     return (count + TILE - 1) // TILE
 
 
-@inlined
+@helper
 def new_matrix(start: Cursor, panels: int, tiles: int) -> Matrix:
     """A matrix with no gaps, which ends at `panel_of(matrix, panels)`."""
     return Matrix(start, tiles * SQUARE, panels, tiles)
 
 
-@inlined
+@helper
 def panel_of(matrix: Matrix, panel: int) -> Cursor:
     """The start of a panel."""
     return matrix.start + panel * matrix.stride
 
 
-@inlined
+@helper
 def entry(matrix: Matrix, row: int, column: int) -> Cursor:
     """One entry's real and imaginary part."""
     return panel_of(matrix, row // TILE) + (column * COLUMN + 2 * (row % TILE))
 
 
-@inlined
+@helper
 def block(matrix: Matrix, top: int, bottom: int, left: int, right: int) -> Matrix:
     """The tiles `[top:bottom, left:right]`."""
     return Matrix(panel_of(matrix, top) + left * SQUARE, matrix.stride, bottom - top, right - left)
 
 
-@inlined
+@helper
 def band(matrix: Matrix, top: int, bottom: int) -> Matrix:
     """The panels `[top:bottom]`."""
     return block(matrix, top, bottom, 0, matrix.tiles)
 
 
-@inlined
+@helper
 def add_conj_product(total: Cursor, a: Cursor, b: Cursor) -> None:
     """total += a conj(b), for single entries."""
     total[0] = total[0] + a[0] * b[0] + a[1] * b[1]
     total[1] = total[1] + a[1] * b[0] - a[0] * b[1]
 
 
-@inlined
+@helper
 def subtract_product(total: Cursor, a: Cursor, b: Cursor) -> None:
     """total -= a b, for single entries."""
     total[0] = total[0] - a[0] * b[0] + a[1] * b[1]
     total[1] = total[1] - a[1] * b[0] - a[0] * b[1]
 
 
-@inlined
+@helper
 def copy_vectors(target: Cursor, source: Cursor, count: int) -> None:
     """Copy `count` vectors."""
     for index in range(count):
         target[index] = source[index]
 
 
-@inlined
+@helper
 def clear_vectors(target: Cursor, count: int) -> None:
     """Set `count` vectors to zero."""
     for index in range(count):
         target[index] = 0.0
 
 
-@inlined
+@helper
 def _share_bytes(sharers: int) -> int:
     """How far each step fetches ahead, if so many panels pass over each streamed column."""
     return min(COLUMN * VECTOR_BYTES // sharers, 2 * _LINE_BYTES)
 
 
-@inlined
+@helper
 def _fetch_ahead(upcoming: Cursor, fetched_bytes: int, share_bytes: int) -> int:
     """Fetch a little of the panels that the next product will need."""
     prefetch(upcoming, fetched_bytes)
@@ -113,6 +113,7 @@ def _fetch_ahead(upcoming: Cursor, fetched_bytes: int, share_bytes: int) -> int:
 @helper
 def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
     """C = A B^H. The panels after B's are fetched meanwhile."""
+    never_inline()
     sums = registers(c.start)
     upcoming, fetched_bytes, share_bytes = panel_of(b, b.panels), 0, _share_bytes(a.panels)
     columns = a.tiles * TILE
@@ -141,6 +142,7 @@ def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
 @helper
 def subtract_products(c: Matrix, a: Matrix, b: Matrix) -> None:
     """C -= A B. The panels after B's are fetched meanwhile."""
+    never_inline()
     sums = registers(c.start)
     upcoming, fetched_bytes, share_bytes = panel_of(b, b.panels), 0, _share_bytes(a.panels)
     for j in range(c.tiles):
@@ -165,6 +167,7 @@ def subtract_products(c: Matrix, a: Matrix, b: Matrix) -> None:
 @helper
 def project(out: Cursor, panel: Cursor, line: Cursor, stride: int, columns: int) -> None:
     """out[r] = Σ_c panel[r, c] conj(line[c]), as one column."""
+    never_inline()
     # Four sums for each row, so that none waits for another.
     sums = registers(panel)
     clear_vectors(sums, 2 * COLUMN)
@@ -184,6 +187,7 @@ def subtract_outer(
     target: Cursor, panel: Cursor, factors: Cursor, line: Cursor, stride: int, columns: int
 ) -> None:
     """target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same."""
+    never_inline()
     held, along, column = registers(panel), registers(panel), registers(panel)
     copy_vectors(held, factors, COLUMN)
     for _ in range(columns):
@@ -200,6 +204,7 @@ def subtract_outer(
 @helper
 def row_energies(out: Cursor, panel: Cursor, columns: int) -> None:
     """out[r] = Σ_c |panel[r, c]|²."""
+    never_inline()
     sums = registers(panel)
     clear_vectors(sums, COLUMN)
     for _ in range(columns):
@@ -213,6 +218,7 @@ def row_energies(out: Cursor, panel: Cursor, columns: int) -> None:
 @helper
 def add_weighted_energies(out: Cursor, panel: Cursor, weights: Cursor, columns: int) -> None:
     """out[r] += Σ_c weights[c] |panel[r, c]|²."""
+    never_inline()
     sums = registers(panel)
     copy_vectors(sums, out, TILE)
     for c in range(columns):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._arrays import IntArray
 from .fading import Source, fill_panel
-from .jit import helper, inlined
+from .jit import helper
 from .panels import (
     COLUMN,
     SQUARE,
@@ -30,7 +30,7 @@ from .panels import (
     tiles_for,
 )
 from .target import TILE
-from .vectors import Cursor, Vector, registers, splat
+from .vectors import Cursor, Vector, never_inline, registers, splat
 
 BLOCK = 4
 """The panels that stay in the second-level cache while the others stream past them."""
@@ -52,14 +52,14 @@ class Precoder(NamedTuple):
     end: Cursor
 
 
-@inlined
+@helper
 def precoder_size(num_users: int, num_aps: int) -> int:
     """The vectors that `new_precoder` takes."""
     panels = tiles_for(num_users)
     return panels * ((tiles_for(num_aps) + panels) * SQUARE + 2 * TILE)
 
 
-@inlined
+@helper
 def new_precoder(start: Cursor, num_users: int, num_aps: int) -> Precoder:
     """Lay out the workspace."""
     panels = tiles_for(num_users)
@@ -72,6 +72,7 @@ def new_precoder(start: Cursor, num_users: int, num_aps: int) -> Precoder:
 @helper
 def invert(precoder: Precoder, source: Source, users: IntArray, aps: IntArray) -> Vector:
     """Draw the channel and leave F in `rows`. Returns Σ |g_j|² |f_j|², its squared condition."""
+    never_inline()
     rows = precoder.rows
     for top in range(0, rows.panels, BLOCK):
         bottom = min(top + BLOCK, rows.panels)
@@ -96,6 +97,7 @@ def invert(precoder: Precoder, source: Source, users: IntArray, aps: IntArray) -
 @helper
 def _remove_span(precoder: Precoder, top: int, bottom: int, first: int) -> None:
     """Make the panels `[top:bottom]` orthogonal to the finished panels `[first:top]`."""
+    never_inline()
     rows, factor = precoder.rows, precoder.factor
     for left in range(first, top, STREAM):
         right = min(left + STREAM, top)
@@ -116,7 +118,7 @@ def _remove_span(precoder: Precoder, top: int, bottom: int, first: int) -> None:
         subtract_products(band(rows, top, bottom), coefficients, band(rows, left, right))
 
 
-@inlined
+@helper
 def _finish_tile(tile: Cursor, skew: Cursor, reciprocals: Cursor) -> None:
     """Turn a tile of inner products with one panel of Q into a tile of L."""
     for s in range(TILE):
@@ -131,6 +133,7 @@ def _finish_tile(tile: Cursor, skew: Cursor, reciprocals: Cursor) -> None:
 @helper
 def _orthogonalise_panel(precoder: Precoder, panel: int, live_rows: int) -> None:
     """Gram-Schmidt among the rows of one panel."""
+    never_inline()
     rows, factor = precoder.rows, precoder.factor
     own, columns = panel_of(rows, panel), rows.tiles * TILE
     tile, reciprocals = panel_of(factor, panel) + panel * SQUARE, precoder.gains + panel * TILE
@@ -156,6 +159,7 @@ def _orthogonalise_panel(precoder: Precoder, panel: int, live_rows: int) -> None
 @helper
 def _substitute_back(precoder: Precoder) -> None:
     """Replace Q by F: from the last row up, f_j = q_j / D_j - Σ_{i > j} conj(L_ij) f_i."""
+    never_inline()
     rows, factor = precoder.rows, precoder.factor
     for top in range((rows.panels - 1) // BLOCK * BLOCK, -1, -BLOCK):
         bottom = min(top + BLOCK, rows.panels)
@@ -177,7 +181,7 @@ def _substitute_back(precoder: Precoder) -> None:
                 subtract_outer(own, own, earlier, own + 2 * s, COLUMN, rows.tiles * TILE)
 
 
-@inlined
+@helper
 def _mirror_panel(factor: Matrix, panel: int) -> None:
     """Write one panel of L^H above the diagonal, and zeros on it and to its left in the tile."""
     for row in range(panel * TILE, (panel + 1) * TILE):
@@ -188,7 +192,7 @@ def _mirror_panel(factor: Matrix, panel: int) -> None:
             clear_vectors(entry(factor, row, column), 2)
 
 
-@inlined
+@helper
 def _scale_rows(panel: Cursor, scales: Cursor, columns: int) -> None:
     held = registers(panel)
     copy_vectors(held, scales, TILE)

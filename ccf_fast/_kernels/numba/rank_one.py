@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ..._arrays import FloatArray, IntArray
 from ..routines import DONE, WORKSPACE_TOO_SMALL
 from .fading import Source, fill_panel
-from .jit import helper, inlined, kernel
+from .jit import helper, kernel
 from .panels import (
     COLUMN,
     SQUARE,
@@ -34,7 +34,7 @@ from .panels import (
 )
 from .precoder import BLOCK, Precoder, invert, new_precoder, precoder_size
 from .target import TILE
-from .vectors import Cursor, cursor_at, lanes, registers, where_less
+from .vectors import Cursor, cursor_at, lanes, never_inline, registers, where_less
 from .zero_forcing import Members, draws_of, list_members
 
 
@@ -159,6 +159,7 @@ def _factorise(
     room: Cursor,
 ) -> None:
     """A = F F^H and C = G_out F^H for the first row of labels."""
+    never_inline()
     rows, coupling = precoder.rows, outside.coupling
     base.error[0] = invert(precoder, source, members.users, members.aps)
     for top in range(0, rows.panels, BLOCK):
@@ -184,6 +185,7 @@ def _factorise(
 @helper
 def _plan(run: _Run, ap_labels: IntArray, subnetwork: int, first: int, from_first: bool) -> int:
     """List the steps of as many rows from `first` on as fit, and return how many rows do."""
+    never_inline()
     capacity, steps = len(run.aps), 0
     rows = min(capacity, len(ap_labels) - first)
     for row in range(rows):
@@ -220,6 +222,7 @@ def _follow_inside(
     out: tuple[FloatArray, FloatArray, FloatArray],
 ) -> None:
     """Take the run's steps on A, and write the gains."""
+    never_inline()
     gain, _, doubt = out
     users, width = job.members.users, base.inverse.panels * TILE
     aps = run.aps[: run.ends[job.rows - 1]]
@@ -255,7 +258,7 @@ def _follow_inside(
             draws_of(gain, place, job.source.offset)[0] = result[1 + j]
 
 
-@inlined
+@helper
 def _step_diagonal(
     state: _Inside, moved: _Inside, line: Cursor, u: Cursor, sign: float, num_users: int
 ) -> None:
@@ -287,6 +290,7 @@ def _follow_outside(
     job: _Job, run: _Run, outside: _Outside, out: tuple[FloatArray, FloatArray, FloatArray]
 ) -> None:
     """Replay the run's steps on C, and add the interference."""
+    never_inline()
     _, interference, doubt = out
     columns, width = len(job.members.users), outside.coupling.tiles * TILE
     aps, offset = run.aps[: run.ends[job.rows - 1]], job.source.offset

@@ -10,6 +10,7 @@ from ..._arrays import FloatArray, IntArray
 from ..routines import DONE, UNUSABLE_VALUES
 from .heap import pop, precedes, push
 from .jit import helper, kernel
+from .vectors import never_inline
 
 
 @kernel
@@ -77,6 +78,7 @@ def _find_offers(
     keys: FloatArray, tags: IntArray, gains_db: FloatArray, user_labels: IntArray
 ) -> bool:
     """Each subnetwork's best user for each AP. Returns whether all gains are usable."""
+    never_inline()
     num_users, num_aps = gains_db.shape
     for subnetwork in range(len(keys)):
         for ap in range(num_aps):

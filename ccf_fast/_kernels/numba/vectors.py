@@ -302,3 +302,10 @@ def prefetch(call: _Call, cursor: Any, offset_bytes: Any, locality: int = 2) -> 
 def prefetch_near(call: _Call, cursor: Any, offset_bytes: Any) -> None:
     """The same, for the first-level cache."""
     prefetch(call, cursor, offset_bytes, locality=3)
+
+
+@_primitive(lambda: types.none)
+def never_inline(call: _Call) -> None:
+    """Keep the calling function out of line. Each inlined copy of a large one compiles again."""
+    call.builder.function.attributes.discard("alwaysinline")
+    call.builder.function.attributes.add("noinline")

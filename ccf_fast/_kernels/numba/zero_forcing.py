@@ -6,7 +6,7 @@ from ..._arrays import FloatArray, IntArray, RealArray
 from ..interface import RANK_DEFICIENT
 from ..routines import DONE, WORKSPACE_TOO_SMALL
 from .fading import Source, fill_panel
-from .jit import helper, inlined, kernel
+from .jit import helper, kernel
 from .panels import (
     SQUARE,
     add_weighted_energies,
@@ -21,7 +21,7 @@ from .panels import (
 )
 from .precoder import BLOCK, STREAM, Precoder, invert, new_precoder, precoder_size
 from .target import TILE
-from .vectors import Cursor, Vector, cursor_at, lanes, splat, where_less
+from .vectors import Cursor, Vector, cursor_at, lanes, never_inline, splat, where_less
 
 
 class Members(NamedTuple):
@@ -37,6 +37,7 @@ def list_members(
     indices: IntArray, user_labels: IntArray, ap_labels: IntArray, subnetwork: int
 ) -> Members:
     """Sort out one subnetwork, into `indices` of at least `users + APs` entries."""
+    never_inline()
     inside, outside = 0, len(user_labels)
     for user in range(len(user_labels)):
         if user_labels[user] == subnetwork:
@@ -54,7 +55,7 @@ def list_members(
     return Members(indices[:inside], indices[inside:users], indices[users:end])
 
 
-@inlined
+@helper
 def draws_of(array: RealArray, row: int, offset: int) -> Cursor:
     """One vector of an array whose last axis is the draws; `row` runs over all its other axes."""
     return cursor_at(array, row * array.shape[-1] + offset)
@@ -100,12 +101,12 @@ def zero_forcing(
     return DONE
 
 
-@inlined
+@helper
 def _if_full_rank(condition: Vector, value: Vector) -> Vector:
     return where_less(condition, RANK_DEFICIENT, value, 0.0)
 
 
-@inlined
+@helper
 def _energy(value: Cursor) -> Vector:
     return value[0] * value[0] + value[1] * value[1]
 
@@ -120,6 +121,7 @@ def _add_leakage(
     out: tuple[RealArray, ...],
 ) -> None:
     """What the subnetwork's precoders send to the users outside it."""
+    never_inline()
     rows, weights, users = precoder.rows, precoder.end, members.users
     _, interference, exposure, _, coupling, _ = out
     leaked = weights + len(users)
@@ -155,6 +157,7 @@ def _add_leakage(
 def _write_ap_power(
     precoder: Precoder, members: Members, condition: Vector, ap_power: RealArray, offset: int
 ) -> None:
+    never_inline()
     weights = precoder.end
     for column in range(len(members.aps)):
         power = splat(condition, 0.0)
