@@ -12,10 +12,10 @@
 #pragma once
 #include "zero_forcing.h"
 
-/* A, with its diagonal, each |g_j|^2 at its highest, and its error in units of rounding. */
+/* A, with its diagonal, each A_jj and |g_j|^2 at its highest, and its error in roundings. */
 typedef struct {
     matrix inverse;
-    vector *diagonal, *strengths, *error;
+    vector *diagonal, *peaks, *strengths, *error;
 } inside;
 
 /* One subnetwork on its way through the rows of labels. */
@@ -41,16 +41,22 @@ typedef struct {
     vector *results; /* For each row: the squared error of A, and then 1 / A_jj. */
 } chain;
 
+/* Once A has lost its digits, its signs are noise too, and must not cancel the error bound. */
+INLINE vector magnitude(vector x) { return where_less(x, splat(0), -x, x); }
+
 static void lay_out(chain *c, arena *room, int64_t *lists) {
     int64_t capacity = c->family->capacity, panels = tiles_for(c->own.users.count);
     c->width = panels * TILE;
     c->p = take_precoder(room, c->own.users.count, c->own.aps.count);
     c->base.inverse = take_matrix(room, panels, panels);
-    vector *state = take(room, 3 * c->width + 2), *tried = state + c->width + 1;
-    c->base = (inside){c->base.inverse, state, c->p.strengths, state + c->width};
+    c->base.diagonal = take(room, c->width);
+    c->base.peaks = take(room, c->width);
+    c->base.strengths = c->p.strengths;
+    c->base.error = take(room, 1);
     c->moved = c->base;
     if (c->family->from_first) {
-        c->moved = (inside){c->p.factor, tried, tried + c->width, tried + 2 * c->width};
+        vector *own = take(room, 3 * c->width + 1);
+        c->moved = (inside){c->p.factor, own, own + c->width, own + 2 * c->width, own + 3 * c->width};
     }
     c->coupling = take_matrix(room, tiles_for(c->own.outsiders.count), panels);
     c->levels = take(room, c->coupling.panels * TILE);
@@ -75,7 +81,7 @@ static void factorise(chain *c) {
         inner_products(band(c->base.inverse, top, bottom), band(rows, top, bottom), rows);
     }
     for (int64_t j = 0; j < c->own.users.count; j++) {
-        c->base.diagonal[j] = entry_at(c->base.inverse, j, j)->re;
+        c->base.peaks[j] = c->base.diagonal[j] = entry_at(c->base.inverse, j, j)->re;
     }
 
     for (int64_t k = 0; k < c->coupling.panels * TILE; k++) c->levels[k] = splat(0);
@@ -135,12 +141,12 @@ static void step_diagonal(chain *c, const inside *state, entry *line, real sign)
     for (int64_t j = 0; j < num_users; j++) {
         product += line[j].re * u[j].re - line[j].im * u[j].im;
         moved->strengths[j] = state->strengths[j] + energy(line[j]) * (real)(sign > 0);
-        error += state->diagonal[j] * moved->strengths[j];
+        moved->peaks[j] = greater(state->diagonal[j], state->peaks[j]);
+        error += moved->peaks[j] * moved->strengths[j];
     }
     vector s = 1 + product * sign, scale = sign / s;
-    /* A join shrinks the old errors, relative to A. A leave magnifies them by 1 / s. */
-    error /= where_less(splat(1), s, splat(1), s);
-    *moved->error = where_less(error, splat(0), -error, error);
+    /* A carries the roundings of its largest size so far. A leave magnifies them by 1 / s. */
+    *moved->error = error / lesser(splat(1), magnitude(s));
     for (int64_t j = 0; j < num_users; j++) {
         store(v + j, scaled(conjugate(u[j]), scale));
         moved->diagonal[j] = state->diagonal[j] - (u[j].re * v[j].re - u[j].im * v[j].im);
@@ -212,7 +218,7 @@ static void follow_outside(chain *c, int64_t panel, const ccf_family_links *out)
             *draws_of(out->interference, place, c->from) += levels[r] * share;
             /* A row of C that has shrunk still carries the errors of its former size. */
             vector peak = where_less(peaks[r], levels[r], levels[r], peaks[r]);
-            *draws_of(out->doubt, c->first + row, c->from) += result[0] * peak / levels[r];
+            *draws_of(out->doubt, c->first + row, c->from) += result[0] * magnitude(peak / levels[r]);
             if (!trials) peaks[r] = peak;
         }
     }

@@ -12,8 +12,9 @@ from .workspace import generator_key, precoder_vectors, require_done, round_up, 
 # In units of one row on its own: the cost of starting a chain, and of an update for every AP.
 _START_COST = 2.5
 _UPDATE_COST = 2.5
-# The square of a relative error of 1e-4, in units of float64's rounding.
-_DOUBTFUL = 1e24
+# The kernel's bound counts one rounding where an update has about ten. This is the square of a
+# relative error of 1e-4 in those units.
+_DOUBTFUL = 1e22
 # The steps of one run should stay in the second-level cache.
 _RUN_STEPS = 24
 

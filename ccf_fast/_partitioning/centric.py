@@ -58,6 +58,7 @@ def users_follow_aps(planner: Planner, ap_labels: IntArray) -> list[Family]:
 def numbered_family(user_labels: IntArray, ap_labels: IntArray) -> list[Family]:
     """One partition, numbered by first user, with the APs of clusters without users asleep."""
     in_order = list(dict.fromkeys(user_labels.tolist()))
-    numbers = np.full(max(user_labels.max(), ap_labels.max()) + 1, -1)
+    # The last entry is for the label -1, so that a sleeping AP stays asleep.
+    numbers = np.full(max(user_labels.max(), ap_labels.max()) + 2, -1)
     numbers[in_order] = np.arange(len(in_order))
     return [Family(numbers[user_labels], numbers[ap_labels][None])]

@@ -9,8 +9,8 @@ from ccf_fast._evaluation import Channel, measures
 from ccf_fast._kernels import Draws, chains
 
 
-def family_rates(backend, network, user_labels, rows, size=3, from_first=False):
-    channel = Channel(network, draws=size, seed=7, layout=0, backend=backend)
+def family_rates(backend, network, user_labels, rows, size=3, from_first=False, **options):
+    channel = Channel(network, draws=size, seed=7, layout=0, backend=backend, **options)
     links = channel.family_links(user_labels, rows, Draws(7, 0, 0, size), from_first=from_first)
     system = ccf.System(ap_power_w=1)
     power_w = measures.equal_power_w(*measures.subnetwork_sizes(user_labels, rows), system)
@@ -45,14 +45,29 @@ def test_any_walk_equals_the_reference(backend, monkeypatch, case, rng, from_fir
     assert_family_matches(backend, network, plan.user_labels, np.array(rows), size, from_first)
 
 
+def test_walks_over_150_db_agree_with_rows_on_their_own(backend, monkeypatch):
+    # Many small cases, as only a few drive A negative, or to the limit of its bound.
+    monkeypatch.setattr(chains, "_UPDATE_COST", 0)
+    rng = np.random.default_rng(0)
+    for _ in range(1000):
+        network, user_labels = ccf.Network(rng.uniform(-190, -40, (5, 12))), rng.integers(3, size=5)
+        rows = np.tile(rng.integers(3, size=12), (9, 1))
+        for row in range(1, 9):
+            rows[row:, rng.integers(12, size=2)] = rng.integers(-1, 3, 2)
+        found = family_rates(backend, network, user_labels, rows, 1)
+        alone = family_rates(backend, network, user_labels, rows, 1, precision="double")
+        np.testing.assert_allclose(found, alone, rtol=0, atol=1e-3)
+
+
 @pytest.mark.parametrize("direction", [1, -1])
-def test_a_sweep_from_ratio_1_runs_on_updates(backend, rows_done_alone, direction):
+def test_a_sweep_from_or_to_ratio_1_runs_on_updates(backend, rows_done_alone, direction):
     network = ccf.random_network(50, 110, seed=3)
     plans = [ccf.partition(network, 3, ratio=r, backend=backend) for r in np.linspace(1, 2.2, 31)]
     rows = np.array([plan.ap_labels for plan in plans[::direction]])
     assert ((rows[1:] != rows[:-1]) & (rows[1:] >= 0) & (rows[:-1] >= 0)).any()  # Some APs move.
     assert_family_matches(backend, network, plans[0].user_labels, rows)
-    assert len(rows_done_alone) <= 1
+    # Each AP that leaves raises the bound on the error, so a falling sweep restarts at times.
+    assert len(rows_done_alone) <= (0 if direction == 1 else 3)
 
 
 @pytest.mark.parametrize("victim", [0, 12], ids=["inside", "outside"])

@@ -34,15 +34,16 @@ from .panels import (
 )
 from .precoder import BLOCK, Precoder, invert, new_precoder, precoder_size
 from .target import TILE
-from .vectors import Cursor, cursor_at, lanes, never_inline, registers, where_less
+from .vectors import Cursor, Vector, cursor_at, lanes, never_inline, registers, where_less
 from .zero_forcing import Members, draws_of, list_members
 
 
 class _Inside(NamedTuple):
-    """A, with its diagonal, each |g_j|² at its highest, and its error in units of rounding."""
+    """A, with its diagonal, each A_jj and |g_j|² at its highest, and its error in roundings."""
 
     inverse: Matrix
     diagonal: Cursor
+    peaks: Cursor
     strengths: Cursor
     error: Cursor
 
@@ -111,7 +112,7 @@ def rank_one(
         size = precoder_size(len(members.users), len(members.aps))
         size += (BLOCK * tiles_for(len(members.aps)) + tiles_for(capacity)) * SQUARE
         size += (panels + outside_panels + 1) * panels * SQUARE + outside_panels * COLUMN
-        size += 5 * width + 2 + capacity * (5 * width + 1)
+        size += 7 * width + 2 + capacity * (5 * width + 1)
         if size * lanes(start) > len(workspace):
             return WORKSPACE_TOO_SMALL
 
@@ -122,12 +123,12 @@ def rank_one(
         levels = trial + panels * SQUARE
         outside = _Outside(coupling, levels, levels + outside_panels * TILE, trial)
         free = levels + outside_panels * COLUMN
-        base = _Inside(inverse, free, precoder.strengths, free + width)
-        free += width + 1
+        base = _Inside(inverse, free, free + width, precoder.strengths, free + 2 * width)
+        free += 2 * width + 1
         # Trials leave the base as it is. A chain writes over it.
-        tried = _Inside(precoder.factor, free, free + width, free + 2 * width)
+        tried = _Inside(precoder.factor, free, free + width, free + 2 * width, free + 3 * width)
         moved = tried if from_first else base
-        u = free + (2 * width + 1)
+        u = free + (3 * width + 1)
         lines = u + 2 * width
         results = lines + capacity * 4 * width
         drawn = results + capacity * (width + 1)
@@ -166,7 +167,7 @@ def _factorise(
         bottom = min(top + BLOCK, rows.panels)
         inner_products(band(base.inverse, top, bottom), band(rows, top, bottom), rows)
     for j in range(len(members.users)):
-        base.diagonal[j] = entry(base.inverse, j, j)[0]
+        base.peaks[j] = base.diagonal[j] = entry(base.inverse, j, j)[0]
 
     clear_vectors(outside.levels, coupling.panels * TILE)
     for top in range(0, coupling.panels, BLOCK):
@@ -259,6 +260,12 @@ def _follow_inside(
 
 
 @helper
+def _magnitude(x: Vector) -> Vector:
+    """Once A has lost its digits, its signs are noise too, and must not cancel the error bound."""
+    return where_less(x, 0.0, 0.0 - x, x)
+
+
+@helper
 def _step_diagonal(
     state: _Inside, moved: _Inside, line: Cursor, u: Cursor, sign: float, num_users: int
 ) -> None:
@@ -273,11 +280,12 @@ def _step_diagonal(
         moved.strengths[j] = state.strengths[j] + (real * real + imaginary * imaginary) * max(
             sign, 0.0
         )
-        sums[1] += state.diagonal[j] * moved.strengths[j]
+        now, peak = state.diagonal[j], state.peaks[j]
+        moved.peaks[j] = where_less(peak, now, now, peak)
+        sums[1] += moved.peaks[j] * moved.strengths[j]
     s = 1.0 + sums[0] * sign
-    # A join shrinks the old errors, relative to A. A leave magnifies them by 1 / s.
-    moved.error[0] = sums[1] / where_less(1.0, s, 1.0, s)
-    moved.error[0] = where_less(moved.error[0], 0.0, 0.0 - moved.error[0], moved.error[0])
+    # A carries the roundings of its largest size so far. A leave magnifies them by 1 / s.
+    moved.error[0] = sums[1] / where_less(1.0, _magnitude(s), 1.0, _magnitude(s))
     scale, update = sign / s, line + state.inverse.panels * COLUMN
     for j in range(num_users):
         update[2 * j], update[2 * j + 1] = u[2 * j] * scale, 0.0 - u[2 * j + 1] * scale
@@ -322,6 +330,8 @@ def _follow_outside(
                 draws_of(interference, place, offset)[0] += levels[r] * share
                 # A row of C that has shrunk still carries the errors of its former size.
                 peak = where_less(peaks[r], levels[r], levels[r], peaks[r])
-                draws_of(doubt, job.first + row, offset)[0] += result[0] * peak / levels[r]
+                draws_of(doubt, job.first + row, offset)[0] += result[0] * _magnitude(
+                    peak / levels[r]
+                )
                 if not job.from_first:
                     peaks[r] = peak

@@ -47,5 +47,4 @@ def refined(
     rounds = math.ceil(options.effort * _ROUNDS)
     ap_labels = improve_aps(judge, gains_db, user_labels, ap_labels, rounds)
     user_labels, ap_labels = judge.best([start, Family(user_labels, ap_labels[None])])
-    (numbered,) = numbered_family(user_labels, ap_labels)
-    return [Family(numbered.user_labels, np.where(ap_labels < 0, -1, numbered.ap_labels))]
+    return numbered_family(user_labels, ap_labels)
