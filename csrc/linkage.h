@@ -147,7 +147,7 @@ static void write_in_order(double *out, int64_t count, merge_log log, ccf_scratc
     for (int64_t step = 0; step < count - 1; step++) {
         item next = pop(&ready);
         int64_t kept = next.tag >> 32, dropped = next.tag & UINT32_MAX;
-        int64_t pair[] = {least(names[kept], names[dropped]), greatest(names[kept], names[dropped])};
+        int64_t a = names[kept], b = names[dropped], pair[] = {least(a, b), greatest(a, b)};
         double *row = out + 4 * step;
         /* Rounding may put a merge a hair under the one before it. */
         row[2] = height = next.key > height ? next.key : height;

@@ -141,7 +141,8 @@ static void subtract_products(matrix c, matrix a, matrix b) {
                 UNROLLED for (int q = 0; q < TILE; q++) {
                     fetch_ahead(&ahead);
                     UNROLLED for (int n = 0; n < SQUARE; n++) {
-                        sums[n] = minus_product(sums[n], left[n % TILE], right[n / TILE * TILE + q]);
+                        int r = n % TILE;
+                        sums[n] = minus_product(sums[n], left[r], right[n - r + q]);
                     }
                     left += TILE;
                 }

@@ -16,6 +16,7 @@ enum {
 typedef struct {
     matrix rows;       /* G, then Q, and in the end F. */
     matrix factor;     /* L under the diagonal. Above it Q Q^H, and in the end L^H. */
+    matrix spare;      /* The factor of a second pass. */
     vector *strengths; /* |g_j|^2 for each user. */
     vector *gains;     /* 1 / D, and in the end 1 / |f_j|^2, which is |g_j w_j|^2. */
 } precoder;
@@ -25,6 +26,7 @@ INLINE precoder take_precoder(arena *room, int64_t num_users, int64_t num_aps) {
     precoder p;
     p.rows = take_matrix(room, panels, tiles_for(num_aps));
     p.factor = take_matrix(room, panels, panels);
+    p.spare = take_matrix(room, SINGLE ? 0 : panels, panels);
     p.strengths = take(room, panels * TILE);
     p.gains = take(room, panels * TILE);
     return p;
@@ -91,6 +93,15 @@ static void orthogonalise_panel(const precoder *p, int64_t panel, int64_t live_r
     }
 }
 
+static void orthogonalise_block(const precoder *p, int64_t top, int64_t num_users) {
+    int64_t bottom = least(top + BLOCK, p->rows.panels);
+    remove_span(p, top, bottom, 0);
+    for (int64_t panel = top; panel < bottom; panel++) {
+        remove_span(p, panel, panel + 1, top);
+        orthogonalise_panel(p, panel, least(TILE, num_users - panel * TILE));
+    }
+}
+
 /* Write one panel of L^H above the diagonal, and zeros on it and to its left in the tile. */
 INLINE void mirror_panel(matrix factor, int64_t panel) {
     for (int64_t row = panel * TILE; row < (panel + 1) * TILE; row++) {
@@ -138,6 +149,25 @@ static void substitute_back(const precoder *p) {
     }
 }
 
+/* Where rows nearly cancel, as for two users on top of one AP, Q is skew by the rounding times
+ * the condition number. A third user on that AP would see the error magnified once more. So Q is
+ * inverted like a channel of its own, which leaves D = 1 for the back-substitution with L. */
+static void mend_skew(const precoder *p, int64_t num_users) {
+    vector cancellation = splat(0);
+    for (int64_t j = 0; j < num_users; j++) cancellation += p->strengths[j] * p->gains[j];
+    bool skew = false;
+    for (int lane = 0; lane < LANES; lane++) skew |= cancellation[lane] > 1e6;
+    if (!skew) return;
+
+    precoder again = *p;
+    again.factor = p->spare;
+    for (int64_t top = 0; top < p->rows.panels; top += BLOCK) {
+        orthogonalise_block(&again, top, num_users);
+    }
+    substitute_back(&again);
+    for (int64_t j = 0; j < num_users; j++) p->gains[j] = splat(1);
+}
+
 /* Draw the channel and leave F in `rows`. Returns the sum of |g_j|^2 |f_j|^2, which is its squared
  * condition number. */
 static vector invert(const precoder *p, source from, list users, list aps) {
@@ -148,12 +178,9 @@ static vector invert(const precoder *p, source from, list users, list aps) {
             fill_panel(panel_of(rows, panel), from, after(users, panel * TILE, TILE), aps);
             row_energies(p->strengths + panel * TILE, panel_of(rows, panel), aps.count);
         }
-        remove_span(p, top, bottom, 0);
-        for (int64_t panel = top; panel < bottom; panel++) {
-            remove_span(p, panel, panel + 1, top);
-            orthogonalise_panel(p, panel, least(TILE, users.count - panel * TILE));
-        }
+        orthogonalise_block(p, top, users.count);
     }
+    if (!SINGLE) mend_skew(p, users.count);
     substitute_back(p);
 
     vector condition = splat(0);

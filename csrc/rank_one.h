@@ -56,7 +56,8 @@ static void lay_out(chain *c, arena *room, int64_t *lists) {
     c->moved = c->base;
     if (c->family->from_first) {
         vector *own = take(room, 3 * c->width + 1);
-        c->moved = (inside){c->p.factor, own, own + c->width, own + 2 * c->width, own + 3 * c->width};
+        int64_t width = c->width;
+        c->moved = (inside){c->p.factor, own, own + width, own + 2 * width, own + 3 * width};
     }
     c->coupling = take_matrix(room, tiles_for(c->own.outsiders.count), panels);
     c->levels = take(room, c->coupling.panels * TILE);
@@ -218,7 +219,8 @@ static void follow_outside(chain *c, int64_t panel, const ccf_family_links *out)
             *draws_of(out->interference, place, c->from) += levels[r] * share;
             /* A row of C that has shrunk still carries the errors of its former size. */
             vector peak = where_less(peaks[r], levels[r], levels[r], peaks[r]);
-            *draws_of(out->doubt, c->first + row, c->from) += result[0] * magnitude(peak / levels[r]);
+            vector shrinkage = magnitude(peak / levels[r]);
+            *draws_of(out->doubt, c->first + row, c->from) += result[0] * shrinkage;
             if (!trials) peaks[r] = peak;
         }
     }

@@ -57,8 +57,8 @@ static ccf_status select_aps(const ccf_selection *job, ccf_scratch scratch, int6
         for (int64_t ap = 0; ap < job->num_aps; ap++) ap_labels[ap] = -1;
         while (wanted > 0 && (next >= 0 || later.size > 0)) {
             if (next >= 0 && next < firsts.size) pop(&firsts);
-            bool from_later =
-                next < 0 || (later.size > 0 && precedes(item_at(&later, 0), item_at(&firsts, next)));
+            bool from_later = next < 0 || (later.size > 0 &&
+                                           precedes(item_at(&later, 0), item_at(&firsts, next)));
             int64_t tag = from_later ? pop(&later).tag : firsts.tags[next--];
             int64_t ap = tag & UINT32_MAX, m = job->user_labels[tag >> 32];
             if (room[m] > 0) {

@@ -58,14 +58,16 @@ static void add_leakage(const transmitter *t, source from, members own, vector c
             for (int64_t k = 0; out->coupling && k < victims.count; k++) {
                 for (int64_t j = 0; j < senders.count; j++) {
                     int64_t pair = victims.at[k] * from.channel->num_users + senders.at[j];
-                    vector power = energy(*entry_at(t->products, k, j)) * t->p.gains[top * TILE + j];
+                    vector gain = t->p.gains[top * TILE + j];
+                    vector power = energy(*entry_at(t->products, k, j)) * gain;
                     *draws_of(out->coupling, pair, from) = if_full_rank(condition, power);
                 }
             }
         }
         for (int64_t k = 0; k < victims.count; k++) {
             *draws_of(out->interference, victims.at[k], from) += if_full_rank(condition, leaked[k]);
-            *draws_of(out->exposure, victims.at[k], from) += condition * power_per_ap * strengths[k];
+            vector exposure = condition * power_per_ap * strengths[k];
+            *draws_of(out->exposure, victims.at[k], from) += exposure;
         }
     }
 }
@@ -96,7 +98,9 @@ static ccf_status zero_forcing(const ccf_channel *channel, const ccf_partition *
         if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
 
         double power = 0;
-        for (int64_t j = 0; j < own.users.count; j++) power += partition->user_power[own.users.at[j]];
+        for (int64_t j = 0; j < own.users.count; j++) {
+            power += partition->user_power[own.users.at[j]];
+        }
 
         for (source from = {channel, 0}; from.offset < channel->num_draws; from.offset += LANES) {
             vector condition = invert(&t.p, from, own.users, own.aps);

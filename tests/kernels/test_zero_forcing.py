@@ -73,6 +73,14 @@ def test_an_ill_conditioned_batch_is_done_again_in_double(backend, monkeypatch):
     assert np.abs(unguarded.rates - expected.rates).max() > 1e-3
 
 
+@pytest.mark.parametrize("margin_db", [60, 110, 150])
+def test_a_third_user_on_top_of_the_same_ap_is_accurate(backend, margin_db):
+    gains_db = np.random.default_rng(0).uniform(-5, 0, (8, 8)) - margin_db
+    gains_db[[0, 4, 7], 0] = 0
+    labels = [0] * 7 + [1]
+    assert_rates_match(backend, ccf.Network(gains_db), ccf.Partition(labels, labels), draws=2)
+
+
 def test_square_channels_under_heavy_shadowing_stay_accurate(backend):
     # Here a well-conditioned subnetwork can still leak inaccurately to a user on top of its AP.
     for layout in range(300):

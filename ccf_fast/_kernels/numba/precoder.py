@@ -29,8 +29,8 @@ from .panels import (
     subtract_products,
     tiles_for,
 )
-from .target import TILE
-from .vectors import Cursor, Vector, never_inline, registers, splat
+from .target import TILE, VECTOR_BYTES
+from .vectors import Cursor, Vector, lane, lanes, never_inline, registers, splat
 
 BLOCK = 4
 """The panels that stay in the second-level cache while the others stream past them."""
@@ -45,6 +45,8 @@ class Precoder(NamedTuple):
     """G, then Q, and in the end F."""
     factor: Matrix
     """L under the diagonal. Above it Q Q^H, near the diagonal only, and in the end L^H."""
+    spare: Matrix
+    """The factor of a second pass."""
     strengths: Cursor
     """|g_j|² for each user."""
     gains: Cursor
@@ -56,7 +58,7 @@ class Precoder(NamedTuple):
 def precoder_size(num_users: int, num_aps: int) -> int:
     """The vectors that `new_precoder` takes."""
     panels = tiles_for(num_users)
-    return panels * ((tiles_for(num_aps) + panels) * SQUARE + 2 * TILE)
+    return panels * ((tiles_for(num_aps) + 2 * panels) * SQUARE + 2 * TILE)
 
 
 @helper
@@ -65,8 +67,10 @@ def new_precoder(start: Cursor, num_users: int, num_aps: int) -> Precoder:
     panels = tiles_for(num_users)
     rows = new_matrix(start, panels, tiles_for(num_aps))
     factor = new_matrix(panel_of(rows, panels), panels, panels)
-    strengths = panel_of(factor, panels)
-    return Precoder(rows, factor, strengths, strengths + panels * TILE, strengths + panels * COLUMN)
+    spare = new_matrix(panel_of(factor, panels), panels, panels)
+    strengths = panel_of(spare, panels)
+    gains = strengths + panels * TILE
+    return Precoder(rows, factor, spare, strengths, gains, gains + panels * TILE)
 
 
 @helper
@@ -79,10 +83,9 @@ def invert(precoder: Precoder, source: Source, users: IntArray, aps: IntArray) -
         for panel in range(top, bottom):
             fill_panel(panel_of(rows, panel), source, users[panel * TILE :], aps)
             row_energies(precoder.strengths + panel * TILE, panel_of(rows, panel), len(aps))
-        _remove_span(precoder, top, bottom, 0)
-        for panel in range(top, bottom):
-            _remove_span(precoder, panel, panel + 1, top)
-            _orthogonalise_panel(precoder, panel, min(TILE, len(users) - panel * TILE))
+        _orthogonalise_block(precoder, top, len(users))
+    if 8 * lanes(rows.start) == VECTOR_BYTES:  # In float32, such a batch is done again anyway.
+        _mend_skew(precoder, len(users))
     _substitute_back(precoder)
 
     condition = splat(rows.start, 0.0)
@@ -92,6 +95,38 @@ def invert(precoder: Precoder, source: Source, users: IntArray, aps: IntArray) -
         condition += precoder.strengths[j] * precoder.gains[j]
         precoder.gains[j] = 1.0 / precoder.gains[j]
     return condition
+
+
+@helper
+def _orthogonalise_block(precoder: Precoder, top: int, num_users: int) -> None:
+    bottom = min(top + BLOCK, precoder.rows.panels)
+    _remove_span(precoder, top, bottom, 0)
+    for panel in range(top, bottom):
+        _remove_span(precoder, panel, panel + 1, top)
+        _orthogonalise_panel(precoder, panel, min(TILE, num_users - panel * TILE))
+
+
+@helper
+def _mend_skew(precoder: Precoder, num_users: int) -> None:
+    """A second pass, if the first lost many digits.
+
+    Where rows nearly cancel, as for two users on top of one AP, Q is skew by the rounding times
+    the condition number. A third user on that AP would see the error magnified once more. So Q is
+    inverted like a channel of its own, which leaves D = 1 for the back-substitution with L.
+    """
+    rows, _, spare, strengths, gains, end = precoder
+    cancellation, skew = splat(gains, 0.0), False
+    for j in range(num_users):
+        cancellation += strengths[j] * gains[j]
+    for index in range(lanes(gains)):
+        skew |= lane(cancellation, index) > 1e6
+    if skew:
+        again = Precoder(rows, spare, spare, strengths, gains, end)
+        for top in range(0, rows.panels, BLOCK):
+            _orthogonalise_block(again, top, num_users)
+        _substitute_back(again)
+        for j in range(num_users):
+            gains[j] = 1.0
 
 
 @helper
