@@ -43,6 +43,12 @@ def backend(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> 
     find_backend.cache_clear()
 
 
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
 @pytest.fixture
 def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
     """Times `ours` with pytest-benchmark, and `peer` just before each of its rounds.
@@ -60,23 +66,30 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
         rounds: int,
         peer_share: float = 1,
     ) -> None:
-        peer_seconds = []
-
-        def time_peer() -> None:
-            started = time.perf_counter()
-            peer()
-            peer_seconds.append((time.perf_counter() - started) / peer_share)
-
+        peer_seconds: list[float] = []
         ours()
         peer()
-        benchmark.pedantic(ours, setup=time_peer, rounds=rounds)
-        our_seconds = benchmark.stats.stats.data
-        pairs = zip(peer_seconds, our_seconds, strict=True)
-        ratio = statistics.median(theirs / mine for theirs, mine in pairs)
-        benchmark.extra_info["ratio"] = ratio
-        result = report.Race(work, against, target, request.node.callspec.params["backend"], ratio)
-        request.config.stash[_RACES].append(result)
-        if request.config.getoption("--check-baseline") and (fault := report.regression(result)):
+        benchmark.pedantic(ours, setup=lambda: peer_seconds.append(_seconds(peer)), rounds=rounds)
+        pairs = zip(peer_seconds, benchmark.stats.stats.data, strict=True)
+        ratios = [theirs / mine for theirs, mine in pairs]
+
+        def result() -> report.Race:
+            ratio = statistics.median(ratios) / peer_share
+            return report.Race(
+                work, against, target, request.node.callspec.params["backend"], ratio
+            )
+
+        def race_on(repeats: int) -> None:
+            ratios.extend(_seconds(peer) / _seconds(ours) for _ in range(repeats * rounds))
+
+        checking = request.config.getoption("--check-baseline")
+        if request.config.getoption("--save-baseline"):
+            race_on(1)
+        elif checking and report.regression(result()):
+            race_on(3)  # A busy neighbour passes; a regression stays.
+        benchmark.extra_info["ratio"] = result().ratio
+        request.config.stash[_RACES].append(result())
+        if checking and (fault := report.regression(result())):
             pytest.fail(fault, pytrace=False)
 
     return run

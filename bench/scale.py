@@ -69,6 +69,9 @@ def start(backend: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("numba", "c"):
+    for name in sys.argv[1:]:
         growth(name)
         start(name)
+    # A process for each backend, so that none reuses the memory that another has freed.
+    for name in () if sys.argv[1:] else ("numba", "c"):
+        subprocess.run([sys.executable, __file__, name], check=True)

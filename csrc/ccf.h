@@ -56,7 +56,7 @@ ccf_status ccf_select_aps(ccf_isa isa, const ccf_selection *job, ccf_scratch scr
 typedef struct {
     const double *amplitudes; /* [users][APs] */
     const int64_t *key;       /* The seed's low and high words, the layout, and the first draw. */
-    const void *supplied;     /* The user's fading [users][APs][2][draws], or NULL. */
+    const double *supplied;   /* The user's fading [users][APs][2][draws], or NULL. Doubles only. */
     int64_t num_users, num_aps, num_draws;
 } ccf_channel;
 
@@ -70,7 +70,7 @@ typedef struct {
 ccf_status ccf_draw_fading(ccf_isa isa, const ccf_channel *channel, ccf_workspace workspace,
                            double *out);
 
-/* These arrays, and `supplied`, hold floats or doubles alike. They start as zeros. */
+/* These arrays all hold floats, or all doubles. They start as zeros. */
 typedef struct {
     void *gain;         /* [users][draws]: |g_k w_k|^2 */
     void *interference; /* [users][draws] */

@@ -150,7 +150,7 @@ static void fill_panel(entry *panel, source from, list users, list aps) {
     /* A missing row repeats the last user, and is cleared below. */
     int64_t members[TILE];
     for (int r = 0; r < TILE; r++) members[r] = users.at[least(r, users.count - 1)];
-    if (from.channel->supplied) {
+    if (!SINGLE && from.channel->supplied) {
         copy_supplied(panel, from, members, aps);
     } else {
         draw_columns(panel, from, members, aps);

@@ -170,7 +170,7 @@ static void mend_skew(const precoder *p, int64_t num_users) {
 
 /* Draw the channel and leave F in `rows`. Returns the sum of |g_j|^2 |f_j|^2, which is its squared
  * condition number. */
-static vector invert(const precoder *p, source from, list users, list aps) {
+static vector invert(const precoder *p, source from, list users, list aps, bool precise) {
     matrix rows = p->rows;
     for (int64_t top = 0; top < rows.panels; top += BLOCK) {
         int64_t bottom = least(top + BLOCK, rows.panels);
@@ -180,7 +180,8 @@ static vector invert(const precoder *p, source from, list users, list aps) {
         }
         orthogonalise_block(p, top, users.count);
     }
-    if (!SINGLE) mend_skew(p, users.count);
+    /* In floats, such a batch is done again anyway. */
+    if (precise && !SINGLE) mend_skew(p, users.count);
     substitute_back(p);
 
     vector condition = splat(0);

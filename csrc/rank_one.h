@@ -76,7 +76,8 @@ static void lay_out(chain *c, arena *room, int64_t *lists) {
 /* A = F F^H and C = G_out F^H for the first row of labels. */
 static void factorise(chain *c) {
     matrix rows = c->p.rows;
-    *c->base.error = invert(&c->p, c->from, c->own.users, c->own.aps);
+    /* The bound on the error covers what a second pass would mend. */
+    *c->base.error = invert(&c->p, c->from, c->own.users, c->own.aps, false);
     for (int64_t top = 0; top < rows.panels; top += BLOCK) {
         int64_t bottom = least(top + BLOCK, rows.panels);
         inner_products(band(c->base.inverse, top, bottom), band(rows, top, bottom), rows);

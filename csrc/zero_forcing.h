@@ -103,7 +103,7 @@ static ccf_status zero_forcing(const ccf_channel *channel, const ccf_partition *
         }
 
         for (source from = {channel, 0}; from.offset < channel->num_draws; from.offset += LANES) {
-            vector condition = invert(&t.p, from, own.users, own.aps);
+            vector condition = invert(&t.p, from, own.users, own.aps, true);
             *draws_of(out->conditions, m, from) = condition;
             for (int64_t j = 0; j < own.users.count; j++) {
                 int64_t user = own.users.at[j];

@@ -56,11 +56,7 @@ class Channel:
         require_memory(gains_db.nbytes, f"Evaluating {network!r}", "use a smaller network")
         strongest_db = float(gains_db.max())
         self._shift_db = strongest_db - _STRONGEST_DB
-        self._single = (
-            precision == "single"
-            and fading is None
-            and strongest_db - gains_db.min() <= _SINGLE_SPREAD_DB
-        )
+        self._single = precision == "single" and strongest_db - gains_db.min() <= _SINGLE_SPREAD_DB
         self._amplitudes = gains_db - self._shift_db
         self._amplitudes *= math.log(10) / 20
         np.exp(self._amplitudes, out=self._amplitudes)

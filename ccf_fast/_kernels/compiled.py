@@ -76,7 +76,7 @@ class CompiledKernels:
         job = accuracy.Job(
             amplitudes, user_labels, ap_labels, user_power, *sizes, coupling, ap_power
         )
-        single = single and accuracy.suits_single(user_power)
+        single = single and draws.supplied is None and accuracy.suits_single(user_power)
         return accuracy.accurate_links(self.routines, job, draws, single)
 
     def zero_forcing_family(

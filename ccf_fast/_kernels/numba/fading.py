@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import FloatArray, IntArray, RealArray
 from ..routines import DONE, WORKSPACE_TOO_SMALL
-from .jit import helper, kernel
+from .jit import double_only, helper, kernel
 from .target import TILE
 from .vectors import (
     Cursor,
@@ -42,7 +42,7 @@ class Source(NamedTuple):
     key: IntArray
     """The seed's low and high words, the layout's number and the first draw of the run."""
     supplied: RealArray
-    """The user's fading `[users, APs, 2, draws]`, or an empty array."""
+    """The user's fading `[users, APs, 2, draws]`, in float64 only, or an empty array."""
     offset: int
     """The first lane's draw, counted from the start of the run."""
 
@@ -66,7 +66,7 @@ def fill_panel(panel: Cursor, source: Source, users: IntArray, aps: IntArray) ->
         panel[index] = 0.0
 
 
-@helper
+@double_only
 def _copy_supplied(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
     _, num_aps, _, draws = source.supplied.shape
     for column in range(len(aps)):

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -59,6 +59,16 @@ def helper(function: _Function) -> _Function:
     Unlike `njit`, this compiles no copy for each literal argument.
     """
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def double_only(function: _Function) -> _Function:
+    """A `helper` whose first argument is a cursor. For float32 it is left out, uncompiled."""
+
+    @overload(function, jit_options=_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+    def choose(*kinds: Any) -> Callable[..., Any]:
+        return function if kinds[0].vector.element.bitwidth == 64 else lambda *_: None
+
+    return function
 
 
 def _tolerate_cache_faults(cache: Any) -> None:

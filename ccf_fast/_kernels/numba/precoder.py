@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._arrays import IntArray
 from .fading import Source, fill_panel
-from .jit import helper
+from .jit import double_only, helper
 from .panels import (
     COLUMN,
     SQUARE,
@@ -29,7 +29,7 @@ from .panels import (
     subtract_products,
     tiles_for,
 )
-from .target import TILE, VECTOR_BYTES
+from .target import TILE
 from .vectors import Cursor, Vector, lane, lanes, never_inline, registers, splat
 
 BLOCK = 4
@@ -74,7 +74,9 @@ def new_precoder(start: Cursor, num_users: int, num_aps: int) -> Precoder:
 
 
 @helper
-def invert(precoder: Precoder, source: Source, users: IntArray, aps: IntArray) -> Vector:
+def invert(
+    precoder: Precoder, source: Source, users: IntArray, aps: IntArray, precise: bool
+) -> Vector:
     """Draw the channel and leave F in `rows`. Returns Σ |g_j|² |f_j|², its squared condition."""
     never_inline()
     rows = precoder.rows
@@ -84,8 +86,8 @@ def invert(precoder: Precoder, source: Source, users: IntArray, aps: IntArray) -
             fill_panel(panel_of(rows, panel), source, users[panel * TILE :], aps)
             row_energies(precoder.strengths + panel * TILE, panel_of(rows, panel), len(aps))
         _orthogonalise_block(precoder, top, len(users))
-    if 8 * lanes(rows.start) == VECTOR_BYTES:  # In float32, such a batch is done again anyway.
-        _mend_skew(precoder, len(users))
+    if precise:  # In float32, such a batch is done again anyway.
+        _mend_skew(precoder.gains, precoder, len(users))
     _substitute_back(precoder)
 
     condition = splat(rows.start, 0.0)
@@ -106,15 +108,15 @@ def _orthogonalise_block(precoder: Precoder, top: int, num_users: int) -> None:
         _orthogonalise_panel(precoder, panel, min(TILE, num_users - panel * TILE))
 
 
-@helper
-def _mend_skew(precoder: Precoder, num_users: int) -> None:
+@double_only
+def _mend_skew(gains: Cursor, precoder: Precoder, num_users: int) -> None:
     """A second pass, if the first lost many digits.
 
     Where rows nearly cancel, as for two users on top of one AP, Q is skew by the rounding times
     the condition number. A third user on that AP would see the error magnified once more. So Q is
     inverted like a channel of its own, which leaves D = 1 for the back-substitution with L.
     """
-    rows, _, spare, strengths, gains, end = precoder
+    rows, _, spare, strengths, _, end = precoder
     cancellation, skew = splat(gains, 0.0), False
     for j in range(num_users):
         cancellation += strengths[j] * gains[j]

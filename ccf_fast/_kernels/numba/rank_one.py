@@ -162,7 +162,8 @@ def _factorise(
     """A = F F^H and C = G_out F^H for the first row of labels."""
     never_inline()
     rows, coupling = precoder.rows, outside.coupling
-    base.error[0] = invert(precoder, source, members.users, members.aps)
+    # The bound on the error covers what a second pass would mend.
+    base.error[0] = invert(precoder, source, members.users, members.aps, False)
     for top in range(0, rows.panels, BLOCK):
         bottom = min(top + BLOCK, rows.panels)
         inner_products(band(base.inverse, top, bottom), band(rows, top, bottom), rows)

@@ -90,7 +90,7 @@ def zero_forcing(
             power += user_power[user]
         for offset in range(0, gain.shape[1], lanes(start)):
             source = Source(amplitudes, key, supplied, offset)
-            condition = invert(precoder, source, users, aps)
+            condition = invert(precoder, source, users, aps, True)
             draws_of(conditions, subnetwork, offset)[0] = condition
             for j in range(len(users)):
                 draws_of(gain, users[j], offset)[0] = _if_full_rank(condition, precoder.gains[j])
