@@ -65,6 +65,7 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
         peer: Callable[[], object],
         rounds: int,
         peer_share: float = 1,
+        guarded: bool = True,
     ) -> None:
         peer_seconds: list[float] = []
         ours()
@@ -82,7 +83,7 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
         def race_on(repeats: int) -> None:
             ratios.extend(_seconds(peer) / _seconds(ours) for _ in range(repeats * rounds))
 
-        checking = request.config.getoption("--check-baseline")
+        checking = guarded and request.config.getoption("--check-baseline")
         if request.config.getoption("--save-baseline"):
             race_on(1)
         elif checking and report.regression(result()):

@@ -109,7 +109,8 @@ def test_sweep_of_ratios_against_one_point(race, backend):
 def test_sweep_on_two_workers(race, backend):
     two, one = (sweeper(backend, [1.3], 200, workers) for workers in (2, 1))
     assert two().trials.equals(one().trials)
-    race("`sweep`, 2 workers", "1 worker", 1.8, two, one, 5)
+    # Not guarded: on a shared host this ratio can sit at 1 for a minute, with unchanged code.
+    race("`sweep`, 2 workers", "1 worker", 1.8, two, one, 5, guarded=False)
 
 
 @SIZES
