@@ -8,11 +8,22 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "interleave needs litt
 typedef uint32_t words __attribute__((vector_size(4 * LANES)));
 typedef int32_t signed_words __attribute__((vector_size(4 * LANES)));
 typedef float floats __attribute__((vector_size(4 * LANES)));
+/* Words that wait in the place of a vector. */
+typedef uint32_t stored_words __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 /* A lane for each two draws. Its low half is a word of Philox. */
 typedef uint64_t pairs __attribute__((vector_size(4 * LANES)));
 
 enum { ONE_BITS = 0x3F800000, ROOT_HALF_BITS = 0x3F3504F3 };
 
+#if SINGLE
+/* Minimax fits, each within 5e-8: -log(1 + f) / f in f, and sin(pi t) / t and cos(pi t) in t^2. */
+static const double LOGARITHM[] = {
+    -0.999999974, 0.49999988, -0.333341856, 0.250020741, -0.199568336,
+    0.165623926, -0.149522659, 0.143668459, -0.0872236089,
+};
+static const double SINE[] = {3.14159258, -5.16770688, 2.55003138, -0.598045174, 0.0772201296};
+static const double COSINE[] = {0.999999953, -4.93479286, 4.05841191, -1.33188016, 0.219696799};
+#else
 /* Taylor series in the square of the argument: 2 atanh(s) / s, sin(pi t) / t and cos(pi t). */
 static const double ATANH[] = {
     2.0, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9, 2.0 / 11,
@@ -30,6 +41,7 @@ static const double COSINE[] = {
     0.001929574309403922, -0.00010463810492484565, 4.303069587032944e-06,
     -1.387895246221376e-07, 3.6047307974624982e-09,
 };
+#endif
 
 /* Where one vector of draws of the channel comes from. */
 typedef struct {
@@ -66,70 +78,102 @@ INLINE pairs wide_product(pairs x, uint32_t factor) {
 }
 
 /* One round of Philox4x32. */
-INLINE void philox_round(pairs *x, uint64_t key_low, uint64_t key_high) {
+INLINE void philox_round(pairs *x, const pairs *key) {
     pairs first = wide_product(x[0], 0xD2511F53), second = wide_product(x[2], 0xCD9E8D57);
-    x[0] = (second >> 32) ^ x[1] ^ key_low;
+    x[0] = (second >> 32) ^ x[1] ^ key[0];
     x[1] = second;
-    x[2] = (first >> 32) ^ x[3] ^ key_high;
+    x[2] = (first >> 32) ^ x[3] ^ key[1];
     x[3] = first;
 }
 
 /* The words of the even and the odd draws, in the order of the draws. */
-INLINE words interleave(pairs even, pairs odd) { return (words)((even & UINT32_MAX) | odd << 32); }
-
-INLINE vector series(vector square, const double *coefficients, int terms) {
-    vector total = splat((real)coefficients[terms - 1]);
-    UNROLLED for (int n = terms - 2; n >= 0; n--) total = total * square + (real)coefficients[n];
-    return total;
+INLINE words interleave(pairs even, pairs odd) {
+#if VECTOR_BYTES == 64 && SINGLE
+    return (words)_mm512_mask_shuffle_epi32((__m512i)even, 0xAAAA, (__m512i)odd, _MM_PERM_CCAA);
+#else
+    return (words)((even & UINT32_MAX) | odd << 32);
+#endif
 }
 
-INLINE vector from_integers(words x) { return __builtin_convertvector((signed_words)x, vector); }
-
-INLINE vector from_float_bits(words x) { return __builtin_convertvector((floats)x, vector); }
-
-/* Box-Muller: CN(0, amplitude^2). */
-INLINE entry gaussian(words radius_words, words phase_words, real amplitude) {
-    /* The uniform is n / 2^24 with n odd. Split it as m 2^-e, with m near 1. */
-    floats n = __builtin_convertvector((signed_words)(radius_words >> 8 | 1), floats);
-    words bits = (words)n - (uint32_t)ROOT_HALF_BITS;
-    vector halvings = from_integers(24 - (bits >> 23));
-    vector mantissa = from_float_bits((bits & 0x7FFFFF) + (uint32_t)ROOT_HALF_BITS);
-    vector s = (mantissa - 1) / (mantissa + 1);
-    vector power = halvings * (real)0.6931471805599453 - s * series(s * s, ATANH, SINGLE ? 5 : 11);
-
-    vector sign = from_float_bits(phase_words << 31 | (uint32_t)ONE_BITS);
-    vector radius = square_root(power) * (sign * amplitude);
-    vector t = from_integers(phase_words >> 8) * (real)0x1p-24 - (real)0.5;
-    return (entry){radius * series(t * t, COSINE, SINGLE ? 7 : 11),
-                   radius * t * series(t * t, SINE, SINGLE ? 7 : 11)};
-}
-
-INLINE void draw_columns(entry *panel, source from, const int64_t *users, list aps) {
-    const ccf_channel channel = *from.channel;
-    uint64_t key_low = channel.key[0], key_high = channel.key[1], layout = channel.key[2];
-    pairs none = {0}, numbers = {0};
-    for (int lane = 0; lane < LANES / 2; lane++) {
-        numbers[lane] = (channel.key[3] + from.offset) / 2 + lane;
+/* Leave each entry's radius words in place of its real part, and its phase words in the other. */
+static void draw_words(entry *panel, source from, const int64_t *users, list aps) {
+    const int64_t *key = from.channel->key;
+    pairs none = {0}, numbers = {0}, layout = none + (uint64_t)key[2], keys[10][2], rows[TILE];
+    for (int lane = 0; lane < LANES / 2; lane++) numbers[lane] = lane;
+    numbers += (uint64_t)(key[3] + from.offset) / 2;
+    UNROLLED for (uint64_t step = 0; step < 10; step++) {
+        keys[step][0] = none + (uint64_t)key[0] + step * 0x9E3779B9;
+        keys[step][1] = none + (uint64_t)key[1] + step * 0xBB67AE85;
     }
+    UNROLLED for (int r = 0; r < TILE; r++) rows[r] = none + (uint64_t)users[r];
     for (int64_t column = 0; column < aps.count; column++, panel += TILE) {
-        int64_t ap = aps.at[column];
         pairs x[TILE][4];
         UNROLLED for (int r = 0; r < TILE; r++) {
             x[r][0] = numbers;
-            x[r][1] = none + (uint64_t)users[r];
-            x[r][2] = none + (uint64_t)ap;
-            x[r][3] = none + layout;
+            x[r][1] = rows[r];
+            x[r][2] = none + (uint64_t)aps.at[column];
+            x[r][3] = layout;
         }
         /* The rows go through each round together, so that their multiplications overlap. */
-        UNROLLED for (uint64_t step = 0; step < 10; step++) {
-            UNROLLED for (int r = 0; r < TILE; r++) {
-                philox_round(x[r], key_low + step * 0x9E3779B9, key_high + step * 0xBB67AE85);
-            }
+        UNROLLED for (int step = 0; step < 10; step++) {
+            UNROLLED for (int r = 0; r < TILE; r++) philox_round(x[r], keys[step]);
         }
         UNROLLED for (int r = 0; r < TILE; r++) {
-            real amplitude = (real)channel.amplitudes[users[r] * channel.num_aps + ap];
-            words radius_words = interleave(x[r][0], x[r][2]);
-            store(panel + r, gaussian(radius_words, interleave(x[r][1], x[r][3]), amplitude));
+            *(stored_words *)&panel[r].re = interleave(x[r][0], x[r][2]);
+            *(stored_words *)&panel[r].im = interleave(x[r][1], x[r][3]);
+        }
+    }
+}
+
+INLINE vector polynomial(vector x, const double *coefficients, int terms) {
+    vector total = splat((real)coefficients[terms - 1]);
+    UNROLLED for (int n = terms - 2; n >= 0; n--) total = total * x + (real)coefficients[n];
+    return total;
+}
+
+#define POLYNOMIAL(x, table) polynomial(x, table, sizeof table / sizeof table[0])
+
+INLINE vector from_integers(signed_words x) { return __builtin_convertvector(x, vector); }
+
+INLINE vector from_float_bits(words x) { return __builtin_convertvector((floats)x, vector); }
+
+/* Box-Muller's squared radius: -log of the uniform. */
+INLINE vector exponential(words radius_words) {
+    /* The uniform is n / 2^24 with n odd. Split it as m 2^e, with m near 1. */
+    floats n = __builtin_convertvector((signed_words)(radius_words >> 8 | 1), floats);
+    words bits = (words)n - (uint32_t)(ROOT_HALF_BITS + (24 << 23));
+    vector whole = from_integers((signed_words)bits >> 23);
+    vector f = from_float_bits((bits & 0x7FFFFF) + (uint32_t)ROOT_HALF_BITS) - 1;
+#if SINGLE
+    vector rest = f * POLYNOMIAL(f, LOGARITHM);
+#else
+    vector s = f / (f + 2), rest = -s * POLYNOMIAL(s * s, ATANH);
+#endif
+    return rest - whole * (real)0.6931471805599453;
+}
+
+/* Box-Muller: CN(0, amplitude^2). */
+INLINE entry gaussian(vector power, words phase_words, real amplitude) {
+    vector sign = from_float_bits(phase_words << 31 | (uint32_t)ONE_BITS);
+    vector radius = square_root(power) * (sign * amplitude);
+    vector t = from_integers((signed_words)(phase_words >> 8)) * (real)0x1p-24 - (real)0.5;
+    return (entry){radius * POLYNOMIAL(t * t, COSINE), radius * t * POLYNOMIAL(t * t, SINE)};
+}
+
+/* In three passes, as one loop over all of it is too long for the CPU to overlap its turns. */
+INLINE void draw_columns(entry *panel, source from, const int64_t *users, list aps) {
+    draw_words(panel, from, users, aps);
+    for (int64_t n = 0; n < aps.count * TILE; n++) {
+        panel[n].re = exponential(*(stored_words *)&panel[n].re);
+    }
+    const double *amplitudes[TILE];
+    for (int r = 0; r < TILE; r++) {
+        amplitudes[r] = from.channel->amplitudes + users[r] * from.channel->num_aps;
+    }
+    for (int64_t column = 0; column < aps.count; column++, panel += TILE) {
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            real amplitude = (real)amplitudes[r][aps.at[column]];
+            store(panel + r, gaussian(panel[r].re, *(stored_words *)&panel[r].im, amplitude));
         }
     }
 }

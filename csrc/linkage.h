@@ -43,39 +43,37 @@ static bool fill_square(double *restrict sums, const double *restrict given, int
     return !unusable;
 }
 
-static void catch_up(double *row, merge_log log, int64_t seen, int64_t merges) {
-    for (int64_t merge = seen; merge < merges; merge++) {
+INLINE void catch_up(double *row, merge_log log, int64_t seen, int64_t merges) {
+    _Pragma("GCC unroll 4") for (int64_t merge = seen; merge < merges; merge++) {
         row[log.kept[merge]] += row[log.dropped[merge]];
-        row[log.dropped[merge]] = INFINITY;
     }
 }
 
-/* The lowest cluster at the least mean distance. `shares` are the reciprocals of the sizes. */
-static int64_t nearest_to(const double *row, const double *sizes, const double *shares,
-                          int64_t own, int64_t width) {
-    vector places = splat(0), lowest = splat(INFINITY), second = lowest;
-    for (int lane = 0; lane < LANES; lane++) places[lane] = lane;
+/* The lowest cluster at the least mean distance. `shares` are the reciprocals of the sizes, and NaN
+ * for clusters that are gone, which every comparison passes over. */
+INLINE int64_t nearest_to(const double *row, const double *sizes, const double *shares, int64_t own,
+                          int64_t width) {
+    /* Places count from the width, so that the sum of two is too large to be one. */
+    vector places = splat((double)width), lowest = splat(INFINITY), second = lowest;
+    for (int lane = 0; lane < LANES; lane++) places[lane] += lane;
     vector found = places;
     for (int64_t j = 0; j < width; j += LANES, places += (double)LANES) {
         vector means = *(const vector *)(row + j) * *(const vector *)(shares + j);
-        second = lesser(greater(means, lowest), second);
+        second = lesser(greater(lowest, means), second);
         found = where_less(means, lowest, places, found);
         lowest = lesser(means, lowest);
     }
-    double limit = INFINITY;
-    for (int lane = 0; lane < LANES; lane++) limit = lowest[lane] < limit ? lowest[lane] : limit;
+    vector limit = lowest;
+    UNROLLED for (int gap = 1; gap < LANES; gap *= 2) limit = lesser(swapped(limit, gap), limit);
     limit = limit * (1 + 1e-15) + 1e-300;
-    int64_t close = 0, nearest = 0;
-    for (int lane = 0; lane < LANES; lane++) {
-        close += (lowest[lane] <= limit) + (second[lane] <= limit);
-        nearest += (lowest[lane] <= limit) * (int64_t)found[lane];
-    }
-    if (close == 1) return nearest;
+    vector close = where_less(lowest, limit, where_less(second, limit, places, found), splat(0));
+    UNROLLED for (int gap = 1; gap < LANES; gap *= 2) close += swapped(close, gap);
+    if ((int64_t)close[0] < 2 * width) return (int64_t)close[0] - width;
 
     /* Too close to call. With a true division, equal means compare equal. */
     item best = {INFINITY, 0};
     for (int64_t j = 0; j < width; j++) {
-        if (row[j] * shares[j] > limit) continue;
+        if (!(row[j] * shares[j] < limit[0])) continue;
         double mean = row[j] / (sizes[j] * sizes[own]);
         if (mean < best.key) best = (item){mean, j};
     }
@@ -111,6 +109,7 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
         }
         sizes[kept] += sizes[dropped];
         shares[kept] = 1 / sizes[kept];
+        shares[dropped] = NAN;
         seen[kept] = ++merges;
         chained[tip] = chained[other] = 0;
         length -= 2;

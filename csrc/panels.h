@@ -2,7 +2,7 @@
  *
  * A matrix is a stack of panels. A panel holds TILE rows, column by column. Rows and columns are
  * padded with zeros to whole tiles, so the products have no edge cases. A line is one row of
- * entries at a stride.
+ * entries, with no gaps.
  */
 #pragma once
 #include "vectors.h"
@@ -13,9 +13,9 @@ typedef struct {
 
 enum {
     SQUARE = TILE * TILE,
-    /* This many columns of one panel stay in the first-level cache while other panels pass. */
-    CHUNK_COLUMNS = 30,
-    LINE_BYTES = 64
+    /* This many tiles of one factor stay in the first-level cache while the other's panels pass. */
+    CHUNK_TILES = 12,
+    COLUMN_BYTES = TILE * sizeof(entry)
 };
 
 /* Some panels, or a block of their tiles. */
@@ -86,36 +86,27 @@ INLINE entry minus_product(entry total, entry a, entry b) {
     return (entry){total.re - a.re * b.re + a.im * b.im, total.im - a.im * b.re - a.re * b.im};
 }
 
-/* Fetches, over the course of one product, the panels that the next product will need. */
-typedef struct {
-    const entry *upcoming;
-    int64_t fetched_bytes, step_bytes;
-} lookahead;
-
-INLINE lookahead look_past(matrix streamed, int64_t sharers) {
-    int64_t share = least(TILE * (int64_t)sizeof(entry) / sharers, 2 * LINE_BYTES);
-    return (lookahead){streamed.start, streamed.panels * streamed.stride * sizeof(entry), share};
+/* The tiles in each of the equal chunks into which a sum over so many tiles is cut. */
+INLINE int64_t chunk_for(int64_t tiles, int64_t passing_panels) {
+    if (tiles <= CHUNK_TILES || passing_panels == 1) return tiles;
+    int64_t chunks = (tiles + CHUNK_TILES - 1) / CHUNK_TILES;
+    return (tiles + chunks - 1) / chunks;
 }
 
-INLINE void fetch_ahead(lookahead *ahead) {
-    prefetch(ahead->upcoming, ahead->fetched_bytes);
-    prefetch(ahead->upcoming, ahead->fetched_bytes + LINE_BYTES);
-    ahead->fetched_bytes += ahead->step_bytes;
-}
-
-/* C = A B^H. The panels after B's are fetched meanwhile. */
+/* C = A B^H. B is read once, and each chunk of it is fetched while A passes the one before. */
 static void inner_products(matrix c, matrix a, matrix b) {
-    lookahead ahead = look_past(b, a.panels);
-    int64_t columns = a.tiles * TILE, chunk = a.panels == 1 ? columns : CHUNK_COLUMNS;
-    for (int64_t first = 0; first < columns; first += chunk) {
-        for (int64_t j = 0; j < b.panels; j++) {
+    int64_t chunk = chunk_for(a.tiles, a.panels), share_bytes = COLUMN_BYTES / a.panels;
+    for (int64_t j = 0; j < b.panels; j++) {
+        int64_t fetched_bytes = (chunk + 1) * TILE * COLUMN_BYTES;
+        for (int64_t first = 0; first < a.tiles; first += chunk) {
             for (int64_t i = 0; i < a.panels; i++) {
                 entry sums[SQUARE], *tile = panel_of(c, i) + j * SQUARE;
                 UNROLLED for (int n = 0; n < SQUARE; n++) sums[n] = first ? load(tile + n) : zero();
-                const entry *left = panel_of(a, i) + first * TILE;
-                const entry *right = panel_of(b, j) + first * TILE;
-                for (int64_t k = least(chunk, columns - first); k > 0; k--) {
-                    fetch_ahead(&ahead);
+                const entry *left = panel_of(a, i) + first * SQUARE;
+                const entry *right = panel_of(b, j) + first * SQUARE;
+                for (int64_t k = least(chunk, a.tiles - first) * TILE; k > 0; k--) {
+                    prefetch(panel_of(b, j), fetched_bytes);
+                    fetched_bytes += share_bytes;
                     UNROLLED for (int n = 0; n < SQUARE; n++) {
                         sums[n] = plus_conj_product(sums[n], left[n % TILE], right[n / TILE]);
                     }
@@ -128,62 +119,76 @@ static void inner_products(matrix c, matrix a, matrix b) {
     }
 }
 
-/* C -= A B. The panels after B's are fetched meanwhile. */
+/* C -= A B. B is read and fetched in the same way. */
 static void subtract_products(matrix c, matrix a, matrix b) {
-    lookahead ahead = look_past(b, c.panels);
+    int64_t chunk = chunk_for(b.panels, c.panels), share_bytes = TILE * COLUMN_BYTES / c.panels;
     for (int64_t j = 0; j < c.tiles; j++) {
-        for (int64_t i = 0; i < c.panels; i++) {
-            entry sums[SQUARE], *tile = panel_of(c, i) + j * SQUARE;
-            UNROLLED for (int n = 0; n < SQUARE; n++) sums[n] = load(tile + n);
-            const entry *left = panel_of(a, i);
-            for (int64_t k = 0; k < b.panels; k++) {
-                const entry *right = panel_of(b, k) + j * SQUARE;
-                UNROLLED for (int q = 0; q < TILE; q++) {
-                    fetch_ahead(&ahead);
-                    UNROLLED for (int n = 0; n < SQUARE; n++) {
-                        int r = n % TILE;
-                        sums[n] = minus_product(sums[n], left[r], right[n - r + q]);
+        for (int64_t first = 0; first < b.panels; first += chunk) {
+            int64_t next = first + chunk < b.panels ? chunk * b.stride : SQUARE - first * b.stride;
+            int64_t ahead_bytes = next * (int64_t)sizeof(entry);
+            for (int64_t i = 0; i < c.panels; i++, ahead_bytes += share_bytes) {
+                entry sums[SQUARE], *tile = panel_of(c, i) + j * SQUARE;
+                UNROLLED for (int n = 0; n < SQUARE; n++) sums[n] = load(tile + n);
+                const entry *left = panel_of(a, i) + first * SQUARE;
+                for (int64_t k = first; k < least(first + chunk, b.panels); k++) {
+                    const entry *right = panel_of(b, k) + j * SQUARE;
+                    UNROLLED for (int q = 0; q < TILE; q++, left += TILE) {
+                        prefetch(right, ahead_bytes + 64 * q);
+                        UNROLLED for (int n = 0; n < SQUARE; n++) {
+                            int r = n % TILE;
+                            sums[n] = minus_product(sums[n], left[r], right[n - r + q]);
+                        }
                     }
-                    left += TILE;
                 }
+                UNROLLED for (int n = 0; n < SQUARE; n++) store(tile + n, sums[n]);
             }
-            UNROLLED for (int n = 0; n < SQUARE; n++) store(tile + n, sums[n]);
         }
     }
+}
+
+/* A sum of products a conj(b), in four parts so that none waits for another. */
+typedef struct {
+    entry by_re, by_im;
+} split_sum;
+
+INLINE split_sum empty_sum(void) { return (split_sum){zero(), zero()}; }
+
+INLINE void add_split(split_sum *sum, entry a, entry b) {
+    sum->by_re.re += a.re * b.re;
+    sum->by_re.im += a.im * b.re;
+    sum->by_im.re += a.re * b.im;
+    sum->by_im.im += a.im * b.im;
+}
+
+INLINE entry joined(const split_sum *sum) {
+    return (entry){sum->by_re.re + sum->by_im.im, sum->by_re.im - sum->by_im.re};
 }
 
 /* out[r] = sum over c of panel[r, c] conj(line[c]) */
-static void project(entry *out, const entry *panel, const entry *line, int64_t stride,
-                    int64_t columns) {
-    /* Four sums for each row, so that none waits for another. */
-    entry by_re[TILE], by_im[TILE];
-    UNROLLED for (int r = 0; r < TILE; r++) by_re[r] = by_im[r] = zero();
-    for (int64_t c = 0; c < columns; c++) {
-        entry along = load(line + c * stride);
-        UNROLLED for (int r = 0; r < TILE; r++) {
-            entry value = load(panel + c * TILE + r);
-            by_re[r].re += value.re * along.re;
-            by_re[r].im += value.im * along.re;
-            by_im[r].re += value.re * along.im;
-            by_im[r].im += value.im * along.im;
-        }
+static inline void project(entry *out, const entry *panel, const entry *line, int64_t columns) {
+    split_sum sums[TILE];
+    UNROLLED for (int r = 0; r < TILE; r++) sums[r] = empty_sum();
+    for (int64_t c = 0; c < columns; c++, panel += TILE) {
+        UNROLLED for (int r = 0; r < TILE; r++) add_split(sums + r, panel[r], line[c]);
     }
-    UNROLLED for (int r = 0; r < TILE; r++) {
-        store(out + r, (entry){by_re[r].re + by_im[r].im, by_re[r].im - by_im[r].re});
-    }
+    UNROLLED for (int r = 0; r < TILE; r++) store(out + r, joined(sums + r));
 }
 
-/* target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same. */
-static void subtract_outer(entry *target, const entry *panel, const entry *factors,
-                           const entry *line, int64_t stride, int64_t columns) {
-    entry held[TILE];
-    UNROLLED for (int r = 0; r < TILE; r++) held[r] = load(factors + r);
-    for (int64_t c = 0; c < columns; c++) {
-        entry along = load(line + c * stride);
+/* target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same. If there is a
+ * `next` line, the same pass projects the target on it, and the result replaces the factors. */
+static inline void subtract_outer(entry *target, const entry *panel, entry *factors,
+                                  const entry *line, const entry *next, int64_t columns) {
+    entry held[TILE], sums[TILE];
+    UNROLLED for (int r = 0; r < TILE; r++) held[r] = load(factors + r), sums[r] = zero();
+    for (int64_t c = 0; c < columns; c++, panel += TILE, target += TILE) {
+        entry along = load(line + c), onto = next ? load(next + c) : zero();
         UNROLLED for (int r = 0; r < TILE; r++) {
-            store(target + c * TILE + r, minus_product(load(panel + c * TILE + r), held[r], along));
+            entry value = minus_product(load(panel + r), held[r], along);
+            store(target + r, value);
+            if (next) sums[r] = plus_conj_product(sums[r], value, onto);
         }
     }
+    UNROLLED for (int r = 0; r < TILE; r++) store(factors + r, sums[r]);
 }
 
 /* out[r] = sum over c of |panel[r, c]|^2 */

@@ -15,7 +15,7 @@ enum {
 /* One subnetwork's workspace, for one vector of draws. */
 typedef struct {
     matrix rows;       /* G, then Q, and in the end F. */
-    matrix factor;     /* L under the diagonal. Above it Q Q^H, and in the end L^H. */
+    matrix factor;     /* L under the diagonal. Above it Q Q^H, and in the end D L^H. */
     matrix spare;      /* The factor of a second pass. */
     vector *strengths; /* |g_j|^2 for each user. */
     vector *gains;     /* 1 / D, and in the end 1 / |f_j|^2, which is |g_j w_j|^2. */
@@ -69,6 +69,32 @@ static void remove_span(const precoder *p, int64_t top, int64_t bottom, int64_t 
     }
 }
 
+/* One pass over a panel: take row s - 1 out of the rows after it, and then fill column s of the
+ * tile from the products of all rows with row s. */
+INLINE void orthogonalise_row(entry *panel, entry *tile, vector *reciprocals, int64_t columns,
+                              int s) {
+    entry factors[TILE], rows[TILE];
+    split_sum sums[TILE];
+    UNROLLED for (int r = 0; r < TILE; r++) {
+        factors[r] = load(tile + greatest(s - 1, 0) * TILE + r);
+        sums[r] = empty_sum();
+    }
+    for (int64_t c = 0; c < columns; c++, panel += TILE) {
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            rows[r] = load(panel + r);
+            if (s == 0 || r < s) continue;
+            rows[r] = minus_product(rows[r], factors[r], rows[s - 1]);
+            store(panel + r, rows[r]);
+        }
+        UNROLLED for (int r = 0; r < TILE; r++) add_split(sums + r, rows[r], rows[s]);
+    }
+    reciprocals[s] = 1 / joined(sums + s).re;
+    UNROLLED for (int r = 0; r < TILE; r++) {
+        if (r < s) store(tile + s * TILE + r, joined(sums + r));
+        if (r > s) store(tile + s * TILE + r, scaled(joined(sums + r), reciprocals[s]));
+    }
+}
+
 /* Gram-Schmidt among the rows of one panel. */
 static void orthogonalise_panel(const precoder *p, int64_t panel, int64_t live_rows) {
     entry *own = panel_of(p->rows, panel), *tile = panel_of(p->factor, panel) + panel * SQUARE;
@@ -76,15 +102,8 @@ static void orthogonalise_panel(const precoder *p, int64_t panel, int64_t live_r
     int64_t columns = p->rows.tiles * TILE;
     for (int n = 0; n < SQUARE; n++) store(tile + n, zero());
     for (int s = 0; s < TILE; s++) reciprocals[s] = splat(0);
-    for (int s = 0; s < live_rows; s++) {
-        entry *products = tile + s * TILE, later[TILE];
-        project(products, own, own + s, TILE, columns);
-        reciprocals[s] = 1 / products[s].re;
-        for (int r = 0; r < TILE; r++) {
-            if (r > s) store(products + r, scaled(products[r], reciprocals[s]));
-            store(later + r, r > s ? load(products + r) : zero());
-        }
-        if (s + 1 < live_rows) subtract_outer(own, own, later, own + s, TILE, columns);
+    UNROLLED for (int s = 0; s < TILE; s++) {
+        if (s < live_rows) orthogonalise_row(own, tile, reciprocals, columns, s);
     }
     int64_t top = panel - panel % STREAM;
     if (top < panel && panel < p->rows.panels - 1) {
@@ -102,38 +121,53 @@ static void orthogonalise_block(const precoder *p, int64_t top, int64_t num_user
     }
 }
 
-/* Write one panel of L^H above the diagonal, and zeros on it and to its left in the tile. */
-INLINE void mirror_panel(matrix factor, int64_t panel) {
-    for (int64_t row = panel * TILE; row < (panel + 1) * TILE; row++) {
-        for (int64_t column = panel * TILE; column < factor.tiles * TILE; column++) {
-            entry value = column > row ? conjugate(load(entry_at(factor, column, row))) : zero();
-            store(entry_at(factor, row, column), value);
+/* Write one panel of D L^H, to the right of the diagonal tile. */
+INLINE void mirror_panel(matrix factor, int64_t panel, const vector *reciprocals) {
+    vector squares[TILE];
+    UNROLLED for (int r = 0; r < TILE; r++) squares[r] = 1 / reciprocals[r];
+    for (int64_t other = panel + 1; other < factor.panels; other++) {
+        const entry *below = panel_of(factor, other) + panel * SQUARE;
+        entry *above = panel_of(factor, panel) + other * SQUARE;
+        UNROLLED for (int n = 0; n < SQUARE; n++) {
+            int r = n % TILE;
+            store(above + n, scaled(conjugate(load(below + r * TILE + n / TILE)), squares[r]));
         }
     }
 }
 
-INLINE void scale_rows(entry *panel, const vector *scales, int64_t columns) {
-    vector held[TILE];
-    UNROLLED for (int r = 0; r < TILE; r++) held[r] = scales[r];
+/* Divide a panel's rows by D, and substitute among them. Their squared norms replace 1 / D. */
+static void substitute_panel(entry *panel, const entry *tile, vector *gains, int64_t columns) {
+    entry factors[SQUARE], rows[TILE], squares[TILE];
+    vector reciprocals[TILE];
+    UNROLLED for (int n = 0; n < SQUARE; n++) factors[n] = conjugate(load(tile + n));
+    UNROLLED for (int r = 0; r < TILE; r++) squares[r] = zero(), reciprocals[r] = gains[r];
     for (int64_t c = 0; c < columns; c++, panel += TILE) {
-        UNROLLED for (int r = 0; r < TILE; r++) store(panel + r, scaled(panel[r], held[r]));
+        UNROLLED for (int r = TILE - 1; r >= 0; r--) {
+            rows[r] = scaled(load(panel + r), reciprocals[r]);
+            UNROLLED for (int s = TILE - 1; s > r; s--) {
+                rows[r] = minus_product(rows[r], factors[r * TILE + s], rows[s]);
+            }
+            store(panel + r, rows[r]);
+            squares[r].re += rows[r].re * rows[r].re;
+            squares[r].im += rows[r].im * rows[r].im;
+        }
     }
+    UNROLLED for (int r = 0; r < TILE; r++) gains[r] = squares[r].re + squares[r].im;
 }
 
-/* Replace Q by F: from the last row up, f_j = q_j / D_j - sum over i > j of conj(L_ij) f_i. */
+/* Replace Q by F: from the last row up, f_j = q_j / D_j - sum over i > j of conj(L_ij) f_i. It
+ * leaves |f_j|^2 in `gains`. */
 static void substitute_back(const precoder *p) {
     matrix rows = p->rows, factor = p->factor;
-    int64_t columns = rows.tiles * TILE;
     for (int64_t top = (rows.panels - 1) / BLOCK * BLOCK; top >= 0; top -= BLOCK) {
         int64_t bottom = least(top + BLOCK, rows.panels);
         for (int64_t panel = top; panel < bottom; panel++) {
-            mirror_panel(factor, panel);
-            scale_rows(panel_of(rows, panel), p->gains + panel * TILE, columns);
+            mirror_panel(factor, panel, p->gains + panel * TILE);
         }
-        for (int64_t left = bottom; left < rows.panels; left += STREAM) {
-            int64_t right = least(left + STREAM, rows.panels);
-            subtract_products(band(rows, top, bottom), block(factor, top, bottom, left, right),
-                              band(rows, left, right));
+        if (bottom < rows.panels) {
+            matrix coefficients = block(factor, top, bottom, bottom, rows.panels);
+            subtract_products(band(rows, top, bottom), coefficients,
+                              band(rows, bottom, rows.panels));
         }
         for (int64_t panel = bottom - 1; panel >= top; panel--) {
             if (panel + 1 < bottom) {
@@ -141,10 +175,8 @@ static void substitute_back(const precoder *p) {
                                   block(factor, panel, panel + 1, panel + 1, bottom),
                                   band(rows, panel + 1, bottom));
             }
-            entry *own = panel_of(rows, panel), *tile = panel_of(factor, panel) + panel * SQUARE;
-            for (int s = TILE - 1; s > 0; s--) {
-                subtract_outer(own, own, tile + s * TILE, own + s, TILE, columns);
-            }
+            substitute_panel(panel_of(rows, panel), panel_of(factor, panel) + panel * SQUARE,
+                             p->gains + panel * TILE, rows.tiles * TILE);
         }
     }
 }
@@ -185,9 +217,6 @@ static vector invert(const precoder *p, source from, list users, list aps, bool 
     substitute_back(p);
 
     vector condition = splat(0);
-    for (int64_t panel = 0; panel < rows.panels; panel++) {
-        row_energies(p->gains + panel * TILE, panel_of(rows, panel), aps.count);
-    }
     for (int64_t j = 0; j < users.count; j++) {
         condition += p->strengths[j] * p->gains[j];
         p->gains[j] = 1 / p->gains[j];

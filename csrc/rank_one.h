@@ -131,14 +131,17 @@ static int64_t plan(chain *c) {
     return rows;
 }
 
-/* Find u and v from conj(g) in `line`, and update all of the state but A itself. */
+/* The line of the step after this one, if that goes on from this one's result. */
+INLINE const entry *following_line(const chain *c, int64_t row, int64_t step) {
+    int64_t end = c->ends[c->family->from_first ? row : c->rows - 1];
+    return step + 1 < end ? c->lines + (step + 1) * 2 * c->width : NULL;
+}
+
+/* Find v from u and from conj(g) in `line`, and update all of the state but A itself. */
 static void step_diagonal(chain *c, const inside *state, entry *line, real sign) {
     int64_t num_users = c->own.users.count;
     const inside *moved = &c->moved;
     entry *u = c->u, *v = line + c->width;
-    for (int64_t panel = 0; panel < state->inverse.panels; panel++) {
-        project(u + panel * TILE, panel_of(state->inverse, panel), line, 1, num_users);
-    }
     vector product = splat(0), error = *state->error;
     for (int64_t j = 0; j < num_users; j++) {
         product += line[j].re * u[j].re - line[j].im * u[j].im;
@@ -167,17 +170,22 @@ static void follow_inside(chain *c, const ccf_family_links *out) {
         }
     }
 
+    const entry *next = NULL;
     for (int64_t row = 0, step = 0; row < c->rows; row++) {
         const inside *state = &c->base;
         for (; step < c->ends[row]; step++, state = &c->moved) {
             entry *line = c->lines + step * 2 * c->width;
             bool joins = labels_of(c, c->first + row)[aps.at[step]] == c->subnetwork;
+            for (int64_t panel = 0; !next && panel < panels; panel++) {
+                project(c->u + panel * TILE, panel_of(state->inverse, panel), line, users.count);
+            }
             step_diagonal(c, state, line, joins ? 1 : -1);
+            next = following_line(c, row, step);
             /* After a trial's last step, nothing reads the rest of A. */
-            if (c->family->from_first && step + 1 == c->ends[row]) continue;
+            if (c->family->from_first && !next) continue;
             for (int64_t panel = 0; panel < panels; panel++) {
                 subtract_outer(panel_of(c->moved.inverse, panel), panel_of(state->inverse, panel),
-                               c->u + panel * TILE, line + c->width, 1, users.count);
+                               c->u + panel * TILE, line + c->width, next, users.count);
             }
         }
         vector *result = c->results + row * (c->width + 1);
@@ -198,17 +206,19 @@ static void follow_outside(chain *c, int64_t panel, const ccf_family_links *out)
     entry *own = panel_of(c->coupling, panel), *moved = trials ? c->trial : own, residual[TILE];
     vector *peaks = c->peaks + panel * TILE, fresh[TILE];
     fill_panel(c->drawn, c->from, victims, (list){c->aps, c->ends[c->rows - 1]});
+    const entry *next = NULL;
     for (int64_t row = 0, step = 0; row < c->rows; row++) {
         vector *result = c->results + row * (c->width + 1), *levels = c->levels + panel * TILE;
         if (step < c->ends[row]) {
             for (const entry *state = own; step < c->ends[row]; step++, state = moved) {
                 const entry *line = c->lines + step * 2 * c->width;
-                project(residual, state, line, 1, columns);
+                if (!next) project(residual, state, line, columns);
+                next = following_line(c, row, step);
                 for (int r = 0; r < TILE; r++) {
                     residual[r].re -= c->drawn[step * TILE + r].re;
                     residual[r].im -= c->drawn[step * TILE + r].im;
                 }
-                subtract_outer(moved, state, residual, line + c->width, 1, columns);
+                subtract_outer(moved, state, residual, line + c->width, next, columns);
             }
             if (trials) levels = fresh;
             for (int r = 0; r < TILE; r++) levels[r] = splat(0);

@@ -43,6 +43,7 @@ INLINE vector where_less(vector left, vector right, vector then, vector otherwis
     return (vector)((less & (vector_mask)then) | (~less & (vector_mask)otherwise));
 }
 
+/* This and `greater` give b if either is NaN. */
 INLINE vector lesser(vector a, vector b) {
 #if VECTOR_BYTES == 64 && !SINGLE
     return _mm512_min_pd(a, b);
@@ -57,6 +58,13 @@ INLINE vector greater(vector a, vector b) {
 #else
     return where_less(b, a, a, b);
 #endif
+}
+
+/* Each lane trades places with the one whose number differs in the bit `gap`. */
+INLINE vector swapped(vector x, int gap) {
+    vector result = x;
+    UNROLLED for (int lane = 0; lane < LANES; lane++) result[lane] = x[lane ^ gap];
+    return result;
 }
 
 INLINE vector square_root(vector x) {

@@ -4,6 +4,8 @@
 
 #define RANK_DEFICIENT 1e26
 
+enum { SENDERS = 8 }; /* The panels of F that meet a block of outside users at a time. */
+
 /* One subnetwork's users and APs, and all other users. */
 typedef struct {
     list users, outsiders, aps;
@@ -48,9 +50,10 @@ static void add_leakage(const transmitter *t, source from, members own, vector c
             fill_panel(panel_of(channel, panel), from, after(victims, panel * TILE, TILE), own.aps);
             row_energies(strengths + panel * TILE, panel_of(channel, panel), own.aps.count);
         }
-        for (int64_t top = 0; top < rows.panels; top += STREAM) {
-            inner_products(t->products, channel, band(rows, top, least(top + STREAM, rows.panels)));
-            list senders = after(own.users, top * TILE, STREAM * TILE);
+        for (int64_t top = 0; top < rows.panels; top += SENDERS) {
+            int64_t bottom = least(top + SENDERS, rows.panels);
+            inner_products(t->products, channel, band(rows, top, bottom));
+            list senders = after(own.users, top * TILE, SENDERS * TILE);
             for (int64_t panel = 0; panel < channel.panels; panel++) {
                 add_weighted_energies(leaked + panel * TILE, panel_of(t->products, panel),
                                       t->weights + top * TILE, senders.count);
@@ -94,7 +97,7 @@ static ccf_status zero_forcing(const ccf_channel *channel, const ccf_partition *
         t.p = take_precoder(&room, own.users.count, own.aps.count);
         t.weights = take(&room, own.users.count);
         t.victims = take_matrix(&room, BLOCK, t.p.rows.tiles);
-        t.products = take_matrix(&room, BLOCK, STREAM);
+        t.products = take_matrix(&room, BLOCK, SENDERS);
         if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
 
         double power = 0;

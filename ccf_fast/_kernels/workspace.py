@@ -41,7 +41,7 @@ def precoder_vectors(users: int, aps: int, tile: int) -> int:
     """At least the vectors that `zero_forcing` needs for a subnetwork of this size."""
     rows, columns = round_up(users, tile), round_up(aps, tile)
     # The channel and two triangular factors, and a block of outside users with its products.
-    return 2 * (rows + 8 * tile) * (columns + 8 * tile) + 4 * rows * rows
+    return 2 * (rows + 8 * tile) * (columns + 10 * tile) + 4 * rows * rows
 
 
 def generator_key(draws: Draws) -> IntArray:

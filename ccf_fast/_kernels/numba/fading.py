@@ -11,13 +11,15 @@ from .jit import double_only, helper, kernel
 from .target import TILE
 from .vectors import (
     Cursor,
-    Vector,
+    by_precision,
     convert,
     cursor_at,
+    interleave,
     lanes,
     never_inline,
     pair_numbers,
     polynomial,
+    recast,
     registers,
     reinterpret,
     sqrt,
@@ -28,11 +30,17 @@ _ONE_BITS = 0x3F800000
 _ROOT_HALF_BITS = 0x3F3504F3
 _LN_2 = math.log(2)
 
-# Taylor series in the square of the argument: 2 atanh(s) / s, sin(πt) / t and cos(πt).
+# For float64, Taylor series in the square of the argument: 2 atanh(s) / s, sin(πt) / t and cos(πt).
 _ATANH = tuple(2 / (2 * n + 1) for n in range(11))
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11))
 _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11))
-_SHORT_ATANH, _SHORT_SINE, _SHORT_COSINE = _ATANH[:5], _SINE[:7], _COSINE[:7]
+# For float32, minimax fits, each within 5e-8. The first is -log(1 + f) / f, in f itself.
+_SHORT_LOGARITHM = (
+    *(-0.999999974, 0.49999988, -0.333341856, 0.250020741, -0.199568336),
+    *(0.165623926, -0.149522659, 0.143668459, -0.0872236089),
+)
+_SHORT_SINE = 3.14159258, -5.16770688, 2.55003138, -0.598045174, 0.0772201296
+_SHORT_COSINE = 0.999999953, -4.93479286, 4.05841191, -1.33188016, 0.219696799
 
 
 class Source(NamedTuple):
@@ -80,6 +88,20 @@ def _copy_supplied(panel: Cursor, source: Source, members: Any, aps: IntArray) -
 
 @helper
 def _draw_columns(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
+    """In three passes, as one loop over all of it is too long for the CPU to overlap its turns."""
+    _draw_words(panel, source, members, aps)
+    for index in range(0, 2 * TILE * len(aps), 2):
+        _exponential(panel + index)
+    for ap in aps:
+        for row in range(TILE):
+            # Unsigned, so that Numba does not look for negative indices.
+            _gaussian(panel, source.amplitudes[np.uint64(members[row]), np.uint64(ap)])
+            panel += 2
+
+
+@helper
+def _draw_words(panel: Cursor, source: Source, members: Any, aps: IntArray) -> None:
+    """Leave each entry's radius words in place of its real part, and its phase words after it."""
     key_low, key_high, layout = source.key[0], source.key[1], source.key[2]
     pairs = pair_numbers(panel, np.uint64) + (source.key[3] + source.offset) // 2
     words = registers(pairs)
@@ -91,11 +113,10 @@ def _draw_columns(panel: Cursor, source: Source, members: Any, aps: IntArray) ->
         # first two rounds is the same for all columns.
         _five_rounds(words, key_low, key_high, 0)
         _five_rounds(words, key_low, key_high, 5)
-        _gaussian(panel, words, source.amplitudes[members[0], ap])
-        _gaussian(panel + 2, words + 4, source.amplitudes[members[1], ap])
-        if TILE == 3:
-            _gaussian(panel + 4, words + 8, source.amplitudes[members[2], ap])
-        panel += 2 * TILE
+        for row in range(TILE):
+            recast(panel, np.uint32)[0] = interleave(words[4 * row], words[4 * row + 2])
+            recast(panel + 1, np.uint32)[0] = interleave(words[4 * row + 1], words[4 * row + 3])
+            panel += 2
 
 
 @helper
@@ -124,27 +145,27 @@ def _round(words: Cursor, key_low: int, key_high: int, step: int) -> None:
 
 
 @helper
-def _interleave(even: Vector, odd: Vector) -> Vector:
-    """The words of the even and the odd draws, in the order of the draws."""
-    return reinterpret((even & _LOW_WORD) | (odd << 32), np.uint32)
+def _exponential(place: Cursor) -> None:
+    """Turn radius words into Box-Muller's squared radius: -log of the uniform."""
+    # The uniform is n / 2^24 with n odd. Split it as m 2^e, with m within a factor √2 of 1.
+    n = convert((recast(place, np.uint32)[0] >> 8) | 1, np.float32)
+    bits = reinterpret(n, np.int32) - (_ROOT_HALF_BITS + (24 << 23))
+    f = convert(reinterpret((bits & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32), place) - 1.0
+    s = f / (-2.0 - f)
+    rest = by_precision(f, f * polynomial(f, _SHORT_LOGARITHM), s * polynomial(s * s, _ATANH))
+    place[0] = rest - convert(bits >> 23, place) * _LN_2
 
 
 @helper
-def _gaussian(target: Cursor, words: Cursor, amplitude: float) -> None:
-    """Box-Muller: the real and imaginary parts of CN(0, amplitude²)."""
-    radius_words, phase_words = _interleave(words[0], words[2]), _interleave(words[1], words[3])
-    # The uniform is n / 2^24 with n odd. Split it as m 2^-e, with m within a factor √2 of 1.
-    bits = reinterpret(convert((radius_words >> 8) | 1, np.float32), np.uint32) - _ROOT_HALF_BITS
-    halvings = convert(24 - (bits >> 23), target)
-    mantissa = convert(reinterpret((bits & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32), target)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    power = halvings * _LN_2 - s * polynomial(s * s, _SHORT_ATANH, _ATANH)
-
-    sign = convert(reinterpret((phase_words << 31) | _ONE_BITS, np.float32), target)
-    radius = sqrt(power) * (sign * amplitude)
-    t = convert(phase_words >> 8, target) * (1 / 16777216) - 0.5
-    target[0] = radius * polynomial(t * t, _SHORT_COSINE, _COSINE)
-    target[1] = radius * t * polynomial(t * t, _SHORT_SINE, _SINE)
+def _gaussian(place: Cursor, amplitude: float) -> None:
+    """Turn a squared radius and phase words into the two parts of CN(0, amplitude²)."""
+    phase_words = recast(place + 1, np.uint32)[0]
+    sign = convert(reinterpret((phase_words << 31) | _ONE_BITS, np.float32), place)
+    radius = sqrt(place[0]) * (sign * amplitude)
+    t = convert(phase_words >> 8, place) * (1 / 16777216) - 0.5
+    cosine = by_precision(t, polynomial(t * t, _SHORT_COSINE), polynomial(t * t, _COSINE))
+    sine_over_t = by_precision(t, polynomial(t * t, _SHORT_SINE), polynomial(t * t, _SINE))
+    place[0], place[1] = radius * cosine, radius * t * sine_over_t
 
 
 @kernel

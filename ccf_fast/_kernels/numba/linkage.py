@@ -13,9 +13,12 @@ from ..._arrays import FloatArray, IntArray
 from ..routines import DONE, UNUSABLE_VALUES
 from .heap import pop, push
 from .jit import helper, kernel
-from .vectors import cursor_at, lane, lane_numbers, lanes, never_inline, splat, where_less
+from .target import VECTOR_BYTES
+from .vectors import cursor_at, lane, lane_numbers, never_inline, splat, swapped, where_less
 
 _BAND_ROWS = 8
+_LANES = VECTOR_BYTES // 8
+_HALVINGS = _LANES.bit_length() - 1
 
 
 class _Log(NamedTuple):
@@ -94,11 +97,11 @@ def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntA
         kept, dropped = min(tip, other), max(tip, other)
         log.kept[merges], log.dropped[merges] = kept, dropped
         log.heights[merges] = sums[tip, other] / (sizes[tip] * sizes[other])
-        target, added = sums[kept], sums[dropped]
-        for j in range(width):
+        target, added = cursor_at(sums, kept * width), cursor_at(sums, dropped * width)
+        for j in range(width // _LANES):
             target[j] += added[j]
         sizes[kept] += sizes[dropped]
-        shares[kept] = 1.0 / sizes[kept]
+        shares[kept], shares[dropped] = 1.0 / sizes[kept], np.nan
         merges += 1
         seen[kept], chained[tip], chained[other] = merges, 0, 0
         length -= 2
@@ -111,37 +114,42 @@ def _catch_up(row: FloatArray, log: _Log, seen: int, merges: int) -> None:
     for merge in range(seen, merges):
         kept, dropped = np.uint64(log.kept[merge]), np.uint64(log.dropped[merge])
         row[kept] += row[dropped]
-        row[dropped] = np.inf
 
 
 @helper
 def _nearest(row: FloatArray, sizes: FloatArray, shares: FloatArray, own: int) -> int:
-    """The lowest cluster at the least mean distance. `shares` are the reciprocals of the sizes."""
-    totals, factors = cursor_at(row, 0), cursor_at(shares, 0)
-    found = places = lane_numbers(np.float64)
+    """The lowest cluster at the least mean distance.
+
+    `shares` are the reciprocals of the sizes, and NaN for clusters that are gone, which every
+    comparison passes over.
+    """
+    totals, factors, width = cursor_at(row, 0), cursor_at(shares, 0), len(row)
+    # Places count from the width, so that the sum of two is too large to be one.
+    found = places = lane_numbers(np.float64) + width
     lowest = second = splat(places, np.inf)
-    for index in range(len(row) // lanes(places)):
+    for index in range(width // _LANES):
         means = totals[index] * factors[index]
-        loser = where_less(lowest, means, means, lowest)
+        loser = where_less(means, lowest, lowest, means)
         second = where_less(loser, second, loser, second)
         found = where_less(means, lowest, places, found)
         lowest = where_less(means, lowest, means, lowest)
-        places += lanes(places)
-    limit = np.inf
-    for index in range(lanes(places)):
-        limit = lane(lowest, index) if lane(lowest, index) < limit else limit
+        places += _LANES
+    limit = lowest
+    for bit in range(_HALVINGS):
+        other = swapped(limit, 1 << bit)
+        limit = where_less(other, limit, other, limit)
     limit = limit * (1 + 1e-15) + 1e-300
-    close = nearest = 0
-    for index in range(lanes(places)):
-        close += int(lane(lowest, index) <= limit) + int(lane(second, index) <= limit)
-        nearest += (lane(lowest, index) <= limit) * int(lane(found, index))
-    if close == 1:
+    close = where_less(lowest, limit, where_less(second, limit, places, found), 0.0)
+    for bit in range(_HALVINGS):
+        close += swapped(close, 1 << bit)
+    nearest = int(lane(close, 0)) - width
+    if nearest < width:
         return nearest
 
     # Too close to call. With a true division, equal means compare equal.
     least = np.inf
-    for j in range(len(row)):
-        if row[j] * shares[j] <= limit and row[j] / (sizes[j] * sizes[own]) < least:
+    for j in range(width):
+        if row[j] * shares[j] < lane(limit, 0) and row[j] / (sizes[j] * sizes[own]) < least:
             least, nearest = row[j] / (sizes[j] * sizes[own]), j
     return nearest
 

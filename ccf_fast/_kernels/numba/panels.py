@@ -2,7 +2,7 @@
 
 A matrix is a stack of panels. A panel holds TILE rows, column by column, each entry as a vector
 of real parts and a vector of imaginary parts. Rows and columns are padded with zeros to whole
-tiles, so the products have no edge cases. A line is one row of entries at a stride.
+tiles, so the products have no edge cases. A line is one row of entries, with no gaps.
 """
 
 from typing import NamedTuple
@@ -16,9 +16,8 @@ COLUMN = 2 * TILE
 SQUARE = TILE * COLUMN
 """The vectors in one tile."""
 
-# This many columns of one panel stay in the first-level cache while other panels pass.
-_CHUNK_COLUMNS = 30
-_LINE_BYTES = 64
+# This many tiles of one factor stay in the first-level cache while the other's panels pass.
+_CHUNK_TILES = 12
 
 
 class Matrix(NamedTuple):
@@ -97,38 +96,33 @@ def clear_vectors(target: Cursor, count: int) -> None:
 
 
 @helper
-def _share_bytes(sharers: int) -> int:
-    """How far each step fetches ahead, if so many panels pass over each streamed column."""
-    return min(COLUMN * VECTOR_BYTES // sharers, 2 * _LINE_BYTES)
-
-
-@helper
-def _fetch_ahead(upcoming: Cursor, fetched_bytes: int, share_bytes: int) -> int:
-    """Fetch a little of the panels that the next product will need."""
-    prefetch(upcoming, fetched_bytes)
-    prefetch(upcoming, fetched_bytes + _LINE_BYTES)
-    return fetched_bytes + share_bytes
+def _chunk_for(tiles: int, passing_panels: int) -> int:
+    """The tiles in each of the equal chunks into which a sum over so many tiles is cut."""
+    if tiles <= _CHUNK_TILES or passing_panels == 1:
+        return tiles
+    chunks = (tiles + _CHUNK_TILES - 1) // _CHUNK_TILES
+    return (tiles + chunks - 1) // chunks
 
 
 @helper
 def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
-    """C = A B^H. The panels after B's are fetched meanwhile."""
+    """C = A B^H. B is read once, and each chunk of it is fetched while A passes the one before."""
     never_inline()
     sums = registers(c.start)
-    upcoming, fetched_bytes, share_bytes = panel_of(b, b.panels), 0, _share_bytes(a.panels)
-    columns = a.tiles * TILE
-    chunk = columns if a.panels == 1 else _CHUNK_COLUMNS
-    for first in range(0, columns, chunk):
-        for j in range(b.panels):
+    chunk, share_bytes = _chunk_for(a.tiles, a.panels), COLUMN * VECTOR_BYTES // a.panels
+    for j in range(b.panels):
+        streamed, fetched_bytes, first = panel_of(b, j), (chunk + 1) * SQUARE * VECTOR_BYTES, 0
+        while first < a.tiles:
             for i in range(a.panels):
                 tile = panel_of(c, i) + j * SQUARE
                 if first:
                     copy_vectors(sums, tile, SQUARE)
                 else:
                     clear_vectors(sums, SQUARE)
-                left, right = panel_of(a, i) + first * COLUMN, panel_of(b, j) + first * COLUMN
-                for _ in range(min(chunk, columns - first)):
-                    fetched_bytes = _fetch_ahead(upcoming, fetched_bytes, share_bytes)
+                left, right = panel_of(a, i) + first * SQUARE, streamed + first * SQUARE
+                for _ in range(min(chunk, a.tiles - first) * TILE):
+                    prefetch(streamed, fetched_bytes)
+                    fetched_bytes += share_bytes
                     for s in range(TILE):
                         for r in range(TILE):
                             add_conj_product(
@@ -137,68 +131,88 @@ def inner_products(c: Matrix, a: Matrix, b: Matrix) -> None:
                     left += COLUMN
                     right += COLUMN
                 copy_vectors(tile, sums, SQUARE)
+            first += chunk
 
 
 @helper
 def subtract_products(c: Matrix, a: Matrix, b: Matrix) -> None:
-    """C -= A B. The panels after B's are fetched meanwhile."""
+    """C -= A B. B is read and fetched in the same way."""
     never_inline()
     sums = registers(c.start)
-    upcoming, fetched_bytes, share_bytes = panel_of(b, b.panels), 0, _share_bytes(a.panels)
+    chunk, share_bytes = _chunk_for(b.panels, c.panels), SQUARE * VECTOR_BYTES // c.panels
     for j in range(c.tiles):
-        for i in range(c.panels):
-            tile = panel_of(c, i) + j * SQUARE
-            copy_vectors(sums, tile, SQUARE)
-            left = panel_of(a, i)
-            for k in range(b.panels):
-                right = panel_of(b, k) + j * SQUARE
-                for _ in range(TILE):
-                    fetched_bytes = _fetch_ahead(upcoming, fetched_bytes, share_bytes)
-                    for s in range(TILE):
-                        for r in range(TILE):
-                            subtract_product(
-                                sums + (s * COLUMN + 2 * r), left + 2 * r, right + s * COLUMN
-                            )
-                    left += COLUMN
-                    right += 2
-            copy_vectors(tile, sums, SQUARE)
+        first = 0
+        while first < b.panels:
+            end = min(first + chunk, b.panels)
+            ahead = chunk * b.stride if end < b.panels else SQUARE - first * b.stride
+            for i in range(c.panels):
+                tile, left = panel_of(c, i) + j * SQUARE, panel_of(a, i) + first * SQUARE
+                copy_vectors(sums, tile, SQUARE)
+                for k in range(first, end):
+                    right = panel_of(b, k) + j * SQUARE
+                    for q in range(TILE):
+                        prefetch(right + ahead, i * share_bytes + 64 * q)
+                        for s in range(TILE):
+                            factor = right + (s * COLUMN + 2 * q)
+                            for r in range(TILE):
+                                subtract_product(sums + (s * COLUMN + 2 * r), left + 2 * r, factor)
+                        left += COLUMN
+                copy_vectors(tile, sums, SQUARE)
+            first = end
 
 
 @helper
-def project(out: Cursor, panel: Cursor, line: Cursor, stride: int, columns: int) -> None:
+def add_split(sums: Cursor, column: Cursor, b: Cursor) -> None:
+    """Add column[r] conj(b) to each row's sum, in four parts so that none waits for another."""
+    for index in range(COLUMN):
+        sums[index] += column[index] * b[0]
+        sums[COLUMN + index] += column[index] * b[1]
+
+
+@helper
+def join_split(column: Cursor, sums: Cursor) -> None:
+    """The sums of `add_split`, as one column."""
+    for r in range(TILE):
+        column[2 * r] = sums[2 * r] + sums[COLUMN + 2 * r + 1]
+        column[2 * r + 1] = sums[2 * r + 1] - sums[COLUMN + 2 * r]
+
+
+@helper
+def project(out: Cursor, panel: Cursor, line: Cursor, columns: int) -> None:
     """out[r] = Σ_c panel[r, c] conj(line[c]), as one column."""
     never_inline()
-    # Four sums for each row, so that none waits for another.
     sums = registers(panel)
     clear_vectors(sums, 2 * COLUMN)
-    for _ in range(columns):
-        for index in range(COLUMN):
-            sums[index] += panel[index] * line[0]
-            sums[COLUMN + index] += panel[index] * line[1]
-        panel += COLUMN
-        line += stride
-    for r in range(TILE):
-        out[2 * r] = sums[2 * r] + sums[COLUMN + 2 * r + 1]
-        out[2 * r + 1] = sums[2 * r + 1] - sums[COLUMN + 2 * r]
+    for c in range(columns):
+        add_split(sums, panel + c * COLUMN, line + 2 * c)
+    join_split(out, sums)
 
 
 @helper
 def subtract_outer(
-    target: Cursor, panel: Cursor, factors: Cursor, line: Cursor, stride: int, columns: int
+    target: Cursor, panel: Cursor, factors: Cursor, line: Cursor, to_next: int, columns: int
 ) -> None:
-    """target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same."""
+    """target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same.
+
+    Unless `to_next` is 0, the same pass projects the target on the line that lies so many vectors
+    further on, and the result replaces the factors.
+    """
     never_inline()
-    held, along, column = registers(panel), registers(panel), registers(panel)
+    held, sums, column = registers(panel), registers(panel), registers(panel)
     copy_vectors(held, factors, COLUMN)
+    clear_vectors(sums, COLUMN)
     for _ in range(columns):
-        copy_vectors(along, line, 2)
         copy_vectors(column, panel, COLUMN)
         for r in range(TILE):
-            subtract_product(column + 2 * r, held + 2 * r, along)
+            subtract_product(column + 2 * r, held + 2 * r, line)
         copy_vectors(target, column, COLUMN)
+        if to_next:
+            for r in range(TILE):
+                add_conj_product(sums + 2 * r, column + 2 * r, line + to_next)
         target += COLUMN
         panel += COLUMN
-        line += stride
+        line += 2
+    copy_vectors(factors, sums, COLUMN)
 
 
 @helper

@@ -14,17 +14,16 @@ from .panels import (
     COLUMN,
     SQUARE,
     Matrix,
+    add_split,
     band,
     block,
     clear_vectors,
     copy_vectors,
-    entry,
     inner_products,
+    join_split,
     new_matrix,
     panel_of,
-    project,
     row_energies,
-    subtract_outer,
     subtract_product,
     subtract_products,
     tiles_for,
@@ -44,7 +43,7 @@ class Precoder(NamedTuple):
     rows: Matrix
     """G, then Q, and in the end F."""
     factor: Matrix
-    """L under the diagonal. Above it Q Q^H, near the diagonal only, and in the end L^H."""
+    """L under the diagonal. Above it Q Q^H, near the diagonal only, and in the end D L^H."""
     spare: Matrix
     """The factor of a second pass."""
     strengths: Cursor
@@ -91,8 +90,6 @@ def invert(
     _substitute_back(precoder)
 
     condition = splat(rows.start, 0.0)
-    for panel in range(rows.panels):
-        row_energies(precoder.gains + panel * TILE, panel_of(rows, panel), len(aps))
     for j in range(len(users)):
         condition += precoder.strengths[j] * precoder.gains[j]
         precoder.gains[j] = 1.0 / precoder.gains[j]
@@ -174,19 +171,14 @@ def _orthogonalise_panel(precoder: Precoder, panel: int, live_rows: int) -> None
     rows, factor = precoder.rows, precoder.factor
     own, columns = panel_of(rows, panel), rows.tiles * TILE
     tile, reciprocals = panel_of(factor, panel) + panel * SQUARE, precoder.gains + panel * TILE
-    later = registers(own)
     clear_vectors(tile, SQUARE)
     clear_vectors(reciprocals, TILE)
-    for s in range(live_rows):
-        products = tile + s * COLUMN
-        project(products, own, own + 2 * s, COLUMN, columns)
-        reciprocals[s] = 1.0 / products[2 * s]
-        if s + 1 < live_rows:
-            clear_vectors(later, COLUMN)
-            for index in range(2 * s + 2, COLUMN):
-                products[index] *= reciprocals[s]
-                later[index] = products[index]
-            subtract_outer(own, own, later, own + 2 * s, COLUMN, columns)
+    # Written out, so that each pass is compiled for its own row.
+    _orthogonalise_row(own, tile, reciprocals, columns, 0)
+    if live_rows > 1:
+        _orthogonalise_row(own, tile, reciprocals, columns, 1)
+    if TILE > 2 and live_rows > 2:
+        _orthogonalise_row(own, tile, reciprocals, columns, 2)
     top = panel - panel % STREAM
     if top < panel < rows.panels - 1:
         skew = block(factor, top, panel, panel, panel + 1)
@@ -194,46 +186,86 @@ def _orthogonalise_panel(precoder: Precoder, panel: int, live_rows: int) -> None
 
 
 @helper
+def _orthogonalise_row(
+    panel: Cursor, tile: Cursor, reciprocals: Cursor, columns: int, s: int
+) -> None:
+    """One pass: take row s - 1 out of the later rows, and fill the tile's column s from row s."""
+    factors, column, sums = registers(panel), registers(panel), registers(panel)
+    copy_vectors(factors, tile + max(s - 1, 0) * COLUMN, COLUMN)
+    clear_vectors(sums, 2 * COLUMN)
+    for _ in range(columns):
+        copy_vectors(column, panel, COLUMN)
+        for r in range(TILE):
+            if 0 < s <= r:
+                subtract_product(column + 2 * r, factors + 2 * r, column + 2 * (s - 1))
+                copy_vectors(panel + 2 * r, column + 2 * r, 2)
+        add_split(sums, column, column + 2 * s)
+        panel += COLUMN
+    join_split(column, sums)
+    reciprocals[s] = 1.0 / column[2 * s]
+    for index in range(COLUMN):
+        if index // 2 != s:
+            scale = reciprocals[s] if index // 2 > s else splat(panel, 1.0)
+            tile[s * COLUMN + index] = column[index] * scale
+
+
+@helper
 def _substitute_back(precoder: Precoder) -> None:
-    """Replace Q by F: from the last row up, f_j = q_j / D_j - Σ_{i > j} conj(L_ij) f_i."""
+    """Replace Q by F, and leave |f_j|² in `gains`.
+
+    From the last row up, f_j = q_j / D_j - Σ_{i > j} conj(L_ij) f_i.
+    """
     never_inline()
     rows, factor = precoder.rows, precoder.factor
     for top in range((rows.panels - 1) // BLOCK * BLOCK, -1, -BLOCK):
         bottom = min(top + BLOCK, rows.panels)
         for panel in range(top, bottom):
-            _mirror_panel(factor, panel)
-            _scale_rows(panel_of(rows, panel), precoder.gains + panel * TILE, rows.tiles * TILE)
-        for left in range(bottom, rows.panels, STREAM):
-            right = min(left + STREAM, rows.panels)
-            coefficients = block(factor, top, bottom, left, right)
-            subtract_products(band(rows, top, bottom), coefficients, band(rows, left, right))
+            _mirror_panel(factor, panel, precoder.gains + panel * TILE)
+        if bottom < rows.panels:
+            coefficients = block(factor, top, bottom, bottom, rows.panels)
+            finished = band(rows, bottom, rows.panels)
+            subtract_products(band(rows, top, bottom), coefficients, finished)
         for panel in range(bottom - 1, top - 1, -1):
+            own = band(rows, panel, panel + 1)
             if panel + 1 < bottom:
                 coefficients = block(factor, panel, panel + 1, panel + 1, bottom)
-                own = band(rows, panel, panel + 1)
                 subtract_products(own, coefficients, band(rows, panel + 1, bottom))
-            own = panel_of(rows, panel)
-            for s in range(TILE - 1, 0, -1):
-                earlier = panel_of(factor, panel) + (panel * SQUARE + s * COLUMN)
-                subtract_outer(own, own, earlier, own + 2 * s, COLUMN, rows.tiles * TILE)
+            tile = panel_of(factor, panel) + panel * SQUARE
+            _substitute_panel(own.start, tile, precoder.gains + panel * TILE, rows.tiles * TILE)
 
 
 @helper
-def _mirror_panel(factor: Matrix, panel: int) -> None:
-    """Write one panel of L^H above the diagonal, and zeros on it and to its left in the tile."""
-    for row in range(panel * TILE, (panel + 1) * TILE):
-        for column in range(row + 1, factor.tiles * TILE):
-            below, above = entry(factor, column, row), entry(factor, row, column)
-            above[0], above[1] = below[0], 0.0 - below[1]
-        for column in range(panel * TILE, row + 1):
-            clear_vectors(entry(factor, row, column), 2)
+def _mirror_panel(factor: Matrix, panel: int, reciprocals: Cursor) -> None:
+    """Write one panel of D L^H, to the right of the diagonal tile."""
+    for r in range(TILE):
+        square = 1.0 / reciprocals[r]
+        for other in range(panel + 1, factor.panels):
+            below = panel_of(factor, other) + (panel * SQUARE + r * COLUMN)
+            above = panel_of(factor, panel) + (other * SQUARE + 2 * r)
+            for s in range(TILE):
+                above[s * COLUMN] = below[2 * s] * square
+                above[s * COLUMN + 1] = below[2 * s + 1] * (0.0 - square)
 
 
 @helper
-def _scale_rows(panel: Cursor, scales: Cursor, columns: int) -> None:
-    held = registers(panel)
-    copy_vectors(held, scales, TILE)
+def _substitute_panel(panel: Cursor, tile: Cursor, gains: Cursor, columns: int) -> None:
+    """Divide a panel's rows by D, and substitute among them. Their squared norms replace 1 / D."""
+    factors, column = registers(panel), registers(panel)
+    reciprocals, squares = registers(panel), registers(panel)
+    for index in range(0, SQUARE, 2):
+        factors[index], factors[index + 1] = tile[index], 0.0 - tile[index + 1]
+    copy_vectors(reciprocals, gains, TILE)
+    clear_vectors(squares, COLUMN)
     for _ in range(columns):
         for index in range(COLUMN):
-            panel[index] *= held[index // 2]
+            column[index] = panel[index] * reciprocals[index // 2]
+        for s in range(TILE - 1, 0, -1):
+            for r in range(TILE - 1):
+                if r < s:
+                    subtract_product(column + 2 * r, factors + (r * COLUMN + 2 * s), column + 2 * s)
+        for index in range(COLUMN):
+            panel[index] = column[index]
+            squares[index] += column[index] * column[index]
         panel += COLUMN
+    for r in range(TILE):
+        gains[r] = squares[2 * r] + squares[2 * r + 1]

@@ -215,6 +215,12 @@ def _plan(run: _Run, ap_labels: IntArray, subnetwork: int, first: int, from_firs
 
 
 @helper
+def _goes_on(job: _Job, run: _Run, row: int, step: int) -> bool:
+    """Whether the run has this step, and it starts from the result of the one before."""
+    return bool(step < run.ends[row if job.from_first else job.rows - 1])
+
+
+@helper
 def _follow_inside(
     job: _Job,
     run: _Run,
@@ -238,18 +244,22 @@ def _follow_inside(
             for r in range(TILE):
                 line[2 * r], line[2 * r + 1] = column[2 * r], 0.0 - column[2 * r + 1]
 
-    step = 0
+    step = to_next = 0
     for row in range(job.rows):
         state = base
         while step < run.ends[row]:
             sign = 1.0 if job.ap_labels[job.first + row, aps[step]] == job.subnetwork else -1.0
             line = run.lines + step * 4 * width
+            for panel in range(0 if to_next else width // TILE):
+                project(u + panel * COLUMN, panel_of(state.inverse, panel), line, len(users))
             _step_diagonal(state, moved, line, u, sign, len(users))
             step += 1
+            to_next = 2 * width * _goes_on(job, run, row, step)
             # After a trial's last step, nothing reads the rest of A.
-            for panel in range(0 if job.from_first and step == run.ends[row] else width // TILE):
+            for panel in range(0 if job.from_first and not to_next else width // TILE):
                 target, own = panel_of(moved.inverse, panel), panel_of(state.inverse, panel)
-                subtract_outer(target, own, u + panel * COLUMN, line + 2 * width, 2, len(users))
+                factors = u + panel * COLUMN
+                subtract_outer(target, own, factors, line + 2 * width, to_next, len(users))
             state = moved
         result = run.results + row * (width + 1)
         result[0] = state.error[0] * state.error[0]
@@ -270,9 +280,7 @@ def _magnitude(x: Vector) -> Vector:
 def _step_diagonal(
     state: _Inside, moved: _Inside, line: Cursor, u: Cursor, sign: float, num_users: int
 ) -> None:
-    """Find u and σ u^H / s from conj(g) in `line`, and update all of the state but A itself."""
-    for panel in range(state.inverse.panels):
-        project(u + panel * COLUMN, panel_of(state.inverse, panel), line, 2, num_users)
+    """Find σ u^H / s from u and conj(g) in `line`, and update all of the state but A itself."""
     sums = registers(u)
     sums[0], sums[1] = 0.0, state.error[0]
     for j in range(num_users):
@@ -309,19 +317,21 @@ def _follow_outside(
         fill_panel(run.drawn, job.source, victims, aps)
         own, peaks = panel_of(outside.coupling, panel), outside.peaks + panel * TILE
         moved = outside.trial if job.from_first else own
-        step = 0
+        step = to_next = 0
         for row in range(job.rows):
             result, levels = run.results + row * (width + 1), outside.levels + panel * TILE
             if step < run.ends[row]:
                 state = own
                 while step < run.ends[row]:
                     line = run.lines + step * 4 * width
-                    project(residual, state, line, 2, columns)
+                    if not to_next:
+                        project(residual, state, line, columns)
                     for index in range(COLUMN):
                         residual[index] -= run.drawn[step * COLUMN + index]
-                    subtract_outer(moved, state, residual, line + 2 * width, 2, columns)
-                    state = moved
                     step += 1
+                    to_next = 2 * width * _goes_on(job, run, row, step)
+                    subtract_outer(moved, state, residual, line + 2 * width, to_next, columns)
+                    state = moved
                 levels = fresh if job.from_first else levels
                 clear_vectors(levels, TILE)
                 add_weighted_energies(levels, moved, result + 1, columns)

@@ -143,6 +143,8 @@ def _define_arithmetic(name: str, on_floats: str, on_integers: str) -> None:
 
     def emit(call: _Call, left: Any, right: Any) -> Any:
         left, right = call.spread(0, left), call.spread(1, right)
+        if name == "rshift" and call.result.element.signed:
+            return call.builder.ashr(left, right)
         if not isinstance(call.result.element, types.Float):
             return getattr(call.builder, on_integers)(left, right)
         fused = _fuse(call, left, right, name == "sub") if name in ("add", "sub") else None
@@ -202,11 +204,21 @@ def _element_of(kind: Any) -> Any:
     return kind.instance_type if isinstance(kind, types.NumberClass) else _vector_of(kind).element
 
 
+def _lanes_of(vector: _VectorType, kind: Any) -> _VectorType:
+    return _VectorType(_element_of(kind), vector.count)
+
+
 @_primitive(lambda array, offset: _CursorType(_full_vector(array.dtype)))
 def cursor_at(call: _Call, array: Any, offset: Any) -> Any:
     """A cursor that starts `offset` elements into a C-ordered array."""
     data = call.context.make_array(call.arguments[0])(call.context, call.builder, array).data
     return call.builder.bitcast(call.builder.gep(data, [offset]), call.llvm_result)
+
+
+@_primitive(lambda cursor, element: _CursorType(_lanes_of(cursor.vector, element)))
+def recast(call: _Call, cursor: Any, element: Any) -> Any:
+    """A cursor to the same place, for vectors of as many lanes of another `element`."""
+    return call.builder.bitcast(cursor, call.llvm_result)
 
 
 @_primitive(lambda like: _CursorType(_vector_of(like)))
@@ -248,18 +260,46 @@ def lane(call: _Call, vector: Any, index: Any) -> Any:
     return call.builder.extract_element(vector, index)
 
 
+@_primitive(lambda vector, gap: vector)
+def swapped(call: _Call, vector: Any, gap: Any) -> Any:
+    """Each lane trades places with the one whose number differs in the bit `gap`.
+
+    It is one instruction once `gap` is a constant.
+    """
+    builder, result = call.builder, vector
+    for index in map(cgutils.intp_t, range(call.result.count)):
+        value = builder.extract_element(vector, builder.xor(index, gap))
+        result = builder.insert_element(result, value, index)
+    return result
+
+
+@_primitive(lambda even, odd: _VectorType(types.uint32, 2 * even.count))
+def interleave(call: _Call, even: Any, odd: Any) -> Any:
+    """The low halves of two vectors' 64-bit lanes, in turns."""
+    count = call.result.count
+    order = [index - index % 2 + count * (index % 2) for index in range(count)]
+    halves = (call.builder.bitcast(vector, call.llvm_result) for vector in (even, odd))
+    return call.builder.shuffle_vector(*halves, ir.Constant(call.llvm_result, order))
+
+
 @_primitive(lambda vector: vector)
 def sqrt(call: _Call, vector: Any) -> Any:
     """The square root of each element."""
     return call.on_floats("sqrt", vector)
 
 
-@_primitive(lambda x, for_single, for_double: x)
-def polynomial(call: _Call, x: Any, for_single: Any, for_double: Any) -> Any:
-    """Horner's rule, on the tuple of coefficients (lowest first) for the precision of `x`."""
-    position, chosen = (1, for_single) if call.result.element.bitwidth == 32 else (2, for_double)
-    scalars = call._replace(arguments=(call.result, call.arguments[position].dtype))
-    *lower, total = (scalars.spread(1, c) for c in cgutils.unpack_tuple(call.builder, chosen))
+@_primitive(lambda like, for_single, for_double: _vector_of(like))
+def by_precision(call: _Call, like: Any, for_single: Any, for_double: Any) -> Any:
+    """One of two vectors. The compiler drops the work on the other."""
+    return for_single if call.result.element.bitwidth == 32 else for_double
+
+
+@_primitive(lambda x, coefficients: x)
+def polynomial(call: _Call, x: Any, coefficients: Any) -> Any:
+    """Horner's rule, on a tuple of coefficients with the lowest first."""
+    scalars = call._replace(arguments=(call.result, call.arguments[1].dtype))
+    values = cgutils.unpack_tuple(call.builder, coefficients)
+    *lower, total = (scalars.spread(1, value) for value in values)
     for coefficient in reversed(lower):
         total = call.on_floats("fmuladd", total, x, coefficient)
     return total
@@ -272,7 +312,7 @@ def where_less(call: _Call, *values: Any) -> Any:
     return call.builder.select(call.builder.fcmp_ordered("<", left, right), then, otherwise)
 
 
-@_primitive(lambda vector, to: _VectorType(_element_of(to), vector.count))
+@_primitive(lambda vector, to: _lanes_of(vector, to))
 def convert(call: _Call, vector: Any, to: Any) -> Any:
     """The same numbers as floats, of a type that is no narrower. Integers count as signed."""
     if isinstance(call.vector.element, types.Integer):

@@ -19,9 +19,12 @@ from .panels import (
     row_energies,
     tiles_for,
 )
-from .precoder import BLOCK, STREAM, Precoder, invert, new_precoder, precoder_size
+from .precoder import BLOCK, Precoder, invert, new_precoder, precoder_size
 from .target import TILE
 from .vectors import Cursor, Vector, cursor_at, lanes, never_inline, splat, where_less
+
+_SENDERS = 8
+"""The panels of F that meet a block of outside users at a time."""
 
 
 class Members(NamedTuple):
@@ -81,7 +84,7 @@ def zero_forcing(
         if len(users) == 0 or len(aps) < len(users):
             continue
         size = precoder_size(len(users), len(aps)) + len(users) + TILE
-        size += BLOCK * ((tiles_for(len(aps)) + STREAM) * SQUARE + 2 * TILE)
+        size += BLOCK * ((tiles_for(len(aps)) + _SENDERS) * SQUARE + 2 * TILE)
         if size * lanes(start) > len(workspace):
             return WORKSPACE_TOO_SMALL
         precoder = new_precoder(start, len(users), len(aps))
@@ -129,15 +132,15 @@ def _add_leakage(
     for first in range(0, len(members.outsiders), BLOCK * TILE):
         victims = members.outsiders[first : first + BLOCK * TILE]
         channel = new_matrix(strengths + BLOCK * TILE, tiles_for(len(victims)), rows.tiles)
-        products = new_matrix(panel_of(channel, channel.panels), channel.panels, STREAM)
+        products = new_matrix(panel_of(channel, channel.panels), channel.panels, _SENDERS)
         for panel in range(channel.panels):
             fill_panel(panel_of(channel, panel), source, victims[panel * TILE :], members.aps)
             row_energies(strengths + panel * TILE, panel_of(channel, panel), len(members.aps))
         clear_vectors(leaked, BLOCK * TILE)
-        for top in range(0, rows.panels, STREAM):
-            inner_products(products, channel, band(rows, top, min(top + STREAM, rows.panels)))
+        for top in range(0, rows.panels, _SENDERS):
+            inner_products(products, channel, band(rows, top, min(top + _SENDERS, rows.panels)))
             done = top * TILE
-            columns = min(STREAM * TILE, len(users) - done)
+            columns = min(_SENDERS * TILE, len(users) - done)
             for panel in range(channel.panels):
                 sums = leaked + panel * TILE
                 add_weighted_energies(sums, panel_of(products, panel), weights + done, columns)
