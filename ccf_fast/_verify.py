@@ -148,5 +148,5 @@ def _quantities(
         np.array([plan.ap_labels, *rows]),
         draw_fading(network.num_users, network.num_aps, 3, seed, backend=backend),
         *rates,
-        swept.rates,
+        np.concatenate([piece.rates for piece in swept]),
     ]

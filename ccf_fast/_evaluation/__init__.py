@@ -3,15 +3,17 @@
 from .channel import Channel
 from .evaluate import Evaluation, evaluate
 from .fading import draw_fading
-from .family import Scores, evaluate_family
+from .family import evaluate_family
 from .power import POWER_NAMES
+from .scores import Rated, score
 
 __all__ = [
     "POWER_NAMES",
     "Channel",
     "Evaluation",
-    "Scores",
+    "Rated",
     "draw_fading",
     "evaluate",
     "evaluate_family",
+    "score",
 ]

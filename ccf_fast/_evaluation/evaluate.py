@@ -179,9 +179,11 @@ def evaluate(
     efficiency = float(measures.energy_efficiency(sum_rate, consumed_w))
     # The delta method: the sum rate is in the denominator too.
     slope = (1 - system.backhaul_w_per_bps_hz * efficiency) / consumed_w if consumed_w else 0.0
-    served, rate_variance = measures.subnetwork_rates(means.rates, partition.user_labels)
+    (users,), (mean_rates,), (rate_variance,) = measures.subnetwork_rates(
+        means.rates[None], partition.user_labels[None]
+    )
     subnetwork_rates = np.full(partition.num_subnetworks, np.nan)
-    subnetwork_rates[partition.users_per_subnetwork > 0] = served
+    subnetwork_rates[users.nonzero()] = mean_rates[users > 0]
     return Evaluation(
         rates=read_only(means.rates),
         rates_stderr=read_only(means.rates_stderr),

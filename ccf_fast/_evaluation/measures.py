@@ -56,12 +56,22 @@ def energy_efficiency(sum_rate: ArrayLike, consumed_w: ArrayLike) -> FloatArray:
     return efficiency
 
 
-def subnetwork_rates(rates: FloatArray, user_labels: IntArray) -> tuple[FloatArray, FloatArray]:
-    """The mean user rate of each subnetwork that has users, and the variance of those means."""
-    counts = np.bincount(user_labels)
-    counts = counts[counts.nonzero()]
-    by_subnetwork = rates.take(user_labels.argsort(kind="stable"), axis=-1)
-    means = np.add.reduceat(by_subnetwork, counts.cumsum() - counts, axis=-1) / counts
-    # `var` would cost a small layout of a sweep as much as all its other measures together.
-    deviations = means - np.add.reduce(means, axis=-1, keepdims=True) / len(counts)
-    return means, np.add.reduce(deviations * deviations, axis=-1) / len(counts)
+def subnetwork_rates(
+    rates: FloatArray, user_labels: IntArray
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """K_m, each subnetwork's mean user rate, and the variance of those means that have users.
+
+    The arguments are `[rows, users]`. A subnetwork with no users has the mean 0.
+    """
+    rows, subnetworks = len(rates), int(user_labels.max()) + 1
+    bins = (user_labels + subnetworks * np.arange(rows)[:, None]).ravel()
+    users = np.bincount(bins, minlength=rows * subnetworks).reshape(rows, -1)
+    totals = np.bincount(bins, rates.ravel(), rows * subnetworks).reshape(rows, -1)
+    means, served = totals / np.maximum(users, 1), users > 0
+
+    def mean_over_served(values: FloatArray) -> FloatArray:
+        # Summed in order, so that the empty subnetworks which pad a row change none of its bits.
+        mean: FloatArray = (values * served).cumsum(axis=1)[:, -1] / served.sum(axis=1)
+        return mean
+
+    return users, means, mean_over_served((means - mean_over_served(means)[:, None]) ** 2)

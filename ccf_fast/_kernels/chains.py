@@ -35,15 +35,16 @@ class Rows:
         self._user_labels, self._ap_labels, self._single = user_labels, ap_labels, single
         self._users = np.bincount(user_labels)
         self._aps = count_aps(ap_labels, len(self._users))
+        self._power = self._aps.take(user_labels, axis=1) / self._users.take(user_labels)
 
     def links(self, from_first: bool) -> FamilyLinks:
         """See `Kernels.zero_forcing_family`."""
         count = len(self._ap_labels)
         if count == 1:
             gain, interference, deficient = self._alone(0)
-            return FamilyLinks(gain[None], interference[None], np.array([deficient]))
+            return FamilyLinks(gain[None], interference[None], np.array([deficient]), self._power)
         shape = count, len(self._user_labels), self._draws.size
-        out = FamilyLinks(np.empty(shape), np.empty(shape), np.zeros(count, np.int64))
+        out = FamilyLinks(np.empty(shape), np.empty(shape), np.zeros(count, np.int64), self._power)
         pending = np.ones(count, dtype=bool)
         for rows, most_changes in self._chains(from_first) if self._single else ():
             while len(rows) > _START_COST:
@@ -105,7 +106,8 @@ class Rows:
         return gain[..., :size], interference[..., :size], doubt[:, :size].max(axis=1) <= _DOUBTFUL
 
     def _alone(self, row: int) -> tuple[FloatArray, FloatArray, int]:
-        shares = (self._aps[row] / np.maximum(self._users, 1))[self._user_labels]
         sizes = self._users.tolist(), self._aps[row].tolist()
-        job = Job(self._amplitudes, self._user_labels, self._ap_labels[row], shares, *sizes)
+        job = Job(
+            self._amplitudes, self._user_labels, self._ap_labels[row], self._power[row], *sizes
+        )
         return accurate_links(self._routines, job, self._draws, self._single)[:3]

@@ -57,6 +57,8 @@ class FamilyLinks(NamedTuple):
     """`[rows, users, draws]`."""
     rank_deficient: IntArray
     """`[rows]`."""
+    user_power: FloatArray
+    """`[rows, users]`: L_m / K_m."""
 
 
 class Kernels(Protocol):

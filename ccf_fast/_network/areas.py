@@ -1,8 +1,9 @@
 """The regions over which users and APs are spread."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -13,21 +14,29 @@ from .._errors import InputError
 class Area(Protocol):
     """A region about the origin. Points are `[count, 2]`, in metres."""
 
-    def uniform(self, rng: np.random.Generator, count: int) -> FloatArray:
-        """Points uniform over the area. A larger count extends a smaller one."""
+    draws_per_point: ClassVar[int]
+
+    def place(self, draws: FloatArray) -> FloatArray:
+        """A uniform point for each row of uniform draws."""
 
     def contains(self, points: FloatArray) -> BoolArray:
         """Which of the points lie inside."""
 
 
+def uniform(area: Area, rngs: Sequence[np.random.Generator], count: int) -> FloatArray:
+    """`[generators, count, 2]` points uniform over the area. A larger count extends a smaller."""
+    draws = np.concatenate([rng.random((count, area.draws_per_point)) for rng in rngs])
+    return area.place(draws).reshape(len(rngs), count, 2)
+
+
 @dataclass(frozen=True)
 class Disc:
     radius_m: float
+    draws_per_point: ClassVar[int] = 2
 
-    def uniform(self, rng: np.random.Generator, count: int) -> FloatArray:
-        draws = rng.random((count, 2))
+    def place(self, draws: FloatArray) -> FloatArray:
         points = self.radius_m * np.sqrt(draws[:, 0]) * np.exp(2j * np.pi * draws[:, 1])
-        return np.asarray(points.view(np.float64).reshape(count, 2))
+        return np.asarray(points.view(np.float64).reshape(-1, 2))
 
     def contains(self, points: FloatArray) -> BoolArray:
         return np.asarray(np.hypot(points[:, 0], points[:, 1]) <= self.radius_m)
@@ -47,9 +56,10 @@ class Disc:
 @dataclass(frozen=True)
 class Square:
     side_m: float
+    draws_per_point: ClassVar[int] = 2
 
-    def uniform(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return self.side_m * (rng.random((count, 2)) - 0.5)
+    def place(self, draws: FloatArray) -> FloatArray:
+        return self.side_m * (draws - 0.5)
 
     def contains(self, points: FloatArray) -> BoolArray:
         return np.asarray(np.abs(points).max(axis=1) <= self.side_m / 2)
@@ -65,6 +75,8 @@ class Square:
 
 class Hull:
     """The convex hull of some sites."""
+
+    draws_per_point: ClassVar[int] = 3
 
     def __init__(self, sites: FloatArray) -> None:
         from scipy.spatial import ConvexHull, QhullError
@@ -85,8 +97,7 @@ class Hull:
         areas = np.abs(left[:, 0] * right[:, 1] - left[:, 1] * right[:, 0])
         self._cumulative_shares = np.cumsum(areas)[:-1] / areas.sum()
 
-    def uniform(self, rng: np.random.Generator, count: int) -> FloatArray:
-        draws = rng.random((count, 3))
+    def place(self, draws: FloatArray) -> FloatArray:
         triangles = np.searchsorted(self._cumulative_shares, draws[:, 0])
         across = draws[:, 1:2]
         on_rim = (1 - across) * self._spokes[triangles] + across * self._spokes[triangles + 1]

@@ -1,6 +1,6 @@
 """Where the users and APs of a random layout are put."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError
-from .areas import Area, Disc, Hull, Square
+from .areas import Area, Disc, Hull, Square, uniform
 from .keywords import Check, check_flag, check_length, resolve
 from .positions import checked_positions
 from .streams import Stream, layout_generator
@@ -84,33 +84,34 @@ class Placement:
         assert self.site_positions is not None
         return Hull(self.site_positions[:, :2] - self._centre)
 
-    def aps(self, count: int, seed: int, layout: int) -> FloatArray:
+    def aps(self, count: int, seed: int, layouts: Sequence[int]) -> list[FloatArray]:
         if self.site_positions is not None:
-            return self.site_positions
+            return [self.site_positions] * len(layouts)
         if self.ap_placement == "grid":
             assert isinstance(self.region, Disc | Square)
-            return self.region.grid(count)
-        return self.region.uniform(layout_generator(seed, layout, Stream.APS), count)
+            return [self.region.grid(count)] * len(layouts)
+        rngs = [layout_generator(seed, layout, Stream.APS) for layout in layouts]
+        return [points.copy() for points in uniform(self.region, rngs, count)]
 
-    def users(self, count: int, seed: int, layout: int) -> FloatArray:
-        rng = layout_generator(seed, layout, Stream.USERS)
+    def users(self, count: int, seed: int, layouts: Sequence[int]) -> list[FloatArray]:
+        rngs = [layout_generator(seed, layout, Stream.USERS) for layout in layouts]
         if self.user_placement == "uniform":
-            return self._centre + self.region.uniform(rng, count)
-        return self._centre + self._hotspot_users(rng, count)
+            return [self._centre + points for points in uniform(self.region, rngs, count)]
+        return [self._centre + self._hotspot_users(rng, count) for rng in rngs]
 
     def _hotspot_users(self, rng: np.random.Generator, count: int) -> FloatArray:
         assert self.num_hotspots is not None
         assert self.hotspot_radius_m is not None
         assert self.hotspot_share is not None
-        centres = self.region.uniform(rng, self.num_hotspots)
-        users = self.region.uniform(rng, count)
+        centres = uniform(self.region, [rng], self.num_hotspots)[0]
+        users = uniform(self.region, [rng], count)[0]
         waiting = np.arange(round(self.hotspot_share * count))
         users[waiting] = centres[rng.integers(self.num_hotspots, size=waiting.size)]
         hotspot = Disc(self.hotspot_radius_m)
         for _ in range(_MAX_REDRAWS):
             if waiting.size == 0:
                 break
-            points = users[waiting] + hotspot.uniform(rng, waiting.size)
+            points = users[waiting] + uniform(hotspot, [rng], waiting.size)[0]
             if self.period_m is not None:
                 points -= self.period_m * np.rint(points / self.period_m)
             inside = self.region.contains(points)

@@ -1,5 +1,6 @@
 """Random networks: a placement and a propagation model, checked once and drawn many times."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,12 +47,15 @@ class Scenario:
         self.propagation.check_size(user_count, ap_count)
         return user_count, ap_count
 
-    def network(self, num_users: int, num_aps: int, seed: int, layout: int) -> Network:
-        """One layout. The arguments are taken as checked."""
-        users = self.placement.users(num_users, seed, layout)
-        aps = self.placement.aps(num_aps, seed, layout)
-        gains_db = self.propagation.gains_db(users, aps, self.placement.period_m, seed, layout)
-        return adopt_network(gains_db, users, aps)
+    def networks(
+        self, num_users: int, num_aps: int, seed: int, layouts: Sequence[int]
+    ) -> Iterator[Network]:
+        """Layouts, with all positions drawn at once and the gains in turn. Nothing is checked."""
+        all_users = self.placement.users(num_users, seed, layouts)
+        all_aps = self.placement.aps(num_aps, seed, layouts)
+        for layout, users, aps in zip(layouts, all_users, all_aps, strict=True):
+            gains_db = self.propagation.gains_db(users, aps, self.placement.period_m, seed, layout)
+            yield adopt_network(gains_db, users, aps)
 
 
 def check_scenario(**options: Any) -> Scenario:
@@ -98,4 +102,4 @@ def random_network(
         propagation=propagation, shadowing_db=shadowing_db, ap_positions=ap_positions, **options
     )
     seed, layout = check_seed(seed), check_layout(layout)
-    return scenario.network(*scenario.check_size(num_users, num_aps), seed, layout)
+    return next(scenario.networks(*scenario.check_size(num_users, num_aps), seed, [layout]))

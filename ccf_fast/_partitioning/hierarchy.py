@@ -26,10 +26,11 @@ def cut(merges: FloatArray, num_clusters: int) -> IntArray:
     """Labels after all but the last `num_clusters - 1` merges, in the order of first members."""
     count = len(merges) + 1
     done = count - num_clusters
-    children = merges[:done, :2].astype(np.int64).tolist()
-    roots = list(range(count + done))
-    for step in reversed(range(done)):
-        left, right = children[step]
-        roots[left] = roots[right] = roots[count + step]
-    numbers = {root: number for number, root in enumerate(dict.fromkeys(roots[:count]))}
-    return np.array([numbers[root] for root in roots[:count]], dtype=np.int64)
+    roots = np.arange(count + done)
+    roots[merges[:done, :2].astype(np.int64)] = roots[count:, None].copy()
+    # Each pass doubles how far up the tree every node looks.
+    for _ in range(done.bit_length()):
+        roots = roots[roots]
+    numbers: dict[int, int] = {}
+    labels = [numbers.setdefault(root, len(numbers)) for root in roots[:count].tolist()]
+    return np.array(labels, dtype=np.int64)

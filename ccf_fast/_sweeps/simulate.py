@@ -6,7 +6,7 @@ import operator
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -16,8 +16,9 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._errors import InputError
-from .._evaluation import Channel, evaluate_family
+from .._evaluation import Channel, Rated, evaluate_family, score
 from .._kernels import FamilyLinks, Links
+from .._network import Network
 from .._partitioning import Method, Options, Planner
 from .._system import System
 from .._version import __version__
@@ -25,6 +26,11 @@ from .design import MEASURES
 from .sources import Source
 
 _measures_of = operator.attrgetter(*MEASURES)
+
+# A NumPy call on one layout's positions or scores is nearly all overhead, so a block of layouts
+# shares each call. Its rates and labels are held until its end.
+_BLOCK_LAYOUTS = 32
+_BLOCK_ENTRIES = 2**17
 
 
 @dataclass(frozen=True)
@@ -109,12 +115,13 @@ def simulate(
     rows = np.empty((len(layouts), job.row_size))
     with single_threaded_libraries():
         started = time.perf_counter()
-        for layout, row in zip(layouts, rows, strict=True):
-            try:
-                _fill_row(job, layout, row, stop)
-            except Exception as error:
-                error.add_note(f"This was layout {layout} of the sweep, with seed {job.seed}.")
-                raise
+        for source, runs in job.cases:
+            points = sum(len(scoring.points) for run in runs for scoring in run.scorings)
+            entries = points * (source.num_users + source.num_aps)
+            size = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_LAYOUTS)
+            for first in range(0, len(layouts), size):
+                block = slice(first, first + size)
+                _fill_rows(job, source, runs, layouts[block], rows[block], stop)
         return rows, time.perf_counter() - started
 
 
@@ -135,36 +142,59 @@ def _thread_pools(_num_modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _fill_row(job: Job, layout: int, row: FloatArray, stop: threading.Event | None) -> None:
-    boundary = len(MEASURES) * job.num_points
-    measures, rates = row[:boundary].reshape(len(MEASURES), -1), row[boundary:]
-    for source, runs in job.cases:
+def _fill_rows(
+    job: Job,
+    source: Source,
+    runs: list[Run],
+    layouts: Sequence[int],
+    rows: FloatArray,
+    stop: threading.Event | None,
+) -> None:
+    """Write the points of one source, for a block of layouts."""
+    scorings = [scoring for run in runs for scoring in run.scorings]
+    rated: list[list[Rated]] = [[] for _ in scorings]
+    networks = source.networks(job.seed, layouts)
+    for layout in layouts:
         _check(stop)
-        network = source.network(job.seed, layout)
-        planner = Planner(network, job.backend)
-        channel = _StoppableChannel(
-            network,
-            draws=job.draws,
-            seed=job.seed,
-            layout=layout,
-            precision=job.precision,
-            backend=job.backend,
-            workers=job.threads_per_layout,
-        )
-        channel.stop = stop
-        for run in runs:
-            options = run.options
-            if "layout" in run.method.options:
-                options = dataclasses.replace(options, layout=layout)
-            first = 0
-            for family in planner.families(run.method, run.num_subnetworks, run.ratios, options):
-                span = slice(first, first + len(family.ap_labels))
-                first = span.stop
-                for scoring in run.scorings:
-                    scores = evaluate_family(
-                        channel, family, scoring.system, scoring.power, scoring.rate_floor
-                    )
-                    measures[:, scoring.points[span]] = _measures_of(scores)
-                    if rates.size:
-                        users = np.arange(source.num_users)
-                        rates[scoring.rate_starts[span, None] + users] = scores.rates
+        try:
+            found = _rate_layout(job, next(networks), runs, layout, stop)
+            for pieces, more in zip(rated, found, strict=True):
+                pieces.extend(more)
+        except Exception as error:
+            error.add_note(f"This was layout {layout} of the sweep, with seed {job.seed}.")
+            raise
+
+    boundary = len(MEASURES) * job.num_points
+    starts = np.arange(0, boundary, job.num_points)[:, None]
+    for scoring, pieces in zip(scorings, rated, strict=True):
+        scores = score(pieces, scoring.system)
+        measures = np.reshape(_measures_of(scores), (len(MEASURES), len(layouts), -1))
+        rows[:, starts + scoring.points] = measures.swapaxes(0, 1)
+        if job.row_size > boundary:
+            places = boundary + scoring.rate_starts[:, None] + np.arange(source.num_users)
+            rows[:, places] = scores.rates.reshape(len(layouts), *places.shape)
+
+
+def _rate_layout(
+    job: Job, network: Network, runs: list[Run], layout: int, stop: threading.Event | None
+) -> Iterator[list[Rated]]:
+    """The rates of each scoring of each run."""
+    planner = Planner(network, job.backend)
+    channel = _StoppableChannel(
+        network,
+        draws=job.draws,
+        seed=job.seed,
+        layout=layout,
+        precision=job.precision,
+        backend=job.backend,
+        workers=job.threads_per_layout,
+    )
+    channel.stop = stop
+    for run in runs:
+        options = run.options
+        if "layout" in run.method.options:
+            options = dataclasses.replace(options, layout=layout)
+        families = planner.families(run.method, run.num_subnetworks, run.ratios, options)
+        for scoring in run.scorings:
+            rule = scoring.system, scoring.power, scoring.rate_floor
+            yield [piece for each in families for piece in evaluate_family(channel, each, *rule)]

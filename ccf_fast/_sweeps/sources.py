@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -35,6 +35,10 @@ class Source:
     has_positions: bool
     settings: dict[str, Value]
 
+    def networks(self, seed: int, layouts: Sequence[int]) -> Iterator[Network]:
+        """One at a time. Each depends only on the seed and its own number."""
+        return (self.network(seed, layout) for layout in layouts)
+
     def network(self, seed: int, layout: int) -> Network:
         raise NotImplementedError
 
@@ -52,8 +56,8 @@ class Source:
 class _Random(Source):
     scenario: Scenario
 
-    def network(self, seed: int, layout: int) -> Network:
-        return self.scenario.network(self.num_users, self.num_aps, seed, layout)
+    def networks(self, seed: int, layouts: Sequence[int]) -> Iterator[Network]:
+        return self.scenario.networks(self.num_users, self.num_aps, seed, layouts)
 
 
 @dataclass(frozen=True)
@@ -69,11 +73,11 @@ class _Positions(Source):
 
 @dataclass(frozen=True)
 class _Stack(Source):
-    networks: Mapping[int, Network]
+    by_layout: Mapping[int, Network]
     depth: int
 
     def network(self, seed: int, layout: int) -> Network:
-        whole = self.networks[layout % self.depth]
+        whole = self.by_layout[layout % self.depth]
         if whole.num_users == self.num_users:
             return whole
         chosen = self._chosen_users(whole.num_users, seed, layout)
@@ -82,7 +86,7 @@ class _Stack(Source):
 
     def only(self, layouts: Sequence[int]) -> Self:
         needed = {layout % self.depth for layout in layouts}
-        return dataclasses.replace(self, networks={n: self.networks[n] for n in needed})
+        return dataclasses.replace(self, by_layout={n: self.by_layout[n] for n in needed})
 
 
 class Deployment:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, evaluate_family
+from ccf_fast._evaluation import Channel, evaluate_family, score
 from ccf_fast._partitioning import Family
 
 NETWORK = ccf.random_network(12, 30, seed=1)
@@ -106,7 +106,8 @@ def test_a_family_scores_each_row_as_evaluate_does():
     ratios = np.linspace(1, 2, 140)
     plans = [ccf.partition(network, 4, method="uc-apsel", ratio=ratio) for ratio in ratios]
     family = Family(plans[0].user_labels, np.array([plan.ap_labels for plan in plans]))
-    scores = evaluate_family(Channel(network, draws=20, seed=3, layout=1), family, system)
+    channel = Channel(network, draws=20, seed=3, layout=1)
+    scores = score(evaluate_family(channel, family, system), system)
     assert scores.outage_share[0] > scores.outage_share[-1]
     for row, plan in enumerate(plans):
         alone = ccf.evaluate(network, plan, system=system, draws=20, seed=3, layout=1)

@@ -63,14 +63,17 @@ def zero_forcing_family(
 ) -> FamilyLinks:
     """Every row on its own."""
     draws = draws._replace(supplied=draw_fading(len(user_labels), ap_labels.shape[1], draws))
+    power = np.array(
+        [[np.sum(row == m) / np.sum(user_labels == m) for m in user_labels] for row in ap_labels]
+    )
     rows = []
-    for labels in ap_labels:
-        shares = np.array([np.sum(labels == m) / np.sum(user_labels == m) for m in user_labels])
+    for labels, shares in zip(ap_labels, power, strict=True):
         rows.append(zero_forcing(amplitudes, user_labels, labels, shares, draws, single=single))
     return FamilyLinks(
         gain=np.array([row.gain for row in rows]),
         interference=np.array([row.interference for row in rows]),
         rank_deficient=np.array([row.rank_deficient for row in rows]),
+        user_power=power,
     )
 
 

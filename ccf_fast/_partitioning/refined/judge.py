@@ -47,10 +47,9 @@ class Judge:
         channel, system = self._channel, self._system
         draws = channel.training_draws(self._size, self._first)
         links = channel.family_links(*family, draws, from_first=from_first)
-        own_users, own_aps = measures.subnetwork_sizes(*family)
         # The family's links are for 1 W per AP.
         noise = channel.noise(system) / system.ap_power_w
-        samples = measures.draw_rates(own_aps / own_users, links.gain, links.interference, noise)
+        samples = measures.draw_rates(links.user_power, links.gain, links.interference, noise)
         rates = np.einsum("rkd->rk", samples) / self._size
 
         sum_rate, active = rates.sum(axis=1), (family.ap_labels >= 0).sum(axis=1)
