@@ -90,6 +90,8 @@ INLINE void philox_round(pairs *x, const pairs *key) {
 INLINE words interleave(pairs even, pairs odd) {
 #if VECTOR_BYTES == 64 && SINGLE
     return (words)_mm512_mask_shuffle_epi32((__m512i)even, 0xAAAA, (__m512i)odd, _MM_PERM_CCAA);
+#elif VECTOR_BYTES == 32 && SINGLE
+    return (words)_mm256_blend_epi32((__m256i)even, (__m256i)(odd << 32), 0xAA);
 #else
     return (words)((even & UINT32_MAX) | odd << 32);
 #endif

@@ -174,21 +174,28 @@ static inline void project(entry *out, const entry *panel, const entry *line, in
     UNROLLED for (int r = 0; r < TILE; r++) store(out + r, joined(sums + r));
 }
 
+/* A loop for each value of `projecting`: a branch in it keeps GCC from fusing the products. */
+INLINE void outer_pass(entry *target, const entry *panel, entry *factors, const entry *line,
+                       const entry *next, int64_t columns, bool projecting) {
+    entry held[TILE], sums[TILE];
+    UNROLLED for (int r = 0; r < TILE; r++) held[r] = load(factors + r), sums[r] = zero();
+    for (int64_t c = 0; c < columns; c++, panel += TILE, target += TILE) {
+        entry along = load(line + c), onto = projecting ? load(next + c) : zero();
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            entry value = minus_product(load(panel + r), held[r], along);
+            store(target + r, value);
+            if (projecting) sums[r] = plus_conj_product(sums[r], value, onto);
+        }
+    }
+    UNROLLED for (int r = 0; r < TILE; r++) store(factors + r, sums[r]);
+}
+
 /* target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same. If there is a
  * `next` line, the same pass projects the target on it, and the result replaces the factors. */
 static inline void subtract_outer(entry *target, const entry *panel, entry *factors,
                                   const entry *line, const entry *next, int64_t columns) {
-    entry held[TILE], sums[TILE];
-    UNROLLED for (int r = 0; r < TILE; r++) held[r] = load(factors + r), sums[r] = zero();
-    for (int64_t c = 0; c < columns; c++, panel += TILE, target += TILE) {
-        entry along = load(line + c), onto = next ? load(next + c) : zero();
-        UNROLLED for (int r = 0; r < TILE; r++) {
-            entry value = minus_product(load(panel + r), held[r], along);
-            store(target + r, value);
-            if (next) sums[r] = plus_conj_product(sums[r], value, onto);
-        }
-    }
-    UNROLLED for (int r = 0; r < TILE; r++) store(factors + r, sums[r]);
+    if (next) outer_pass(target, panel, factors, line, next, columns, true);
+    else outer_pass(target, panel, factors, line, next, columns, false);
 }
 
 /* out[r] = sum over c of |panel[r, c]|^2 */

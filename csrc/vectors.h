@@ -47,6 +47,8 @@ INLINE vector where_less(vector left, vector right, vector then, vector otherwis
 INLINE vector lesser(vector a, vector b) {
 #if VECTOR_BYTES == 64 && !SINGLE
     return _mm512_min_pd(a, b);
+#elif VECTOR_BYTES == 32 && !SINGLE
+    return _mm256_min_pd(a, b);
 #else
     return where_less(a, b, a, b);
 #endif
@@ -55,6 +57,8 @@ INLINE vector lesser(vector a, vector b) {
 INLINE vector greater(vector a, vector b) {
 #if VECTOR_BYTES == 64 && !SINGLE
     return _mm512_max_pd(a, b);
+#elif VECTOR_BYTES == 32 && !SINGLE
+    return _mm256_max_pd(a, b);
 #else
     return where_less(b, a, a, b);
 #endif
