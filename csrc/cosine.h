@@ -10,7 +10,8 @@ enum {
     DEPTH = 256,       /* The features that are packed at a time. */
     GROUP = 3 * LANES, /* Rows are packed in groups of three vectors, feature by feature. */
     STRIP = LANES,     /* The rows that meet a group at a time. */
-    CACHED_ROWS = 192  /* Their packed features stay in the second-level cache. */
+    /* Their packed features stay in the second-level cache, which is larger beside AVX-512. */
+    CACHED_ROWS = VECTOR_BYTES == 64 ? 192 : 96
 };
 
 /* Some features of z, for all rows. */
@@ -52,6 +53,7 @@ static void pack(slab z, const double *features, int64_t length, const double *s
             scale[r] = scales[i];
         }
         for (int64_t k = 0; k < z.depth; k++) {
+            prefetch(rows[k % LANES], 8 * (LANES * length + k));
             vector column = splat(0);
             UNROLLED for (int r = 0; r < LANES; r++) column[r] = rows[r][k];
             column = column * scale - features[z.first + k] * scales[0];
@@ -63,18 +65,18 @@ static void pack(slab z, const double *features, int64_t length, const double *s
 }
 
 /* The products of the strip of rows at `top` with the group at `left`. */
-INLINE void multiply(vector *tile, slab z, int64_t top, int64_t left) {
+OUT_OF_LINE void multiply(vector *tile, slab z, int64_t top, int64_t left) {
     const double *strip = packed_row(z, top);
     const vector *group = (const vector *)packed_row(z, left);
     int64_t next_strip_bytes = 8 * (packed_place(z, top + STRIP) - packed_place(z, top));
     vector sums[3 * STRIP];
     UNROLLED for (int n = 0; n < 3 * STRIP; n++) sums[n] = splat(0);
     for (int64_t k = 0; k < z.depth; k++) {
-        /* The group's features 8 steps on, and the next strip. */
-        for (int line = 0; line < 3 * VECTOR_BYTES; line += 64) {
-            prefetch_near(group + 3 * k, 8 * 3 * VECTOR_BYTES + line);
+        /* The group's features 8 steps on, and the next strip. Narrower vectors lose by it. */
+        if (VECTOR_BYTES == 64) {
+            for (int part = 0; part < 3; part++) prefetch_near(group + 3 * k, 64 * (8 * 3 + part));
+            prefetch(strip + k * GROUP, next_strip_bytes);
         }
-        prefetch(strip + k * GROUP, next_strip_bytes);
         UNROLLED for (int n = 0; n < 3 * STRIP; n++) {
             sums[n] += group[3 * k + n % 3] * strip[k * GROUP + n / 3];
         }
@@ -82,7 +84,20 @@ INLINE void multiply(vector *tile, slab z, int64_t top, int64_t left) {
     UNROLLED for (int n = 0; n < 3 * STRIP; n++) tile[n] = sums[n];
 }
 
-INLINE void add_tile(double *out, const vector *tile, slab z, int64_t top, int64_t left) {
+/* A tile that lies wholly above the diagonal, and inside the matrix. */
+INLINE void add_whole_tile(double *out, const vector *tile, slab z, int64_t top, int64_t left) {
+    const vector *halves = (const vector *)(z.halves + left);
+    for (int64_t i = top; i < top + STRIP; i++, tile += 3) {
+        vector *target = (vector *)(out + (row_start(i, z.count) + left));
+        vector half = splat(z.halves[i]);
+        UNROLLED for (int part = 0; part < 3; part++) {
+            vector share = half + halves[part] - tile[part];
+            target[part] = z.first ? target[part] + share : share;
+        }
+    }
+}
+
+INLINE void add_edge_tile(double *out, const vector *tile, slab z, int64_t top, int64_t left) {
     for (int64_t i = top; i < least(top + STRIP, z.count); i++) {
         int64_t start = row_start(i, z.count);
         for (int64_t j = left; j < least(left + GROUP, z.count); j += LANES) {
@@ -118,11 +133,15 @@ static ccf_status cosine_distances(const double *features, int64_t count, int64_
                 for (int64_t left = greatest(begin, top - top % GROUP); left < end; left += GROUP) {
                     for (int64_t i = top; i < least(top + STRIP, count); i++) {
                         int64_t bytes = 8 * (row_start(i, count) + left);
-                        for (int line = 0; line < 4; line++) prefetch(out, bytes + 64 * line);
+                        UNROLLED for (int line = 0; line < 3 * VECTOR_BYTES + 64; line += 64) {
+                            prefetch(out, bytes + line);
+                        }
                     }
                     vector tile[3 * STRIP];
                     multiply(tile, z, top, left);
-                    add_tile(out, tile, z, top, left);
+                    bool whole = top < left && left + GROUP <= count;
+                    if (whole) add_whole_tile(out, tile, z, top, left);
+                    else add_edge_tile(out, tile, z, top, left);
                 }
             }
         }

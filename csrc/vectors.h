@@ -27,6 +27,8 @@ typedef real_bits vector_mask __attribute__((vector_size(VECTOR_BYTES)));
 
 /* For functions whose vectors must stay in the caller's registers. */
 #define INLINE static inline __attribute__((always_inline))
+/* For functions that need every register to themselves. */
+#define OUT_OF_LINE static __attribute__((noinline))
 /* For loops over registers. */
 #define UNROLLED _Pragma("GCC unroll 24")
 

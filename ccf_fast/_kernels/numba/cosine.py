@@ -11,15 +11,24 @@ from ..routines import COSINE_DEPTH, DONE, UNUSABLE_VALUES
 from .jit import helper, kernel
 from .panels import clear_vectors
 from .target import REGISTERS, VECTOR_BYTES
-from .vectors import cursor_at, lane, never_inline, prefetch, prefetch_near, registers, splat
+from .vectors import (
+    cursor_at,
+    lane,
+    never_inline,
+    prefetch,
+    prefetch_near,
+    registers,
+    splat,
+    with_lane,
+)
 
 _LANES = VECTOR_BYTES // 8
 _GROUP = 3 * _LANES
 """Rows are packed in groups of three vectors, feature by feature."""
 _STRIP = _LANES if REGISTERS == 32 else min(_LANES, 4)
 """The rows that meet a group at a time."""
-_CACHED_ROWS = 192
-"""Their packed features stay in the second-level cache."""
+_CACHED_ROWS = 192 if VECTOR_BYTES == 64 else 96
+"""Their packed features stay in the second-level cache, which is larger beside AVX-512."""
 
 
 @kernel
@@ -44,10 +53,13 @@ def cosine_distances(
             for top in range(0, end - 1, _STRIP):
                 for left in range(max(block, top - top % _GROUP), end, _GROUP):
                     for i in range(top, min(top + _STRIP, count)):
-                        for line in range(4):
-                            prefetch(cursor_at(out, _row_start(i, count) + left), 64 * line)
+                        for line in range(0, 3 * VECTOR_BYTES + 64, 64):
+                            prefetch(cursor_at(out, _row_start(i, count) + left), line)
                     _multiply(tile, packed, top, left, depth)
-                    _add_tile(out, tile, halves, count, top, left, first == 0)
+                    if top < left and left + _GROUP <= count:
+                        _add_whole_tile(out, tile, halves, count, top, left, first == 0)
+                    else:
+                        _add_edge_tile(out, tile, halves, count, top, left, first == 0)
     for index in range(len(out)):
         out[index] = 0.0 if out[index] < 0.0 else 2.0 if out[index] > 2.0 else out[index]
     return DONE
@@ -82,6 +94,12 @@ def _squared_norm(row: FloatArray) -> float:
 
 
 @helper
+def _row_or_first(i: int, count: int) -> int:
+    """Rows of padding repeat the first row."""
+    return i if i < count else 0
+
+
+@helper
 def _pack(
     packed: FloatArray,
     halves: FloatArray,
@@ -92,21 +110,21 @@ def _pack(
 ) -> None:
     """Pack `depth` features of z, and put half of their squared norms in `halves`."""
     never_inline()
-    count = len(features)
-    origin = features[0, first : first + depth]
+    count, length = features.shape
+    origin, origin_scale = features[0, first : first + depth], scales[0]
     for top in range(0, count + -count % _GROUP, _LANES):
-        start = _packed_place(top, depth)
+        target = cursor_at(packed, _packed_place(top, depth))
+        scale = squares = splat(target, 0.0)
         for r in range(_LANES):
-            # Rows of padding repeat the first row, and so come out as zeros.
-            i = top + r if top + r < count else 0
-            row, scale, origin_scale = features[i, first : first + depth], scales[i], scales[0]
-            target = packed[start + r :]
-            for k in range(depth):
-                target[k * _GROUP] = row[k] * scale - origin[k] * origin_scale
-        column = cursor_at(packed, start)
-        squares = splat(column, 0.0)
+            scale = with_lane(scale, r, scales[_row_or_first(top + r, count)])
         for k in range(depth):
-            squares += column[3 * k] * column[3 * k]
+            prefetch(cursor_at(features, (top + _LANES + k % _LANES) * length + first + k), 0)
+            column = scale
+            for r in range(_LANES):
+                column = with_lane(column, r, features[_row_or_first(top + r, count), first + k])
+            column = column * scale - origin[k] * origin_scale
+            target[3 * k] = column
+            squares += column * column
         cursor_at(halves, top)[0] = squares * 0.5
 
 
@@ -119,10 +137,11 @@ def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: 
     clear_vectors(sums, 3 * _STRIP)
     next_strip = cursor_at(packed, _packed_place(top + _STRIP, depth))
     for k in range(depth):
-        # The group's features 8 steps on, and the next strip.
-        for line in range(0, 3 * VECTOR_BYTES, 64):
-            prefetch_near(group + 3 * (k + 8), line)
-        prefetch(next_strip + 3 * k, 0)
+        # The group's features 8 steps on, and the next strip. Narrower vectors lose by it.
+        if VECTOR_BYTES == 64:
+            for part in range(3):
+                prefetch_near(group + 3 * (k + 8), 64 * part)
+            prefetch(next_strip + 3 * k, 0)
         for r in range(_STRIP):
             for part in range(3):
                 sums[3 * r + part] += group[3 * k + part] * strip[k * _GROUP + r]
@@ -131,7 +150,26 @@ def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: 
 
 
 @helper
-def _add_tile(
+def _add_whole_tile(
+    out: FloatArray,
+    tile: FloatArray,
+    halves: FloatArray,
+    count: int,
+    top: int,
+    left: int,
+    fresh: bool,
+) -> None:
+    """A tile that lies wholly above the diagonal, and inside the matrix."""
+    products, columns = cursor_at(tile, 0), cursor_at(halves, left)
+    for r in range(_STRIP):
+        target, half = cursor_at(out, _row_start(top + r, count) + left), halves[top + r]
+        for part in range(3):
+            share = half + columns[part] - products[3 * r + part]
+            target[part] = share if fresh else target[part] + share
+
+
+@helper
+def _add_edge_tile(
     out: FloatArray,
     tile: FloatArray,
     halves: FloatArray,

@@ -89,8 +89,9 @@ def _find_offers(
         for ap in range(num_aps):
             key, held, owner = -gains[ap], best[ap], owners[ap]
             unusable |= not abs(key) <= 1000.0
-            best[ap] = key if key < held else held
-            owners[ap] = user << 32 if key < held else owner
+            # Plain choices would become masked stores, which are slow on AMD's processors.
+            best[ap] = (key if key < held else held) + 0.0
+            owners[ap] = max(owner, user << 32 if key < held else 0)
     return unusable == 0
 
 

@@ -260,6 +260,12 @@ def lane(call: _Call, vector: Any, index: Any) -> Any:
     return call.builder.extract_element(vector, index)
 
 
+@_primitive(lambda vector, index, value: vector)
+def with_lane(call: _Call, vector: Any, index: Any, value: Any) -> Any:
+    """The vector with one element replaced."""
+    return call.builder.insert_element(vector, value, index)
+
+
 @_primitive(lambda vector, gap: vector)
 def swapped(call: _Call, vector: Any, gap: Any) -> Any:
     """Each lane trades places with the one whose number differs in the bit `gap`.
