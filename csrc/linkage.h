@@ -52,12 +52,12 @@ INLINE void catch_up(double *row, merge_log log, int64_t seen, int64_t merges) {
 /* The lowest cluster at the least mean distance. `shares` are the reciprocals of the sizes, and NaN
  * for clusters that are gone, which every comparison passes over. */
 INLINE int64_t nearest_to(const double *row, const double *sizes, const double *shares, int64_t own,
-                          int64_t width) {
-    /* Places count from the width, so that the sum of two is too large to be one. */
-    vector places = splat((double)width), lowest = splat(INFINITY), second = lowest;
+                          int64_t extent) {
+    /* Places count from the extent, so that the sum of two is too large to be one. */
+    vector places = splat((double)extent), lowest = splat(INFINITY), second = lowest;
     for (int lane = 0; lane < LANES; lane++) places[lane] += lane;
     vector found = places;
-    for (int64_t j = 0; j < width; j += LANES, places += (double)LANES) {
+    for (int64_t j = 0; j < extent; j += LANES, places += (double)LANES) {
         vector means = *(const vector *)(row + j) * *(const vector *)(shares + j);
         second = lesser(greater(lowest, means), second);
         found = where_less(means, lowest, places, found);
@@ -68,11 +68,11 @@ INLINE int64_t nearest_to(const double *row, const double *sizes, const double *
     limit = limit * (1 + 1e-15) + 1e-300;
     vector close = where_less(lowest, limit, where_less(second, limit, places, found), splat(0));
     UNROLLED for (int gap = 1; gap < LANES; gap *= 2) close += swapped(close, gap);
-    if ((int64_t)close[0] < 2 * width) return (int64_t)close[0] - width;
+    if ((int64_t)close[0] < 2 * extent) return (int64_t)close[0] - extent;
 
     /* Too close to call. With a true division, equal means compare equal. */
     item best = {INFINITY, 0};
-    for (int64_t j = 0; j < width; j++) {
+    for (int64_t j = 0; j < extent; j++) {
         if (!(row[j] * shares[j] < limit[0])) continue;
         double mean = row[j] / (sizes[j] * sizes[own]);
         if (mean < best.key) best = (item){mean, j};
@@ -82,6 +82,7 @@ INLINE int64_t nearest_to(const double *row, const double *sizes, const double *
 
 static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch scratch) {
     int64_t width = scratch.width, length = 0;
+    int64_t extent = count; /* No cluster is left from here on. */
     int64_t *stack = scratch.integers, *chained = stack + width, *seen = chained + width;
     double *sizes = scratch.reals, *shares = sizes + width;
     for (int64_t i = 0; i < width; i++) {
@@ -93,7 +94,7 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
         int64_t tip = stack[length - 1];
         catch_up(sums + tip * width, log, seen[tip], merges);
         seen[tip] = merges;
-        int64_t nearest = nearest_to(sums + tip * width, sizes, shares, tip, width);
+        int64_t nearest = nearest_to(sums + tip * width, sizes, shares, tip, extent);
         if (!chained[nearest]) {
             chained[stack[length++] = nearest] = 1;
             continue;
@@ -104,12 +105,13 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
         log.kept[merges] = kept;
         log.dropped[merges] = dropped;
         log.heights[merges] = sums[tip * width + other] / (sizes[tip] * sizes[other]);
-        for (int64_t j = 0; j < width; j += LANES) {
+        for (int64_t j = 0; j < extent; j += LANES) {
             *(vector *)(sums + kept * width + j) += *(vector *)(sums + dropped * width + j);
         }
         sizes[kept] += sizes[dropped];
         shares[kept] = 1 / sizes[kept];
         shares[dropped] = NAN;
+        while (isnan(shares[extent - 1])) extent--;
         seen[kept] = ++merges;
         chained[tip] = chained[other] = 0;
         length -= 2;

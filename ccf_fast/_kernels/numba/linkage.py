@@ -82,11 +82,12 @@ def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntA
         sizes[i], shares[i], chained[i], seen[i] = 1.0, 1.0, 0, 0
     chain[0], chained[0] = 0, 1
     length, merges = 1, 0
+    extent = count  # No cluster is left from here on.
     while merges < count - 1:
         tip = chain[length - 1]
         _catch_up(sums[tip], log, seen[tip], merges)
         seen[tip] = merges
-        nearest = _nearest(sums[tip], sizes, shares, tip)
+        nearest = _nearest(sums[tip], sizes, shares, tip, extent)
         if not chained[nearest]:
             chain[length], chained[nearest] = nearest, 1
             length += 1
@@ -98,15 +99,22 @@ def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntA
         log.kept[merges], log.dropped[merges] = kept, dropped
         log.heights[merges] = sums[tip, other] / (sizes[tip] * sizes[other])
         target, added = cursor_at(sums, kept * width), cursor_at(sums, dropped * width)
-        for j in range(width // _LANES):
+        for j in range(_vectors_for(extent)):
             target[j] += added[j]
         sizes[kept] += sizes[dropped]
         shares[kept], shares[dropped] = 1.0 / sizes[kept], np.nan
+        while np.isnan(shares[extent - 1]):
+            extent -= 1
         merges += 1
         seen[kept], chained[tip], chained[other] = merges, 0, 0
         length -= 2
         if length == 0:
             chain[0], chained[0], length = 0, 1, 1
+
+
+@helper
+def _vectors_for(count: int) -> int:
+    return (count + _LANES - 1) // _LANES
 
 
 @helper
@@ -117,17 +125,17 @@ def _catch_up(row: FloatArray, log: _Log, seen: int, merges: int) -> None:
 
 
 @helper
-def _nearest(row: FloatArray, sizes: FloatArray, shares: FloatArray, own: int) -> int:
+def _nearest(row: FloatArray, sizes: FloatArray, shares: FloatArray, own: int, extent: int) -> int:
     """The lowest cluster at the least mean distance.
 
     `shares` are the reciprocals of the sizes, and NaN for clusters that are gone, which every
     comparison passes over.
     """
-    totals, factors, width = cursor_at(row, 0), cursor_at(shares, 0), len(row)
-    # Places count from the width, so that the sum of two is too large to be one.
-    found = places = lane_numbers(np.float64) + width
+    totals, factors = cursor_at(row, 0), cursor_at(shares, 0)
+    # Places count from the extent, so that the sum of two is too large to be one.
+    found = places = lane_numbers(np.float64) + extent
     lowest = second = splat(places, np.inf)
-    for index in range(width // _LANES):
+    for index in range(_vectors_for(extent)):
         means = totals[index] * factors[index]
         loser = where_less(means, lowest, lowest, means)
         second = where_less(loser, second, loser, second)
@@ -142,13 +150,13 @@ def _nearest(row: FloatArray, sizes: FloatArray, shares: FloatArray, own: int) -
     close = where_less(lowest, limit, where_less(second, limit, places, found), 0.0)
     for bit in range(_HALVINGS):
         close += swapped(close, 1 << bit)
-    nearest = int(lane(close, 0)) - width
-    if nearest < width:
+    nearest = int(lane(close, 0)) - extent
+    if nearest < extent:
         return nearest
 
     # Too close to call. With a true division, equal means compare equal.
     least = np.inf
-    for j in range(width):
+    for j in range(extent):
         if row[j] * shares[j] < lane(limit, 0) and row[j] / (sizes[j] * sizes[own]) < least:
             least, nearest = row[j] / (sizes[j] * sizes[own]), j
     return nearest
