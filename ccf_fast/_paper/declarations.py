@@ -10,7 +10,6 @@ USERS = [100, 200, 500]
 SHADOWING_DB = [0, 6, 8, 10, 12]
 RATIO_STEP = 0.05
 RATIOS = [round(1 + RATIO_STEP * step, 2) for step in range(21)]
-# With more users each step of the ratio costs K³, so their curves cover only the peak.
 PEAK_RATIOS = [ratio for ratio in RATIOS if 1.1 <= ratio <= 1.4]
 # The minimum of noisy means is biased low, and their variance high.
 FAIRNESS_DRAWS = 64
@@ -60,7 +59,7 @@ def figure_6(run: Runner) -> list[Panel]:
         Panel(
             f"K = 100, M = {m}",
             "ratio",
-            [_within(_ratio_search(run, f"L = {aps}", 100, aps, m), RATIOS) for aps in APS],
+            [_thinned(_ratio_search(run, f"L = {aps}", 100, aps, m), RATIOS) for aps in APS],
         )
         for m in FEW_AND_MANY_SUBNETWORKS
     ]
@@ -76,7 +75,7 @@ def figure_7(run: Runner) -> list[Panel]:
 
 def figure_8(run: Runner) -> list[Panel]:
     searches = [_ratio_search(run, f"K = {k}", k, 1000, 3) for k in USERS]
-    curves = [_within(search, PEAK_RATIOS) for search in searches]
+    curves = [_thinned(search, PEAK_RATIOS) for search in searches]
     return [Panel("L = 1000, M = 3", "ratio", curves)]
 
 
@@ -133,9 +132,9 @@ def _selection_panel(run: Runner, y: str) -> Panel:
 
 
 def _ratio_search(run: Runner, label: str, num_users: int, num_aps: int, subnetworks: int) -> Curve:
-    """UCR-ApSel at λ* and on a grid, which for 100 users reaches from 1 to L/K."""
-    grid = dict.fromkeys([*RATIOS, num_aps / num_users]) if num_users == 100 else PEAK_RATIOS
-    ratios = [None, *grid]
+    """UCR-ApSel at λ* and from 1 to L/K: by 0.01 up to 2, and by 0.1 down the long slope after."""
+    hundredths = [*range(100, 200), *range(200, 100 * num_aps // num_users + 1, 10)]
+    ratios = [None, *(count / 100 for count in hundredths)]
     study = run.sweep(
         num_users=num_users,
         num_aps=num_aps,
@@ -146,8 +145,9 @@ def _ratio_search(run: Runner, label: str, num_users: int, num_aps: int, subnetw
     return Curve.of(label, study)
 
 
-def _within(search: Curve, ratios: list[float]) -> Curve:
-    return search.rows(search.table["ratio"].between(ratios[0], ratios[-1]))
+def _thinned(search: Curve, ratios: list[float]) -> Curve:
+    """The points at these ratios, and at λ*."""
+    return search.rows(search.table["ratio"].isin(ratios) | search.table["default_ratio"])
 
 
 def _maximum_and_estimate(searches: list[Curve]) -> list[Curve]:

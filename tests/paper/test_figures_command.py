@@ -43,16 +43,19 @@ def test_a_figures_numbers_are_those_of_partition_and_evaluate(folder):
         assert row.energy_efficiency == pytest.approx(np.mean(values), rel=1e-5)
 
 
-def test_figure_7_takes_the_peak_and_the_star_of_figure_8(folder):
-    curves = pd.read_csv(folder / "fig08.csv")
+def test_figure_7_takes_the_best_of_every_ratio_and_the_star_of_figure_8(folder):
     maximum, estimate = (
-        rows["energy_efficiency"].tolist()
+        rows.set_index("num_users")["energy_efficiency"]
         for _, rows in pd.read_csv(folder / "fig07.csv")
         .query("panel == 'b'")
         .groupby("curve", sort=False)
     )
-    assert maximum == curves.groupby("num_users")["energy_efficiency"].max().tolist()
-    assert estimate == curves.query("default_ratio")["energy_efficiency"].tolist()
+    curves = pd.read_csv(folder / "fig08.csv")
+    assert estimate.tolist() == curves.query("default_ratio")["energy_efficiency"].tolist()
+    assert (maximum >= curves.groupby("num_users")["energy_efficiency"].max()).all()
+    ratios = [None, *(np.arange(100, 1001) / 100)]
+    every = ccf.sweep(num_aps=1000, ratio=ratios, layouts=2, seed=5, draws=8).summary
+    assert maximum[100] == pytest.approx(every["energy_efficiency"].max(), rel=1e-5)
 
 
 def test_the_report_is_computed_from_the_run(folder):
