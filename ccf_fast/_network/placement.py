@@ -104,7 +104,7 @@ class Placement:
         assert self.hotspot_radius_m is not None
         assert self.hotspot_share is not None
         centres = uniform(self.region, [rng], self.num_hotspots)[0]
-        users = uniform(self.region, [rng], count)[0]
+        users: FloatArray = uniform(self.region, [rng], count)[0]
         waiting = np.arange(round(self.hotspot_share * count))
         users[waiting] = centres[rng.integers(self.num_hotspots, size=waiting.size)]
         hotspot = Disc(self.hotspot_radius_m)
