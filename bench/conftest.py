@@ -21,7 +21,7 @@ _RACES = pytest.StashKey[list[report.Race]]()
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--check-baseline", action="store_true", help="fail on a clear regression")
-    parser.addoption("--save-baseline", action="store_true", help="write baseline.json and a plot")
+    parser.addoption("--save-baseline", action="store_true", help="write the baseline and a plot")
 
 
 def pytest_configure(config: pytest.Config) -> None:

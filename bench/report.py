@@ -11,7 +11,6 @@ from ccf_fast._kernels.backends import find_backend
 from ccf_fast._machine import check_workers
 from ccf_fast._plots.style import COLOURS, figure_bytes, new_figure, paper_style
 
-BASELINE = Path(__file__).with_name("baseline.json")
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "speed.png"
 
 # Between an unchanged ratio and a halved one, on a logarithmic scale a little nearer the halved.
@@ -43,6 +42,11 @@ def machine() -> str:
     )
 
 
+def baseline_file() -> Path:
+    """Each instruction set has its own, as the ratios grow with the width of the vectors."""
+    return Path(__file__).with_name(f"baseline-{find_backend('numba').instruction_set}.json")
+
+
 def table(races: list[Race]) -> str:
     """Markdown, with a row for each race and a column for each backend."""
     backends = list(dict.fromkeys(race.backend for race in races))
@@ -60,9 +64,10 @@ def table(races: list[Race]) -> str:
 
 def regression(race: Race) -> str | None:
     """What is wrong, if the ratio has clearly fallen."""
-    baseline = json.loads(BASELINE.read_text())
+    path = baseline_file()
+    baseline = json.loads(path.read_text()) if path.exists() else {"ratios": {}}
     if race.key not in baseline["ratios"]:
-        return f"{race.key} has no baseline; run `make bench-baseline`."
+        return f"{race.key} has no baseline in {path.name}; run `make bench-baseline`."
     before = baseline["ratios"][race.key]
     if race.ratio >= _LEAST_SHARE * before:
         return None
@@ -79,7 +84,7 @@ def save_baseline(races: list[Race]) -> None:
     """Store the ratios, and draw those against other software."""
     ratios = {race.key: float(f"{race.ratio:.3g}") for race in races}
     stored = {"format_version": 1, "machine": machine(), "ratios": ratios}
-    BASELINE.write_text(json.dumps(stored, indent=2) + "\n")
+    baseline_file().write_text(json.dumps(stored, indent=2) + "\n")
 
     shown = [race for race in races if re.search("NumPy|fastcluster|Sionna", race.against)]
     labels = list(dict.fromkeys(f"{race.work} ({race.against})" for race in shown))

@@ -85,10 +85,16 @@ def test_evaluate_against_sionna(race, backend):
     race("`evaluate`, K = 100, M = 3", "Sionna", None, evaluator(cases, 256, backend), peer, 5)
 
 
-def test_evaluate_against_the_fma_limit(race, backend):
-    cases = planned(backend, 500, 3, 1)
-    limit = partial(fma.spend_flops, 32 * fma.flops_per_draw(cases[0][1]))
-    race("`evaluate`, K = 500, M = 3", "FMA limit", 0.7, evaluator(cases, 32, backend), limit, 7)
+@pytest.mark.parametrize(
+    ("users", "layouts", "draws", "target"), [(100, 7, 256, None), (500, 1, 32, 0.7)]
+)
+def test_evaluate_against_the_fma_limit(race, backend, users, layouts, draws, target):
+    cases = planned(backend, users, 3, layouts)
+    flops = cycle([draws * fma.flops_per_draw(plan) for _, plan in cases])
+    ours, limit = evaluator(cases, draws, backend), lambda: fma.spend_flops(next(flops))
+    # The row without a target shows how much room is left; the NumPy peer guards that work.
+    work = f"`evaluate`, K = {users}, M = 3"
+    race(work, "FMA limit", target, ours, limit, 7, guarded=target is not None)
 
 
 @pytest.mark.parametrize(
