@@ -50,6 +50,8 @@ def growth(backend: str) -> None:
 def seconds(*arguments: str, **variables: str) -> float:
     started = time.perf_counter()
     command, environment = [sys.executable, *arguments], os.environ | variables
+    # pip gave Numba and SciPy their bytecode. An editable install has to write its own.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     subprocess.run(command, env=environment, check=True, capture_output=True)
     return time.perf_counter() - started
 
