@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from cases import networks, rngs
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
@@ -9,7 +9,14 @@ import ccf_fast as ccf
 
 
 @given(networks())
+@example(network=ccf.Network.from_positions([[0, 0]], [[0, 0]]))
 def test_equals_the_reference_on_gains(backend, network):
+    # A user on top of every AP has 0 dB to each, and such a row has no direction.
+    if not network.gains_db.any(axis=1).all():
+        for name in (backend, "reference"):
+            with pytest.raises(ccf.InputError, match="all zeros"):
+                ccf.cosine_distances(network.gains_db, backend=name)
+        return
     found = ccf.cosine_distances(network.gains_db, backend=backend)
     expected = ccf.cosine_distances(network.gains_db, backend="reference")
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
