@@ -17,8 +17,10 @@ def kmeans_labels(points: FloatArray, count: int, rng: np.random.Generator) -> I
     centred = points - points.mean(axis=0)
     results = []
     for _ in range(_STARTS):
-        start = _spread_start(centred, count, rng)
-        centroids, _ = kmeans(centred, start, thresh=0, check_finite=False)
+        centroids = _spread_start(centred, count, rng)
+        # SciPy takes one centroid of one feature for the number of clusters.
+        if centroids.size > 1:
+            centroids, _ = kmeans(centred, centroids, thresh=0, check_finite=False)
         results.append(vq(centred, centroids, check_finite=False))
     labels, distances = min(results, key=lambda result: float(result[1] @ result[1]))
     return _fill_empty_clusters(labels.astype(np.int64), distances, count)

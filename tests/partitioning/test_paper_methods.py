@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist, pdist, squareform
@@ -222,6 +222,7 @@ def test_three_far_villages_become_three_subnetworks(variant):
 @every_variant
 @pytest.mark.filterwarnings("error")
 @given(seed=seeds, sizes=st.lists(st.integers(1, 14), min_size=3, max_size=3), wild=st.booleans())
+@example(seed=4, sizes=[2, 2, 4], wild=False)  # K-means on equal points with one feature.
 def test_degenerate_networks_give_tidy_partitions(variant, seed, sizes, wild):
     count, num_users, num_aps = sorted(sizes)
     rng = np.random.default_rng(seed)
