@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
@@ -178,6 +178,8 @@ def test_powers_are_chosen_on_draws_that_no_score_uses(drawn, power):
     noise_dbm=st.sampled_from([-500, -170, -104, -50, 30, 500]),
     idle_w=st.sampled_from([0, 1e-6, 1, 1e9]),
 )
+# Here the search for efficient powers stalls just short of a floor.
+@example(seed=279, num_users=4, num_subnetworks=2, shadowing_db=40, noise_dbm=30, idle_w=1e9)
 def test_any_system_gives_powers_within_budget_that_beat_equal_power(
     drawn, power, seed, num_users, num_subnetworks, shadowing_db, noise_dbm, idle_w
 ):

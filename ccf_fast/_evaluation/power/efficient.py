@@ -20,6 +20,8 @@ _STEP_SHARES = 0.5 ** np.arange(16)
 # In the logarithms of the efficiency, and of the rates and budgets.
 _SETTLED_RISE = 1e-8
 _SETTLED_SLACK = 1e-5
+# A search that this cannot move has stalled, and more would only overflow.
+_MAX_STIFFNESS = 1e12
 
 
 def efficient_levels(
@@ -74,7 +76,7 @@ class _Search:
             # There is no use in climbing to the very top while the multipliers are far off.
             enough = max(_SETTLED_RISE, 0.1 * self._stiffness * min(error, 0.01) ** 2)
             higher = self._climb(standing, step) if rise > enough else None
-            if higher is None and error <= _SETTLED_SLACK:
+            if higher is None and (error <= _SETTLED_SLACK or self._stiffness > _MAX_STIFFNESS):
                 break
             if higher is None:
                 self._multipliers = standing.pressure
