@@ -16,7 +16,7 @@ def dendrogram(features: FloatArray, kernels: Kernels) -> FloatArray:
     require_memory(12 * count**2, f"Clustering {count:,} points", "use a smaller network")
     distances = kernels.cosine_distances(features)
     # Backends round differently in the last bits. On a common grid, distances that tie in truth
-    # tie in all of them, and their sums are exact in any order.
+    # tie in all of them, unless halfway between grid points, and their sums are exact in any order.
     distances += _GRID_SHIFT
     distances -= _GRID_SHIFT
     return kernels.average_linkage(distances, count)
