@@ -15,6 +15,7 @@ lint: .venv/with-lint .venv/with-dask
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/with-bench
 	$(BIN)/pytest bench $(PYTEST_ARGS)

@@ -1,14 +1,13 @@
 """Fast planning and simulation of clustered cell-free wireless networks."""
 
-from . import theory
+from . import _moved, theory
 from ._errors import CcfWarning, InputError
 from ._evaluation import Evaluation, draw_fading, evaluate
-from ._files.readers import read_gains, read_positions
-from ._network import Network, random_network
-from ._partitioning import Partition, average_linkage, cosine_distances, partition, select_aps
+from ._model import Network, Partition, System, random_network
+from ._partitioning import average_linkage, cosine_distances, partition, select_aps
 from ._plots.maps import plot_map
-from ._sweeps import Study, load_study, sweep
-from ._system import System
+from ._readers.readers import read_gains, read_positions
+from ._study import Study, load_study, sweep
 from ._verify import Verification, verify
 from ._version import __version__
 
@@ -37,3 +36,5 @@ __all__ = [
     "theory",
     "verify",
 ]
+
+_moved.register()

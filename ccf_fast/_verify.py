@@ -13,10 +13,10 @@ from ._evaluation import Channel, draw_fading, evaluate, evaluate_family
 from ._evaluation.fading import check_draws
 from ._kernels import load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
-from ._network import Network, random_network
-from ._partitioning import Family, cosine_distances, partition, select_aps
-from ._partitioning.labels import require_network
-from ._system import System
+from ._model import Network, random_network
+from ._model.partition import Family, require_network
+from ._model.system import System
+from ._partitioning import cosine_distances, partition, select_aps
 
 _TOLERANCES = {
     "cosine distances": 1e-12,

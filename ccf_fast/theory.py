@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import FloatArray
 from ._errors import InputError
-from ._system import System, check_system
+from ._model.system import System, check_system
 
 __all__ = [
     "energy_efficiency_approximation",

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from .._checks import check_count, check_seed
+from .._disk import check_writable, write_files
 from .._errors import InputError
-from .._files.atomic import check_writable, write_files
 from .._kernels import load_kernels
 from .._machine import check_workers
 from .long_runs import Backend, Workers, resumable

@@ -13,20 +13,20 @@ from .._errors import InputError
 from .._evaluation import POWER_NAMES, evaluate
 from .._evaluation.channel import PRECISION_NAMES
 from .._evaluation.fading import check_draws
-from .._files import deployments
-from .._files.deployments import Deployment
-from .._files.gains import read_gain_file
-from .._files.plan_out import Plan, check_folder, summary, write_plan
-from .._files.points import Points
-from .._files.positions import read_points
-from .._files.tables_out import json_text
 from .._machine import check_workers
-from .._network import Network, random_network
-from .._network.placement import PLACEMENT_KEYWORDS
-from .._network.propagation import PROPAGATION_KEYWORDS, check_propagation
-from .._network.scenario import SCENARIO_KEYWORDS, check_scenario
+from .._model import Network, random_network
+from .._model.placement import PLACEMENT_KEYWORDS
+from .._model.propagation import PROPAGATION_KEYWORDS, check_propagation
+from .._model.scenario import SCENARIO_KEYWORDS, check_scenario
+from .._model.system import System
 from .._partitioning import find_method, partition
-from .._system import System
+from .._readers import deployments
+from .._readers.deployments import Deployment
+from .._readers.gains import read_gain_file
+from .._readers.points import Points
+from .._readers.positions import read_points
+from .._writers.plan import Plan, check_folder, summary, write_plan
+from .._writers.tables import json_text
 
 Flags = Mapping[str, Any]
 

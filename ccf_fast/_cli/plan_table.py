@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from .._files.plan_out import Plan
+from .._writers.plan import Plan
 
 _MOST_ROWS = 40
 

@@ -1,41 +1,25 @@
 """Study files: the keywords of `sweep` as TOML."""
 
-import inspect
 import re
 import tomllib
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from .._checks import check_number, check_positive, suggest
+from .._checks import check_number, check_positive
 from .._errors import InputError
-from .._files.gains import read_gain_file
-from .._files.positions import read_points
-from .._files.projection import project
-from .._files.source import Source, quoted
-from .._files.text import read_text
-from .._network import Network
+from .._readers.source import Source, quoted
+from .._readers.text import read_text
 from .._sweeps.design import MAX_POINTS
 from .._sweeps.grid import PARAMETERS, SYSTEM_FIELDS
+from .study_data import as_keys, read_deployment
+from .study_keys import FILE_TABLES, KEYS, refuse_unknown_keys
 
 FORMAT_VERSION = 1
 
-_SETTINGS = ("layouts", "draws", "seed", "user_rates", "precision", "backend", "workers")
-_FILE_TABLES = ("aps", "users", "gains")
-_KEYS = (*PARAMETERS, *_SETTINGS, *_FILE_TABLES, "system", "format_version")
-# What people call the keys whose spelling is no guide.
-_OTHER_NAMES = {
-    "k": "num_users",
-    "l": "num_aps",
-    "m": "num_subnetworks",
-    "lambda": "ratio",
-    "ap_positions": "aps",
-    "user_positions": "users",
-    "gains_db": "gains",
-}
 _RANGE_KEYS = ("start", "stop", "step")
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _MAX_BYTES = 2**22
@@ -59,14 +43,14 @@ def read_study_file(path: Path) -> dict[str, Any]:
         raise source.error("is far too large for a study file; give the TOML file")
     study = _parse(source)
     try:
-        _refuse_unknown(study, _KEYS, "")
+        refuse_unknown_keys(study, KEYS, "")
         if (version := study.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise InputError(
                 f"format_version is {version!r}, and this release reads {FORMAT_VERSION}; "
                 "correct it, or upgrade ccf-fast."
             )
         study |= _system_fields(study.pop("system", {}), study)
-        files = {name: study.pop(name) for name in _FILE_TABLES if name in study}
+        files = {name: study.pop(name) for name in FILE_TABLES if name in study}
         for name, value in study.items():
             if isinstance(value, str) and _NUMBER.fullmatch(value):
                 raise InputError(f"{name} is the text {value!r}; write a number without quotes.")
@@ -75,11 +59,11 @@ def read_study_file(path: Path) -> dict[str, Any]:
             for name, value in study.items()
         }
         with warnings.catch_warnings(record=True) as doubts:
-            keywords |= _deployment(files, path.parent)
+            keywords |= read_deployment(files, path.parent)
     except InputError as error:
-        raise InputError(f"{path}: {_as_keys(str(error))}") from None
+        raise InputError(f"{path}: {as_keys(str(error))}") from None
     for doubt in doubts:
-        warnings.warn(_as_keys(str(doubt.message)), doubt.category, stacklevel=2)
+        warnings.warn(as_keys(str(doubt.message)), doubt.category, stacklevel=2)
     return keywords
 
 
@@ -104,24 +88,10 @@ def _parse(source: Source) -> dict[str, Any]:
     raise source.error(f"is not valid TOML: {problem} in {quoted(line.strip())}; {remedy}")
 
 
-def _refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
-    for key, value in table.items():
-        if key in known:
-            continue
-        if where and key in _KEYS:
-            advice = " Move it above the first [table]."
-        elif isinstance(value, dict) and value.keys() & set(_KEYS) and not suggest(key, known):
-            advice = f" Remove the line [{key}], and put its keys above the first [table]."
-        else:
-            near = suggest(_OTHER_NAMES.get(key.lower(), key), known)
-            advice = near or f" The keys are {', '.join(known)}."
-        raise InputError(f"Unknown key {quoted(key)}{where}.{advice}")
-
-
 def _system_fields(table: object, study: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError("system is not a table; write [system], with its fields below.")
-    _refuse_unknown(table, SYSTEM_FIELDS, " in [system]")
+    refuse_unknown_keys(table, SYSTEM_FIELDS, " in [system]")
     if repeated := sorted(table.keys() & study.keys()):
         raise InputError(f"{repeated[0]} is given in [system] and above it; remove one.")
     return table
@@ -150,7 +120,7 @@ def _values(name: str, given: object) -> list[Any]:
 
 def _range(name: str, table: Mapping[str, Any]) -> list[float] | list[int]:
     """From start to stop inclusive, in decimal arithmetic, so that 1.15 is 1.15."""
-    _refuse_unknown(table, _RANGE_KEYS, f" in the range of {name}")
+    refuse_unknown_keys(table, _RANGE_KEYS, f" in the range of {name}")
     check_number(f"{name}.start", table.get("start"))
     check_number(f"{name}.stop", table.get("stop"), table["start"])
     whole = isinstance(table["start"], int) and isinstance(table.get("step", 1), int)
@@ -161,49 +131,3 @@ def _range(name: str, table: Mapping[str, Any]) -> list[float] | list[int]:
     count = min(int((stop - start) / step), MAX_POINTS) + 1
     steps = (start + index * step for index in range(count))
     return list(map(int, steps)) if whole else list(map(float, steps))
-
-
-def _deployment(files: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    if "gains" in files:
-        if len(files) > 1:
-            raise InputError("gains and positions are both given; keep [gains] or [aps].")
-        path, options = _file_table("gains", files["gains"], folder, read_gain_file, "floor_db")
-        floor_db = options.pop("floor_db", None)
-        gains_db = read_gain_file(path, **options).gains_db
-        if floor_db is None:
-            return {"gains_db": gains_db}
-        return {"gains_db": [Network(matrix, floor_db=floor_db) for matrix in gains_db]}
-    roles = [role for role in ("ap", "user") if f"{role}s" in files]
-    points = []
-    for role in roles:
-        path, options = _file_table(f"{role}s", files[f"{role}s"], folder, read_points)
-        points.append(read_points(path, "", **options))
-    if roles == ["user"]:
-        raise InputError("users is given without aps; name a file of AP sites too.")
-    positions = project(*points) if points else []
-    return {f"{role}_positions": each for role, each in zip(roles, positions, strict=True)}
-
-
-def _file_table(
-    name: str, given: object, folder: Path, reader: Callable[..., object], *more_keys: str
-) -> tuple[Path, dict[str, Any]]:
-    """The file, which is found from the study file's folder, and the options for its reader."""
-    table = dict(given) if isinstance(given, dict) else {"file": given}
-    parameters = inspect.signature(reader).parameters.values()
-    options = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
-    _refuse_unknown(table, ["file", *options, *more_keys], f" in [{name}]")
-    file = table.pop("file", None)
-    if not isinstance(file, str) or not file or "\0" in file:
-        count = f", or num_{name} for a count" if isinstance(file, int | list) else ""
-        raise InputError(f'{name} names no file; write file = "NAME" under [{name}]{count}.')
-    for key in table.keys() & {"variable", "sheet", "encoding", "decimal"}:
-        if not isinstance(table[key], str):
-            raise InputError(f'{name}.{key} is {table[key]!r}; give text in "quotes".')
-    path = folder / file
-    # A study written on Windows should run on the cluster.
-    return (path if path.exists() else folder / file.replace("\\", "/")), table
-
-
-def _as_keys(message: str) -> str:
-    """The readers name their options as flags and keywords; here they are keys of a table."""
-    return re.sub(r"--[a-z-]+ \((\w+)= in Python\)", r"the key \1", message)

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import _sweeps
+from .. import _study
+from .._disk import check_writable, write_files
 from .._errors import InputError
-from .._files.atomic import check_writable, write_files
-from .._files.tables_out import json_text
+from .._study.folder import FILE_NAMES, folder_contents
+from .._study.storage import FORMAT_VERSION
 from .._sweeps.checkpoint import FILE_NAME
-from .._sweeps.folder import FILE_NAMES, folder_contents
-from .._sweeps.storage import FORMAT_VERSION
+from .._writers.tables import json_text
 from .long_runs import Backend, Workers, resumable
 from .study_file import read_study_file
 
@@ -46,7 +46,7 @@ def sweep(
     keywords |= {name: value for name, value in flags.items() if value is not None}
     with resumable():
         with _dask_client(scheduler) as client:
-            study = _sweeps.sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
+            study = _study.sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
         contents = folder_contents(study._results)
         write_files(out, contents, remove=FILE_NAMES)
     if json:

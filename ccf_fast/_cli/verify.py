@@ -11,7 +11,7 @@ from typer import Option
 
 from .. import _verify
 from .._errors import InputError
-from .._files.tables_out import json_text
+from .._writers.tables import json_text
 from .plan import plan
 from .plan_run import read_network
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import Draws
-from .._system import System
+from .._model.system import System
 from .channel import Channel
 from .measures import draw_rates
 

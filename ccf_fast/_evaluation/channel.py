@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from .._arrays import FloatArray, IntArray
 from .._kernels import BATCH_DRAWS, Draws, FamilyLinks, Links, load_kernels
 from .._machine import require_memory
-from .._network import Network
-from .._system import System
+from .._model import Network
+from .._model.system import System
+from .._stopping import check_stop
 from .fading import MAX_DRAWS
 
 PRECISION_NAMES = ("single", "double")
@@ -76,6 +77,7 @@ class Channel:
         ap_power: bool = False,
     ) -> Links:
         """What each user receives, for one run of draws."""
+        check_stop()
         return self.kernels.zero_forcing(
             self._amplitudes,
             user_labels,
@@ -91,6 +93,7 @@ class Channel:
         self, user_labels: IntArray, ap_labels: IntArray, draws: Draws, *, from_first: bool = False
     ) -> FamilyLinks:
         """`links` for rows of AP labels, at equal power with 1 W per active AP."""
+        check_stop()
         return self.kernels.zero_forcing_family(
             self._amplitudes,
             user_labels,
@@ -120,6 +123,7 @@ class Channel:
         pending: deque[Future[_Result]] = deque()
         try:
             for run in runs:
+                check_stop()
                 pending.append(pool.submit(job, run))
                 if len(pending) > 2 * self.workers:
                     yield pending.popleft().result()

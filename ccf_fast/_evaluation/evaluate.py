@@ -10,9 +10,9 @@ from .._arrays import BoolArray, FloatArray, read_only
 from .._checks import check_choice, check_layout, check_number, check_seed, real_array
 from .._errors import CcfWarning, InputError
 from .._machine import check_workers
-from .._network import Network
-from .._partitioning.labels import Partition, require_fit, require_network
-from .._system import System, check_system
+from .._model import Network
+from .._model.partition import Partition, require_fit, require_network
+from .._model.system import System, check_system
 from . import measures
 from .averages import average_over_draws
 from .channel import PRECISION_NAMES, Channel

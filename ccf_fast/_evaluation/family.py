@@ -4,8 +4,8 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import Draws
-from .._partitioning.labels import Family
-from .._system import System
+from .._model.partition import Family
+from .._model.system import System
 from . import measures
 from .averages import average_over_draws
 from .channel import Channel

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import count_aps
-from .._system import System
+from .._model.system import System
 from . import measures
 
 

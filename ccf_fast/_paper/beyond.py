@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._files.tables_out import csv_text
 from .._plots.style import COLOURS, figure_bytes, new_figure, paper_style, series_style
-from .._sweeps import Study
+from .._study import Study
+from .._writers.tables import csv_text
 from .evidence import CONFIDENCE
 from .report import FORMAT_VERSION
 from .runner import Runner

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._files.tables_out import csv_text
-from .._network import random_network
+from .._model import random_network
 from .._partitioning import partition
 from .._plots.maps import plot_map
 from .._plots.style import figure_bytes, new_figure, paper_style
+from .._writers.tables import csv_text
 from . import claims, declarations
 from .drawing import draw_panels
 from .evidence import Claim

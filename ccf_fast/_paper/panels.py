@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
-from .._sweeps import Study
+from .._study import Study
 
 ENERGY_EFFICIENCY = "energy_efficiency"
 

@@ -3,8 +3,8 @@
 import math
 from collections import Counter
 
-from .._files.tables_out import csv_text
 from .._version import __version__
+from .._writers.tables import csv_text
 from .evidence import CONFIDENCE, Case, Claim
 from .runner import Runner
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._sweeps import Study, sweep
+from .._study import Study, sweep
 from .._version import __version__
 
 

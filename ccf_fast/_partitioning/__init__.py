@@ -1,6 +1,5 @@
 """Splitting users and APs into subnetworks."""
 
-from .labels import Family, Partition
 from .methods import METHOD_NAMES, Method, check_request, find_method, partition
 from .options import Options
 from .planner import Planner
@@ -8,10 +7,8 @@ from .standalone import average_linkage, cosine_distances, select_aps
 
 __all__ = [
     "METHOD_NAMES",
-    "Family",
     "Method",
     "Options",
-    "Partition",
     "Planner",
     "average_linkage",
     "check_request",

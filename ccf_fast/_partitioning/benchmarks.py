@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._network.positions import squared_distances
+from .._model.partition import Family
+from .._model.positions import squared_distances
 from .centric import best_aps, numbered_family, users_follow_aps
 from .clusterings import seeded_kmeans
 from .hierarchy import cut
-from .labels import Family
 from .minimax import minimax_linkage
 from .options import Options
 from .planner import Planner

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import IntArray
+from .._model.partition import Family
 from .clusterings import cluster
-from .labels import Family
 from .options import Options
 from .planner import Planner
 from .ratios import quotas

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
-from .._network.streams import Stream, layout_generator
+from .._model.streams import Stream, layout_generator
 from .kmeans import kmeans_labels
 from .options import Options
 from .planner import Planner

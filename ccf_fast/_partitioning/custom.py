@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError
-from .labels import Family, Partition, require_fit
+from .._model.partition import Family, Partition, require_fit
 from .options import Options
 from .planner import Planner
 

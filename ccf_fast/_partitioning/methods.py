@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from .._checks import check_choice, check_count
 from .._errors import InputError
-from .._network import Network
-from .._system import System, check_system
+from .._model import Network
+from .._model.partition import Family, Partition, require_network
+from .._model.system import System, check_system
 from . import benchmarks, centric, custom
-from .labels import Family, Partition, require_network
 from .matched import matched, matched_ratio
 from .options import Options
 from .planner import Planner
@@ -23,6 +23,7 @@ class Method:
 
     name: str
     run: Callable[[Planner, int, Sequence[float], Options], list[Family]]
+    """Gives a row for each checked ratio, or one row if the method takes none."""
     options: tuple[str, ...] = ()
     """The fields of `Options` that it reads."""
     takes_ratio: bool = False
@@ -107,7 +108,7 @@ def partition(
     )
     _refuse_unread(chosen, options)
     ratios = () if ratio is None else (ratio,)
-    (family,) = Planner(network, backend).families(chosen, int(num_subnetworks), ratios, options)
+    (family,) = chosen.run(Planner(network, backend), int(num_subnetworks), ratios, options)
     return Partition(family.user_labels, family.ap_labels[0], ratio=ratio, method=chosen.name)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._machine import require_memory
-from .._network.positions import squared_distances
+from .._model.positions import squared_distances
 
 _BLOCK_ROWS = 16
 

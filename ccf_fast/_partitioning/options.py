@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import check_choice, check_layout, check_number, check_seed
 from .._errors import InputError
-from .._system import System, check_system
+from .._model.system import System, check_system
 
 CLUSTERING_NAMES = ("hierarchical", "kmeans", "spectral")
 METRIC_NAMES = ("cosine", "correlation")

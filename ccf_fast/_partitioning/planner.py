@@ -1,20 +1,15 @@
 """One layout's partitions, sharing the work that methods have in common."""
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._errors import InputError
 from .._kernels import UnusableValuesError, load_kernels
-from .._network import Network
+from .._model import Network
 from .hierarchy import cut, dendrogram
-from .labels import Family
-from .options import Options
-
-if TYPE_CHECKING:
-    from .methods import Method
 
 _Value = TypeVar("_Value")
 
@@ -26,12 +21,6 @@ class Planner:
         self.network = network
         self.kernels = load_kernels(backend)
         self._kept: dict[Hashable, Any] = {}
-
-    def families(
-        self, method: "Method", num_subnetworks: int, ratios: Sequence[float], options: Options
-    ) -> list[Family]:
-        """A method's partitions: a row for each checked ratio, or one row if it takes none."""
-        return method.run(self, num_subnetworks, ratios, options)
 
     def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """`compute()`, or what it gave the last time for this key."""

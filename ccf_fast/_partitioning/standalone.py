@@ -10,8 +10,8 @@ from .._checks import label_array, real_array, require_finite
 from .._errors import InputError
 from .._kernels import UnusableValuesError, load_kernels
 from .._machine import require_memory
-from .._network.gains import checked_gains
-from .labels import require_small_labels
+from .._model.gains import checked_gains
+from .._model.partition import require_small_labels
 from .ratios import check_ratio, quotas
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .labels import Family
+from .._model.partition import Family
 from .options import Options
 from .planner import Planner
 from .ratios import quotas

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
-from .._network import Network
-from .._partitioning.labels import Partition, require_fit, require_network
+from .._model import Network
+from .._model.partition import Partition, require_fit, require_network
 from .style import COLOURS, new_figure, paper_style, plain_text
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def _counts(partition: Partition) -> str:
 def _draw_map(
     ax: "Axes | None", users: FloatArray, aps: FloatArray, partition: Partition
 ) -> "Axes":
-    from .._files.projection import find_strays
+    from .._readers.projection import find_strays
     from .regions import Regions
 
     points = np.vstack([users, aps])

@@ -19,8 +19,8 @@ from typing import BinaryIO
 import numpy as np
 
 from .._arrays import BoolArray, FloatArray
+from .._disk import PathLike, check_writable
 from .._errors import CcfWarning, InputError
-from .._files.atomic import PathLike, check_writable
 from .design import Design, Value, same_value, show_values
 
 FILE_NAME = "checkpoint.ccf"

@@ -11,8 +11,8 @@ import numpy as np
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError
 from .._evaluation import POWER_NAMES
+from .._model.system import System, check_system
 from .._partitioning import Method, Options, check_request, find_method
-from .._system import System, check_system
 from .design import LEADING_COLUMNS, MAX_POINTS, METHOD_OPTIONS, Value, as_list
 from .fingerprint import code_fingerprint
 from .simulate import Run, Scoring

@@ -7,7 +7,6 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +16,10 @@ import numpy as np
 from .._arrays import FloatArray, IntArray
 from .._errors import InputError
 from .._evaluation import Channel, Rated, evaluate_family, score
-from .._kernels import FamilyLinks, Links
-from .._network import Network
+from .._model import Network
+from .._model.system import System
 from .._partitioning import Method, Options, Planner
-from .._system import System
+from .._stopping import check_stop, stopped_by
 from .._version import __version__
 from .design import MEASURES
 from .sources import Source
@@ -81,25 +80,6 @@ class Job:
         return dataclasses.replace(self, cases=cases)
 
 
-class _StoppableChannel(Channel):
-    """Looks at a flag before each kernel call: many draws or power control can take minutes."""
-
-    stop: threading.Event | None = None
-
-    def links(self, *arguments: Any, **keywords: Any) -> Links:
-        _check(self.stop)
-        return super().links(*arguments, **keywords)
-
-    def family_links(self, *arguments: Any, **keywords: Any) -> FamilyLinks:
-        _check(self.stop)
-        return super().family_links(*arguments, **keywords)
-
-
-def _check(stop: threading.Event | None) -> None:
-    if stop is not None and stop.is_set():
-        raise CancelledError
-
-
 def simulate(
     job: Job, layouts: Sequence[int], stop: threading.Event | None
 ) -> tuple[FloatArray, float]:
@@ -113,7 +93,7 @@ def simulate(
             f"{job.version}; install the same version everywhere."
         )
     rows = np.empty((len(layouts), job.row_size))
-    with single_threaded_libraries():
+    with single_threaded_libraries(), stopped_by(stop):
         started = time.perf_counter()
         for source, runs in job.cases:
             points = sum(len(scoring.points) for run in runs for scoring in run.scorings)
@@ -121,7 +101,7 @@ def simulate(
             size = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_LAYOUTS)
             for first in range(0, len(layouts), size):
                 block = slice(first, first + size)
-                _fill_rows(job, source, runs, layouts[block], rows[block], stop)
+                _fill_rows(job, source, runs, layouts[block], rows[block])
         return rows, time.perf_counter() - started
 
 
@@ -148,16 +128,15 @@ def _fill_rows(
     runs: list[Run],
     layouts: Sequence[int],
     rows: FloatArray,
-    stop: threading.Event | None,
 ) -> None:
     """Write the points of one source, for a block of layouts."""
     scorings = [scoring for run in runs for scoring in run.scorings]
     rated: list[list[Rated]] = [[] for _ in scorings]
     networks = source.networks(job.seed, layouts)
     for layout in layouts:
-        _check(stop)
+        check_stop()
         try:
-            found = _rate_layout(job, next(networks), runs, layout, stop)
+            found = _rate_layout(job, next(networks), runs, layout)
             for pieces, more in zip(rated, found, strict=True):
                 pieces.extend(more)
         except Exception as error:
@@ -175,12 +154,10 @@ def _fill_rows(
             rows[:, places] = scores.rates.reshape(len(layouts), *places.shape)
 
 
-def _rate_layout(
-    job: Job, network: Network, runs: list[Run], layout: int, stop: threading.Event | None
-) -> Iterator[list[Rated]]:
+def _rate_layout(job: Job, network: Network, runs: list[Run], layout: int) -> Iterator[list[Rated]]:
     """The rates of each scoring of each run."""
     planner = Planner(network, job.backend)
-    channel = _StoppableChannel(
+    channel = Channel(
         network,
         draws=job.draws,
         seed=job.seed,
@@ -189,12 +166,11 @@ def _rate_layout(
         backend=job.backend,
         workers=job.threads_per_layout,
     )
-    channel.stop = stop
     for run in runs:
         options = run.options
         if "layout" in run.method.options:
             options = dataclasses.replace(options, layout=layout)
-        families = planner.families(run.method, run.num_subnetworks, run.ratios, options)
+        families = run.method.run(planner, run.num_subnetworks, run.ratios, options)
         for scoring in run.scorings:
             rule = scoring.system, scoring.power, scoring.rate_floor
             yield [piece for each in families for piece in evaluate_family(channel, each, *rule)]

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from .._arrays import FloatArray, IntArray
 from .._checks import check_count
 from .._errors import InputError
-from .._network import Network
-from .._network.gains import checked_gains
-from .._network.network import adopt_network
-from .._network.positions import checked_positions
-from .._network.propagation import PROPAGATION_KEYWORDS, check_propagation
-from .._network.scenario import SCENARIO_KEYWORDS, Scenario, check_scenario
-from .._network.streams import Stream, layout_generator
+from .._model import Network
+from .._model.gains import checked_gains
+from .._model.network import adopt_network
+from .._model.positions import checked_positions
+from .._model.propagation import PROPAGATION_KEYWORDS, check_propagation
+from .._model.scenario import SCENARIO_KEYWORDS, Scenario, check_scenario
+from .._model.streams import Stream, layout_generator
 from .design import Value
 
 Gains: TypeAlias = ArrayLike | Network | Sequence[Network]

@@ -6,7 +6,7 @@ import pytest
 
 import ccf_fast as ccf
 from ccf_fast._evaluation import Channel, evaluate_family, score
-from ccf_fast._partitioning import Family
+from ccf_fast._model.partition import Family
 
 NETWORK = ccf.random_network(12, 30, seed=1)
 PLAN = ccf.Partition([0, 1, 2] * 4, [0, 1, 2, 0, -1] * 6)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import ccf_fast as ccf
 from ccf_fast._cli import main
-from ccf_fast._files.positions import read_sites
+from ccf_fast._readers.positions import read_sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccf_fast.CcfWarning")
 

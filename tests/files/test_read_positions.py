@@ -9,7 +9,7 @@ from scipy.io import savemat
 from scipy.spatial.distance import pdist
 
 import ccf_fast as ccf
-from ccf_fast._files.positions import read_sites
+from ccf_fast._readers.positions import read_sites
 
 pytestmark = pytest.mark.filterwarnings("error::ccf_fast.CcfWarning")
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.io import loadmat
 
 from ccf_fast import InputError
-from ccf_fast._files.atomic import check_writable, write_file, write_files
-from ccf_fast._files.tables_out import csv_text, json_text, mat_bytes
+from ccf_fast._disk import check_writable, write_file, write_files
+from ccf_fast._writers.tables import csv_text, json_text, mat_bytes
 
 
 def contents(folder):

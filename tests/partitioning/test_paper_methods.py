@@ -244,7 +244,7 @@ def test_a_shared_planner_gives_each_method_what_it_gets_alone():
     for count, variant in itertools.product((5, 2), VARIANTS[1:]):
         options = dict(variant, seed=7)
         method = find_method(options.pop("method"))
-        (family,) = planner.families(method, count, (), Options(**options))
+        (family,) = method.run(planner, count, (), Options(**options))
         alone = ccf.partition(network, count, seed=7, **variant)
         assert ccf.Partition(family.user_labels, family.ap_labels[0]) == alone
 

@@ -73,7 +73,7 @@ def test_more_layouts_extend_a_folder_and_other_parameters_leave_it_alone(run, t
 
 def test_a_table_too_long_for_a_spreadsheet_is_skipped_aloud(run, tmp_path, monkeypatch):
     run(STUDY)
-    monkeypatch.setattr("ccf_fast._sweeps.folder._SPREADSHEET_ROWS", 15)
+    monkeypatch.setattr("ccf_fast._study.folder._SPREADSHEET_ROWS", 15)
     status, _, err = run(STUDY, "--layouts", "4")
     assert (status, "trials.csv was not written" in err) == (0, True)
     assert not (tmp_path / "out" / "trials.csv").exists()

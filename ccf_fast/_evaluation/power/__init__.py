@@ -7,7 +7,7 @@ subnetwork within the P L_m that it radiates at equal power.
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
-from ..._system import System
+from ..._model.system import System
 from .. import measures
 from ..channel import Channel
 from .backoff import best_scale

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._model.partition import Family
 from ..centric import numbered_family
-from ..labels import Family
 from ..matched import matched, matched_labels, matched_ratio, own_aps
 from ..options import Options
 from ..planner import Planner

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import FloatArray, IntArray
 from ..._kernels import count_aps
-from ..labels import Family
+from ..._model.partition import Family
 
 if TYPE_CHECKING:
     from .judge import Judge

@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._evaluation import Channel, measures
 from ..._kernels import BATCH_DRAWS
-from ..labels import Family
+from ..._model.partition import Family
 from ..options import Options
 from ..planner import Planner
 

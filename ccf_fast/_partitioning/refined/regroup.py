@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import FloatArray, IntArray
 from ..._machine import require_memory
-from ..._network.streams import Stream, layout_generator
+from ..._model.streams import Stream, layout_generator
 from ..options import Options
 
 _CHAINS = 32

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import InputError
+from ._errors import InputError
 
 PathLike = str | os.PathLike[str]
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from .._arrays import IntArray
 from .._machine import require_memory
-from .design import COUNTS, LEADING_COLUMNS, Design, Value
-from .results import Results, mean_and_stderr
+from .._sweeps.design import COUNTS, LEADING_COLUMNS, Design, Value
+from .._sweeps.results import Results, mean_and_stderr
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,22 +10,22 @@ from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
 from .._checks import check_choice, check_seed, suggest
+from .._disk import PathLike
 from .._errors import CcfWarning, InputError
 from .._evaluation.channel import PRECISION_NAMES
 from .._evaluation.fading import check_draws
-from .._files.atomic import PathLike
 from .._kernels import load_kernels
 from .._machine import check_workers, require_memory
-from .._network.keywords import check_flag
-from .._system import System
-from .checkpoint import Checkpoint
-from .design import Design
-from .dispatch import AnyExecutor, check_executor, run_layouts
-from .grid import PARAMETERS, Grid
-from .progress import check_progress, progress_bar
-from .results import Results
-from .simulate import Job
-from .sources import Deployment, Gains
+from .._model.keywords import check_flag
+from .._model.system import System
+from .._sweeps.checkpoint import Checkpoint
+from .._sweeps.design import Design
+from .._sweeps.dispatch import AnyExecutor, check_executor, run_layouts
+from .._sweeps.grid import PARAMETERS, Grid
+from .._sweeps.progress import check_progress, progress_bar
+from .._sweeps.results import Results
+from .._sweeps.simulate import Job
+from .._sweeps.sources import Deployment, Gains
 from .study import Study
 
 _T = TypeVar("_T")

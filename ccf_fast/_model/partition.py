@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import IntArray, read_only
 from .._checks import label_array
 from .._errors import InputError
-from .._network import Network
+from .network import Network
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

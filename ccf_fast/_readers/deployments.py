@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import FloatArray, IntArray
 from .._checks import check_count, check_seed
 from .._errors import InputError
-from .._network import Network, random_network
+from .._model import Network, random_network
 from .gains import GainFile
 from .labels import Labels
 from .points import Points

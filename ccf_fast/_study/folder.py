@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from .._errors import CcfWarning, InputError
 from .._plots.style import figure_bytes, new_figure, paper_style
+from .._sweeps.results import Results
 from . import storage
 from .curves import FIGURE_SIZE_IN, default_x, draw_cdf, draw_curves
-from .results import Results
 
 FILE_NAMES = (
     "summary.csv",

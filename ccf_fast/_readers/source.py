@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import BinaryIO, Literal
 
 from .._checks import suggest
+from .._disk import PathLike
 from .._errors import CcfWarning, InputError
 from .._machine import require_memory
-from .atomic import PathLike
 
 MAX_TEXT_BYTES = 2**29
 MAX_FILE_BYTES = 2**33

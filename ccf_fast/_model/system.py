@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from ._checks import check_number, check_positive
-from ._errors import InputError
+from .._checks import check_number, check_positive
+from .._errors import InputError
 
 _PAPER_NOISE_DBM = -104.0
 _THERMAL_NOISE_DBM_PER_HZ = -174.0

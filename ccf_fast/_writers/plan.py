@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import FloatArray
+from .._disk import check_writable, write_files
 from .._errors import InputError
 from .._evaluation import Evaluation
-from .._partitioning import Partition
+from .._model import Partition
+from .._readers.deployments import Deployment
+from .._readers.labels import Labels
+from .._readers.points import DEGREES, METRES_PER_UNIT, Points
+from .._readers.projection import normalised
 from .._version import __version__
-from .atomic import check_writable, write_files
-from .deployments import Deployment
-from .labels import Labels
-from .points import DEGREES, METRES_PER_UNIT, Points
-from .projection import normalised
-from .tables_out import csv_text, json_text, mat_bytes
+from .tables import csv_text, json_text, mat_bytes
 
 FILE_NAMES = ("users.csv", "aps.csv", "summary.json", "plan.mat", "plan.geojson", "map.png")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import BoolArray, FloatArray
-from .._network.positions import LENGTH_LIMIT_M
+from .._model.positions import LENGTH_LIMIT_M
 from .points import DEGREES, METRES_PER_UNIT, Points, fit_degrees
 from .source import listing, option, quoted
 

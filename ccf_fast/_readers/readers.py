@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from .._network import Network
+from .._model import Network
 
 _Path = str | PathLike[str]
 _Columns = str | Sequence[str | int] | Mapping[str, str | int]

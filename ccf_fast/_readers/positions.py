@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_choice
+from .._disk import PathLike
 from .arrays import read_array
-from .atomic import PathLike
 from .geojson import geojson_points
 from .labels import Labels
 from .matlab import Variable

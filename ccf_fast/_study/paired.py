@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import IntArray
 from .._errors import InputError
-from .design import Design
-from .results import Results, interval_factor, mean_and_stderr
+from .._sweeps.design import Design
+from .._sweeps.results import Results, interval_factor, mean_and_stderr
 from .tables import as_column, frame, identifying_columns
 
 if TYPE_CHECKING:

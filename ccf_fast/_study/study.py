@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._checks import check_choice
-from .._files.atomic import PathLike, write_file
+from .._disk import PathLike, write_file
+from .._sweeps.results import Results
 from . import storage, tables
-from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

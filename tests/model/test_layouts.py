@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from ccf_fast import InputError, Network, random_network
-from ccf_fast._network.scenario import check_scenario
+from ccf_fast._model.scenario import check_scenario
 
 TRAPEZIUM = np.array([[0, 0], [300, 0], [100, 100], [0, 100], [50, 50]]) + 5000.0
 

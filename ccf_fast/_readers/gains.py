@@ -9,10 +9,10 @@ import numpy as np
 
 from .._arrays import BoolArray, FloatArray
 from .._checks import check_choice, check_count, check_number
+from .._disk import PathLike
 from .._errors import InputError
-from .._network.gains import GAIN_LIMIT_DB
+from .._model.gains import GAIN_LIMIT_DB
 from .arrays import read_array
-from .atomic import PathLike
 from .gain_tables import common_stem, gain_columns, pick_columns, split_gain_header
 from .labels import Labels, as_labels, words
 from .matlab import Variable

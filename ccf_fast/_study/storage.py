@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import FloatArray
+from .._disk import PathLike
 from .._errors import InputError
-from .._files.atomic import PathLike
-from .._files.tables_out import csv_text, mat_bytes
 from .._machine import require_memory
+from .._sweeps.design import MEASURES, Design
+from .._sweeps.results import Results
+from .._writers.tables import csv_text, mat_bytes
 from . import tables
-from .design import MEASURES, Design
-from .results import Results
 
 if TYPE_CHECKING:
     from pandas import Series

@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice
 from .._plots.style import paper_style, plain_text, series_style
-from .design import Design, Value
-from .results import Results, interval_factor, mean_and_stderr
+from .._sweeps.design import Design, Value
+from .._sweeps.results import Results, interval_factor, mean_and_stderr
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

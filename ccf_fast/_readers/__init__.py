@@ -1,0 +1,1 @@
+"""Reading the positions and gains in users' files."""
