@@ -1,4 +1,4 @@
-"""Results as CSV, JSON and MATLAB files, in memory; `atomic` puts them on the disk."""
+"""Results as CSV, JSON and MATLAB files, in memory; `_disk` puts them on the disk."""
 
 import csv
 import io
@@ -23,12 +23,15 @@ _UINT16_ROW = re.compile(
 _AS_UTF16_TEXT = b"\\1\x04\\2\x11"
 
 
-def csv_text(columns: Mapping[str, ArrayLike]) -> str:
+def csv_text(columns: Mapping[str, ArrayLike], bom: bool = False) -> str:
     """Columns of one length as CSV. Floats keep every digit; NaN and None are empty cells.
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. `bom` puts a
+    byte-order mark first, without which Excel does not take the file for UTF-8.
     """
     buffer = io.StringIO()
+    if bom:
+        buffer.write("\ufeff")
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_csv_cell, columns))
     cells = [map(_csv_cell, _plain(column)) for column in columns.values()]
