@@ -4,8 +4,9 @@ import numpy as np
 
 from .._arrays import ComplexArray, FloatArray, IntArray, read_only
 from . import accuracy, chains
+from .combining import Scheme
 from .counting import count_aps
-from .interface import Draws, FamilyLinks, Links, UnusableValuesError
+from .interface import Combiners, Draws, FamilyLinks, Links, UnusableValuesError
 from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
 from .workspace import aligned_empty, generator_key, require_done, round_up, vector_workspace
 
@@ -91,6 +92,9 @@ class CompiledKernels:
     ) -> FamilyLinks:
         family = chains.Rows(self.routines, amplitudes, user_labels, ap_labels, draws, single)
         return family.links(from_first)
+
+    def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
+        raise NotImplementedError("Only the reference backend has the standard model so far.")
 
 
 def _check(status: int) -> None:

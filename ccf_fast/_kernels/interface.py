@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from .._arrays import ComplexArray, FloatArray, IntArray
+from .combining import ApMoments, Reception, Scheme, View
 
 BATCH_DRAWS = 16
 """Runs of draws start at a multiple of this, which is the widest vector of any backend."""
@@ -28,6 +29,8 @@ class Draws(NamedTuple):
     supplied: ComplexArray | None = None
     total: int = 0
     """The draws of the mean that this run is part of, if it is part of a longer one."""
+    pilot_noise: ComplexArray | None = None
+    """For `Combiners`: the user's own, `[count, pilots, APs, N]`, in place of the generator's."""
 
 
 class Links(NamedTuple):
@@ -61,8 +64,30 @@ class FamilyLinks(NamedTuple):
     """`[rows, users]`: L_m / K_m."""
 
 
+class Combiners(Protocol):
+    """One scheme, ready for any runs of draws. Threads may share it.
+
+    A run starts at a multiple of `BATCH_DRAWS`, and may have any size. Every method meets the
+    same combiners in the same draw. Only `Reception.gain` and `disturbance` grow with the run.
+    """
+
+    def energies(self, draws: Draws) -> FloatArray:
+        """`[users, APs]`: the mean of ‖v_lk‖². It is the cheap first pass of a downlink."""
+
+    def receive(
+        self, draws: Draws, view: View, power: FloatArray, weights: ComplexArray | None = None
+    ) -> Reception:
+        """Send with `power` `[users]`, where u_k stacks `weights[k, l] * v_lk`.
+
+        The weights are `[users, APs]`, real or complex, and all ones if left out.
+        """
+
+    def ap_moments(self, draws: Draws) -> ApMoments:
+        """What the fusion of a local precoder's estimates needs."""
+
+
 class Kernels(Protocol):
-    """The four hot kernels and the fading generator."""
+    """The hot kernels and the fading generator."""
 
     @property
     def name(self) -> str:
@@ -109,3 +134,6 @@ class Kernels(Protocol):
         It is quickest where each row differs in few APs from the row before, or, with
         `from_first`, from the first row.
         """
+
+    def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
+        """Prepare a scheme of the standard model. `single` allows float32 where it is accurate."""

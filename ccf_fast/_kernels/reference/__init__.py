@@ -1,6 +1,7 @@
 """The slow reference: the paper line by line. It shares no code with the fast kernels."""
 
 from ..interface import Kernels
+from .combining import ReferenceCombiners
 from .cosine import cosine_distances
 from .fading import draw_fading
 from .linkage import average_linkage
@@ -16,6 +17,7 @@ class _Reference:
     draw_fading = staticmethod(draw_fading)
     zero_forcing = staticmethod(zero_forcing)
     zero_forcing_family = staticmethod(zero_forcing_family)
+    combiners = staticmethod(ReferenceCombiners)
 
 
 def load() -> tuple[Kernels, str]:
