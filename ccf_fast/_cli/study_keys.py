@@ -8,7 +8,10 @@ from .._errors import InputError
 from .._readers.source import quoted
 from .._sweeps.grid import PARAMETERS
 
-_SETTINGS = ("layouts", "draws", "seed", "user_rates", "precision", "backend", "workers")
+_SETTINGS = (
+    *("layouts", "stderr", "draws", "seed", "user_rates"),
+    *("precision", "backend", "workers", "progress"),
+)
 FILE_TABLES = ("aps", "users", "gains")
 KEYS = (*PARAMETERS, *_SETTINGS, *FILE_TABLES, "system", "format_version")
 # What people call the keys whose spelling is no guide.

@@ -33,7 +33,15 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     layouts: Annotated[
-        int | None, typer.Option(metavar="N", help="Layouts, in place of the file's number.")
+        int | None, typer.Option(metavar="N", help="Layouts; with a stderr, the most to run.")
+    ] = None,
+    stderr: Annotated[
+        float | None,
+        typer.Option(metavar="ERROR", help="Stop at this standard error of the efficiency."),
+    ] = None,
+    progress: Annotated[
+        bool | None,
+        typer.Option("--progress/--no-progress", help="Report progress, also into a log."),
     ] = None,
     workers: Workers = None,
     backend: Backend = None,
@@ -42,7 +50,13 @@ def sweep(
     """Run a grid of parameters on many layouts. The same command resumes a broken run."""
     check_writable(out, FILE_NAMES)
     keywords = read_study_file(study_file)
-    flags = {"layouts": layouts, "workers": workers, "backend": backend}
+    flags = {
+        "layouts": layouts,
+        "stderr": stderr,
+        "progress": progress,
+        "workers": workers,
+        "backend": backend,
+    }
     keywords |= {name: value for name, value in flags.items() if value is not None}
     with resumable():
         with _dask_client(scheduler) as client:

@@ -6,27 +6,28 @@ disk or a damaged block costs the records that it touches and no others.
 
 import errno
 import os
-import struct
 import sys
 import time
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import BoolArray, FloatArray
+from .._arrays import FloatArray
 from .._disk import PathLike, check_writable
 from .._errors import CcfWarning, InputError
 from .design import Design, Value, same_value, show_values
+from .ledger import Ledger
 
 FILE_NAME = "checkpoint.ccf"
 _MAGIC = b"ccf-fast checkpoint "
 _FIRST_LINE = _MAGIC + b"1\n"
-_WORD = struct.Struct("<I")
+_READ_BYTES = 8 * 2**20
 # A write survives the death of the process at once; this bounds what a power cut takes.
 _SYNC_INTERVAL_S = 5.0
 _MAX_CHANGES_SHOWN = 4
@@ -40,7 +41,10 @@ class Checkpoint:
             raise InputError(f"checkpoint is {path!r}; give the path of a file.")
         self._path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
         self._design = design
-        self._record_bytes = 8 * design.row_size + 2 * _WORD.size
+        self._record = np.dtype(
+            [("layout", "<u4"), ("row", "<f8", (design.row_size,)), ("crc", "<u4")]
+        )
+        self._unsynced = False
         self._synced_at = time.monotonic()
         check_writable(self._path.parent, [self._path.name])
         with self._explained():
@@ -48,51 +52,60 @@ class Checkpoint:
             self._file = self._path.open("a+b", buffering=0)
 
     def close(self) -> None:
-        self._file.close()
+        """A failure is only a warning, since the sweep still has its results to return."""
+        try:
+            with self._file:  # A network file system may report a full quota only at this point.
+                if self._unsynced:
+                    os.fsync(self._file.fileno())
+        except OSError as error:
+            warnings.warn(
+                f"The end of the checkpoint {self._path} may not have been saved: "
+                f"{str(error.strerror).lower()}. Save the study to another disk; "
+                "a sweep that resumes from this file computes whatever is missing.",
+                CcfWarning,
+                stacklevel=2,
+            )
 
-    def restore(self, rows: FloatArray) -> BoolArray:
-        """Fill in the saved rows of `[layouts, row_size]`, and say which those are."""
-        done = np.zeros(len(rows), dtype=np.bool_)
+    def restore(self, ledger: Ledger) -> None:
+        """Put the saved layouts into the ledger."""
+        size = self._record.itemsize
         with self._explained(), open(self._file.fileno(), "rb", closefd=False) as reader:
             self._lock()
             reader.seek(0)
-            damaged = 0
+            damaged = torn = 0
             if self._read_header(reader):
-                while len(record := reader.read(self._record_bytes)) == self._record_bytes:
-                    layout = _WORD.unpack_from(record)[0]
-                    if _sealed(record[: -_WORD.size]) != record:
-                        damaged += 1
-                    elif layout < len(rows):
-                        rows[layout] = np.frombuffer(record, "<f8", rows.shape[1], _WORD.size)
-                        done[layout] = True
-                damaged += bool(record)
-                self._file.truncate(reader.tell() - len(record))
+                while block := reader.read(max(1, _READ_BYTES // size) * size):
+                    count, torn = divmod(len(block), size)
+                    records = np.frombuffer(block, self._record, count)
+                    whole = records[_checksums(records) == records["crc"]]
+                    damaged += count - len(whole) + torn
+                    ledger.put(whole["layout"].astype(np.int64), whole["row"])
+                if torn:
+                    self._file.truncate(reader.tell() - torn)
             else:
                 damaged = reader.tell()
                 self._file.truncate(0)
                 self._write(_FIRST_LINE + self._design.to_json().encode() + b"\n")
-        if damaged and not done.all():
+        if damaged and ledger.waiting:
             warnings.warn(
-                f"The checkpoint {self._path} was cut short or damaged. Its {done.sum():,} whole "
-                "layouts are kept, and the others will be computed again.",
+                f"The checkpoint {self._path} was cut short or damaged. Its {ledger.num_done:,} "
+                "whole layouts are kept, and the others will be computed again.",
                 CcfWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
-        return done
 
-    def append(self, layouts: Sequence[int], rows: FloatArray) -> None:
-        pairs = zip(layouts, rows.astype("<f8", copy=False), strict=True)
+    def append(self, layouts: range, rows: FloatArray) -> None:
+        records = np.empty(len(layouts), self._record)
+        records["layout"], records["row"] = np.arange(layouts.start, layouts.stop), rows
+        records["crc"] = _checksums(records)
         with self._explained():
-            self._write(b"".join(_sealed(_WORD.pack(n) + row.tobytes()) for n, row in pairs))
-        if time.monotonic() - self._synced_at > _SYNC_INTERVAL_S:
-            self.sync()
-
-    def sync(self) -> None:
-        with self._explained():
-            os.fsync(self._file.fileno())
-        self._synced_at = time.monotonic()
+            self._write(records.tobytes())
+            if time.monotonic() - self._synced_at > _SYNC_INTERVAL_S:
+                os.fsync(self._file.fileno())
+                self._synced_at, self._unsynced = time.monotonic(), False
 
     def _write(self, content: bytes) -> None:
+        self._unsynced = True
         left = memoryview(content)
         while left:
             left = left[self._file.write(left) :]
@@ -154,8 +167,10 @@ class Checkpoint:
             ) from error
 
 
-def _sealed(body: bytes) -> bytes:
-    return body + _WORD.pack(zlib.crc32(body))
+def _checksums(records: NDArray[np.void]) -> NDArray[np.uint32]:
+    """The CRC-32 of each record up to its last field, with no loop in Python."""
+    bodies = records.view([("body", f"V{records.itemsize - 4}"), ("crc", "<u4")])["body"]
+    return np.fromiter(map(zlib.crc32, bodies.tolist()), np.uint32, len(records))
 
 
 def _changes(stored: Design, wanted: Design) -> list[str]:

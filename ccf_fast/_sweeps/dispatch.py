@@ -1,6 +1,7 @@
 """Handing chunks of layouts to threads, an executor or Dask, and gathering their rows."""
 
 import concurrent.futures as futures
+import math
 import pickle
 import sys
 import threading
@@ -9,8 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .._arrays import FloatArray, IntArray
+from .._arrays import FloatArray
 from .._errors import InputError
+from .ledger import Ledger
 from .simulate import Job, simulate, single_threaded_libraries
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ AnyExecutor: TypeAlias = "futures.Executor | Client"
 
 # Long enough to hide the cost of a hand-over, short enough that a kill loses little.
 _CHUNK_S = 0.2
+_LAST_CHUNK_SHARE = 0.05
 _CHUNK_BYTES = 8 * 2**20
 # An executor does not say how many workers it has. Queued chunks cost next to nothing.
 _ASSUMED_WORKERS = 32
@@ -47,36 +50,33 @@ def check_executor(executor: object, job: Job) -> None:
 
 def run_layouts(
     job: Job,
-    layouts: IntArray,
+    ledger: Ledger,
     executor: "AnyExecutor | None",
     workers: int | None,
-    deliver: Callable[[list[int], FloatArray], None],
-    advance: Callable[[int], object],
+    deliver: Callable[[range, FloatArray], None],
+    tick: Callable[[], None],
 ) -> None:
-    """Compute the layouts, and call `deliver` on this thread with each finished chunk.
+    """Compute what the ledger asks for, and call `deliver` on this thread with each chunk.
 
-    `advance` is told the number of layouts that each short wait brought, even if it is none.
+    `tick` is called after each short wait, even one that brought nothing.
     """
-    pending: dict[futures.Future[tuple[FloatArray, float]], list[int]] = {}
+    pending: dict[futures.Future[tuple[FloatArray, float]], range] = {}
     largest = max(1, _CHUNK_BYTES // (8 * job.row_size))
-    size, position = 1, 0
+    size = 1.0
     with single_threaded_libraries(), _opened(executor, workers) as (pool, stop):
         try:
-            while position < len(layouts) or pending:
-                window = 2 * (workers or _count_workers(executor))
-                while position < len(layouts) and len(pending) < window:
-                    # Chunks shrink towards the end, so that the workers finish together.
-                    count = max(1, min(size, (len(layouts) - position) // window))
-                    chunk = layouts[position : position + count].tolist()
+            while ledger.waiting or pending:
+                busy = workers or _count_workers(executor)
+                while ledger.waiting and len(pending) < 2 * busy:
+                    chunk = ledger.take(min(largest, _chunk_size(size, ledger.waiting, busy)))
                     pending[pool.submit(simulate, job.only(chunk), chunk, stop)] = chunk
-                    position += count
                 finished = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
-                advance(sum(len(pending[future]) for future in finished))
                 # Failures last, so that what has been computed is saved first.
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
                     rows, seconds = future.result()
                     deliver(pending.pop(future), rows)
-                    size = min(largest, int(_CHUNK_S * len(rows) / max(seconds, 1e-6)))
+                    size = _CHUNK_S * len(rows) / max(seconds, 1e-6)
+                tick()
         except Exception as error:
             if _has_broken(executor, error):
                 raise InputError(
@@ -88,6 +88,12 @@ def run_layouts(
         finally:
             for future in pending:
                 future.cancel()
+
+
+def _chunk_size(full_size: float, waiting: int, workers: int) -> int:
+    """Chunks shrink towards the end, down to a floor, so that the workers finish together."""
+    least = min(_LAST_CHUNK_SHARE * full_size, math.ceil(waiting / workers))
+    return int(max(1, least, min(full_size, waiting / (2 * workers))))
 
 
 def threads_ended(within_s: float) -> bool:

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .design import Design, as_list, same_value, show_values
 
 # Each is a measure per hertz, times the bandwidth.
-_PER_SECOND = {
+PER_SECOND = {
     "energy_efficiency_mbit_per_j": "energy_efficiency",
     "sum_rate_mbps": "sum_rate",
     "min_rate_mbps": "min_rate",
@@ -38,13 +38,13 @@ class Results:
         return np.array(self.design.points["bandwidth_hz"], dtype=np.float64) / 1e6
 
     def measure_names(self) -> list[str]:
-        return [*self.measures, *(_PER_SECOND if self.has_bandwidth else ())]
+        return [*self.measures, *(PER_SECOND if self.has_bandwidth else ())]
 
     def measure(self, name: str) -> FloatArray:
         """A new `[points, layouts]` array. In this order a mean does not depend on other points."""
         check_choice("measure", name, self.measure_names())
-        values = np.array(self.measures[_PER_SECOND.get(name, name)].T, order="C")
-        if name in _PER_SECOND:
+        values = np.array(self.measures[PER_SECOND.get(name, name)].T, order="C")
+        if name in PER_SECOND:
             values *= self.bandwidths_mhz()[:, None]
         return values
 

@@ -35,6 +35,11 @@ class Source:
     has_positions: bool
     settings: dict[str, Value]
 
+    @property
+    def num_distinct(self) -> int | None:
+        """How many different networks it has, or None if it draws new ones without end."""
+        return None
+
     def networks(self, seed: int, layouts: Sequence[int]) -> Iterator[Network]:
         """One at a time. Each depends only on the seed and its own number."""
         return (self.network(seed, layout) for layout in layouts)
@@ -66,6 +71,11 @@ class _Positions(Source):
     aps: FloatArray
     options: dict[str, Any]
 
+    @property
+    def num_distinct(self) -> int | None:
+        drawn = self.num_users < len(self.users) or self.settings.get("shadowing_db")
+        return None if drawn else 1
+
     def network(self, seed: int, layout: int) -> Network:
         users = self.users[self._chosen_users(len(self.users), seed, layout)]
         return Network.from_positions(users, self.aps, seed=seed, layout=layout, **self.options)
@@ -75,6 +85,11 @@ class _Positions(Source):
 class _Stack(Source):
     by_layout: Mapping[int, Network]
     depth: int
+
+    @property
+    def num_distinct(self) -> int | None:
+        sampled = self.num_users < next(iter(self.by_layout.values())).num_users
+        return None if sampled and self.depth == 1 else self.depth
 
     def network(self, seed: int, layout: int) -> Network:
         whole = self.by_layout[layout % self.depth]
