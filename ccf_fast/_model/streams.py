@@ -12,6 +12,9 @@ class Stream(enum.IntEnum):
     APS = 1
     SHADOWING = 2
     CLUSTERING = 3
+    OWN_METHOD = 4
+    WALK = 5
+    WALK_SHADOWING = 6
 
 
 def layout_generator(seed: int, layout: int, stream: Stream) -> np.random.Generator:
