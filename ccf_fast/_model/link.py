@@ -159,7 +159,7 @@ def check_link(link: object) -> Link:
 
 
 def vary_link(base: Link, changes: Mapping[str, Any]) -> Link:
-    """One link of a grid. A `coherence` or `fusion` that it does not read is checked and dropped."""
+    """One link of a grid. A `coherence` or `fusion` that it does not read is left out."""
     fields = _checked_fields(vars(base) | dict(changes))
     if fields["pilots"] is None:
         fields["coherence"] = _DEFAULT_COHERENCE
