@@ -3,7 +3,7 @@
 from . import _moved, theory
 from ._errors import CcfWarning, InputError
 from ._evaluation import Evaluation, draw_fading, evaluate
-from ._model import Network, Partition, System, random_network
+from ._model import Association, Link, Network, Partition, System, associate, random_network
 from ._partitioning import average_linkage, cosine_distances, partition, select_aps
 from ._plots.maps import plot_map
 from ._readers.readers import read_gains, read_positions
@@ -12,15 +12,18 @@ from ._verify import Verification, verify
 from ._version import __version__
 
 __all__ = [
+    "Association",
     "CcfWarning",
     "Evaluation",
     "InputError",
+    "Link",
     "Network",
     "Partition",
     "Study",
     "System",
     "Verification",
     "__version__",
+    "associate",
     "average_linkage",
     "cosine_distances",
     "draw_fading",

@@ -11,6 +11,7 @@ from .._checks import check_layout, check_seed, shaped_array
 from .._errors import InputError
 from .._machine import require_memory
 from .gains import checked_gains
+from .geometry import FLAT, Geometry
 from .keywords import check_flag, check_length, refuse_unknown
 from .placement import require_one_period
 from .positions import checked_positions
@@ -36,13 +37,21 @@ class Network:
         array([[ -80.,  -95., -105.]])
     """
 
-    __slots__ = ("ap_names", "ap_positions", "gains_db", "user_names", "user_positions")
+    __slots__ = (
+        "_geometry",
+        "ap_names",
+        "ap_positions",
+        "gains_db",
+        "user_names",
+        "user_positions",
+    )
 
     gains_db: FloatArray
     user_positions: FloatArray | None
     ap_positions: FloatArray | None
     user_names: Names | None
     ap_names: Names | None
+    _geometry: Geometry | None  # The first release's pickles do not record it.
 
     def __init__(
         self,
@@ -70,6 +79,7 @@ class Network:
             _matching_positions("ap_positions", ap_positions, num_aps),
             names,
             _checked_names("ap_names", ap_names, num_aps),
+            FLAT,
         )
 
     @classmethod
@@ -124,7 +134,7 @@ class Network:
         )
         model.check_size(len(user_points), len(ap_points))
         gains_db = model.gains_db(user_points, ap_points, period_m, seed, layout)
-        return adopt_network(gains_db, user_points, ap_points, *names)
+        return adopt_network(gains_db, user_points, ap_points, *names, model.geometry(period_m))
 
     @property
     def num_users(self) -> int:
@@ -146,7 +156,8 @@ class Network:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.gains_db, self.user_positions, self.ap_positions, self.user_names, self.ap_names
+        positions = self.user_positions, self.ap_positions
+        return self.gains_db, *positions, self.user_names, self.ap_names, self._geometry
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._fill(*state)
@@ -158,12 +169,14 @@ class Network:
         ap_positions: FloatArray | None,
         user_names: Names | None,
         ap_names: Names | None,
+        geometry: Geometry | None = None,
     ) -> None:
         object.__setattr__(self, "gains_db", _frozen(gains_db))
         object.__setattr__(self, "user_positions", _frozen(user_positions))
         object.__setattr__(self, "ap_positions", _frozen(ap_positions))
         object.__setattr__(self, "user_names", user_names)
         object.__setattr__(self, "ap_names", ap_names)
+        object.__setattr__(self, "_geometry", geometry)
 
 
 def adopt_network(
@@ -172,11 +185,17 @@ def adopt_network(
     ap_positions: FloatArray | None = None,
     user_names: Names | None = None,
     ap_names: Names | None = None,
+    geometry: Geometry | None = FLAT,
 ) -> Network:
     """A network that takes over arrays which are already checked, without copying them."""
     network = Network.__new__(Network)
-    network._fill(gains_db, user_positions, ap_positions, user_names, ap_names)
+    network._fill(gains_db, user_positions, ap_positions, user_names, ap_names, geometry)
     return network
+
+
+def geometry_of(network: Network) -> Geometry | None:
+    """The wrap-around and heights that its gains were computed with, if they are known."""
+    return network._geometry
 
 
 def _frozen(array: FloatArray | None) -> FloatArray | None:

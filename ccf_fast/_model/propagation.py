@@ -13,6 +13,7 @@ from .._checks import check_choice, check_number, check_positive
 from .._errors import InputError
 from .._machine import require_memory
 from .gains import GAIN_LIMIT_DB, within_limit
+from .geometry import Geometry
 from .keywords import Check, check_length, resolve
 from .positions import LENGTH_LIMIT_M, squared_distances
 from .shadowing import shadowing_bytes, unit_shadowing
@@ -118,6 +119,11 @@ class Propagation:
                 "check its parameters, and that positions are in metres."
             )
         return gains
+
+    def geometry(self, period_m: float | None) -> Geometry:
+        """What a network must remember for the directions between its APs and users."""
+        flat = np.empty((0, 2))
+        return Geometry(period_m, float(self.user_heights_m(flat)), float(self.ap_heights_m(flat)))
 
     def user_heights_m(self, users: FloatArray) -> FloatArray:
         """One height for all, or a column of them."""

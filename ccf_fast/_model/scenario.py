@@ -53,9 +53,10 @@ class Scenario:
         """Layouts, with all positions drawn at once and the gains in turn. Nothing is checked."""
         all_users = self.placement.users(num_users, seed, layouts)
         all_aps = self.placement.aps(num_aps, seed, layouts)
+        geometry = self.propagation.geometry(self.placement.period_m)
         for layout, users, aps in zip(layouts, all_users, all_aps, strict=True):
             gains_db = self.propagation.gains_db(users, aps, self.placement.period_m, seed, layout)
-            yield adopt_network(gains_db, users, aps)
+            yield adopt_network(gains_db, users, aps, geometry=geometry)
 
 
 def check_scenario(**options: Any) -> Scenario:
