@@ -68,7 +68,8 @@ def run_layouts(
             while ledger.waiting or pending:
                 busy = workers or _count_workers(executor)
                 while ledger.waiting and len(pending) < 2 * busy:
-                    chunk = ledger.take(min(largest, _chunk_size(size, ledger.waiting, busy)))
+                    count = _chunk_size(size, ledger.waiting, busy, busy - len(pending))
+                    chunk = ledger.take(min(count, largest))
                     pending[pool.submit(simulate, job.only(chunk), chunk, stop)] = chunk
                 finished = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
                 # Failures last, so that what has been computed is saved first.
@@ -90,9 +91,9 @@ def run_layouts(
                 future.cancel()
 
 
-def _chunk_size(full_size: float, waiting: int, workers: int) -> int:
+def _chunk_size(full_size: float, waiting: int, workers: int, idle: int) -> int:
     """Chunks shrink towards the end, down to a floor, so that the workers finish together."""
-    least = min(_LAST_CHUNK_SHARE * full_size, math.ceil(waiting / workers))
+    least = min(_LAST_CHUNK_SHARE * full_size, math.ceil(waiting / max(idle, 1)))
     return int(max(1, least, min(full_size, waiting / (2 * workers))))
 
 
