@@ -130,6 +130,18 @@ def require_fit(name: str, partition: object, network: Network) -> Partition:
     return partition
 
 
+def idle_aps_doubt(subject: str, partition: Partition) -> str | None:
+    """The text of a warning, if some APs are awake in a subnetwork without users."""
+    idle = partition.aps_per_subnetwork * (partition.users_per_subnetwork == 0)
+    if not idle.any():
+        return None
+    return (
+        f"{subject} keeps {idle.sum()} of its APs awake with no user to serve (subnetwork "
+        f"{idle.argmax()} has none), and they consume power; count labels from 0, and give a "
+        "sleeping AP -1. From MATLAB's labels, subtract 1."
+    )
+
+
 def require_network(network: object) -> Network:
     """The network, if it is one."""
     if not isinstance(network, Network):

@@ -30,6 +30,8 @@ def user_centric(
 ) -> list[Family]:
     """Cluster the users; every AP joins its best user."""
     user_labels = cluster(planner, "users", num_subnetworks, options)
+    if planner.user_labels is not None:
+        return [Family(user_labels, user_labels[best_users(planner)][None])]
     return numbered_family(user_labels, user_labels[best_users(planner)])
 
 

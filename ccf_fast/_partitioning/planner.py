@@ -15,11 +15,21 @@ _Value = TypeVar("_Value")
 
 
 class Planner:
-    """Runs methods on one network, and keeps dendrograms and clusters for the next one."""
+    """Runs methods on one network, and keeps dendrograms and clusters for the next one.
 
-    def __init__(self, network: Network, backend: str | None = None) -> None:
+    Attributes:
+        user_labels: The caller's own clusters, which take the place of a method's.
+        doubts: The text of each warning that a method has earned, by its name and the kind of
+            fault. The caller gives them, so that a sweep can give each one once.
+    """
+
+    def __init__(
+        self, network: Network, backend: str | None = None, user_labels: IntArray | None = None
+    ) -> None:
         self.network = network
         self.kernels = load_kernels(backend)
+        self.user_labels = user_labels
+        self.doubts: dict[tuple[str, str], str] = {}
         self._kept: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
@@ -41,6 +51,8 @@ class Planner:
 
     def hierarchical(self, side: str, num_clusters: int, metric: str) -> IntArray:
         """The labels of average linkage on the "users" or the "APs"."""
+        if side == "users" and self.user_labels is not None:
+            return self.user_labels
         count = self.network.num_users if side == "users" else self.network.num_aps
         if num_clusters == 1:
             return np.zeros(count, dtype=np.int64)

@@ -5,16 +5,14 @@ tries the gainful ones that touch different users one after another, on new draw
 that gain again.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
 from ..._kernels import count_aps
 from ..._model.partition import Family
-
-if TYPE_CHECKING:
-    from .judge import Judge
+from .judge import Judge
 
 # Between full rounds, only the most promising moves of the last one are tried again.
 _FULL_ROUND_EVERY = 3
@@ -39,7 +37,7 @@ class Move(NamedTuple):
 
 
 def improve_aps(
-    judge: "Judge", gains_db: FloatArray, user_labels: IntArray, ap_labels: IntArray, rounds: int
+    judge: Judge, gains_db: FloatArray, user_labels: IntArray, ap_labels: IntArray, rounds: int
 ) -> IntArray:
     """Better AP labels. No subnetwork is ever left with fewer APs than users."""
     proposer = _Proposer(gains_db, user_labels)
@@ -97,7 +95,7 @@ class _Proposer:
 
 
 def _try_each(
-    judge: "Judge", user_labels: IntArray, ap_labels: IntArray, moves: list[Move]
+    judge: Judge, user_labels: IntArray, ap_labels: IntArray, moves: list[Move]
 ) -> tuple[FloatArray, FloatArray]:
     """Each move's rise in the objective, and how far it shifts each user's rate."""
     judge.redraw()
@@ -134,7 +132,7 @@ def _without_rivals(
 
 
 def _keep_gainful(
-    judge: "Judge", user_labels: IntArray, ap_labels: IntArray, moves: list[Move]
+    judge: Judge, user_labels: IntArray, ap_labels: IntArray, moves: list[Move]
 ) -> IntArray:
     """The labels after those moves that gain on new draws too, on top of the ones before."""
     if not moves:
