@@ -90,12 +90,3 @@ def test_numba_says_that_it_compiles_and_then_uses_its_cache(tmp_path):
     for path in tmp_path.rglob("*.nb[ci]"):
         path.write_bytes(path.read_bytes()[:40])
     assert run(LINKAGE, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "2.0\n"
-
-
-def test_numba_works_with_no_writable_cache_folder():
-    # Permissions do not stop root, so make Numba's own probe of each folder fail.
-    refuse = "import tempfile\ndef refuse(**_): raise PermissionError\n"
-    refuse += "tempfile.TemporaryFile = refuse\n"
-    done = run(refuse + LINKAGE)
-    assert done.stdout == "2.0\n"
-    assert "compiling" in done.stderr

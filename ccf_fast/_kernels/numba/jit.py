@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -27,13 +28,12 @@ _OPTIONS = {
 
 
 def _sources_digest() -> str:
+    """Of the kernels' files, and of those one level up from which they take constants."""
     here = Path(__file__).parent
-    sources = [
-        *sorted(here.glob("*.py")),
-        here.parent / "interface.py",
-        here.parent / "routines.py",
-    ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    sources = [path.read_bytes() for path in sorted(here.glob("*.py")) if path.stem != "__init__"]
+    shared = set(re.findall(rb"(?m)^from \.\.(\w+) import", b"".join(sources)))
+    sources += [(here.parent / f"{name.decode()}.py").read_bytes() for name in sorted(shared)]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
 _DIGEST = _sources_digest()
@@ -41,15 +41,14 @@ _DIGEST = _sources_digest()
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point on first use. It releases the GIL, and is cached where possible."""
-    # Numba's cache notices changes in this function's file only. It names its files after the
-    # function, so a digest in the name makes it notice changes in the callees too.
+    # The cache notices changes in this function's name and file only. A digest in the name makes
+    # it notice changes in the callees too.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        compiled = numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # No cache folder is writable.
-        compiled = numba.njit(function, **_OPTIONS)
-    else:
-        _tolerate_cache_faults(compiled._cache)
+    compiled = numba.njit(function, **_OPTIONS)
+    with contextlib.suppress(Exception):  # With a Numba whose private parts moved: no cache.
+        from .cache import KernelCache
+
+        compiled._cache = KernelCache(function)
     return cast(_Function, compiled)
 
 
@@ -71,25 +70,6 @@ def double_only(function: _Function) -> _Function:
     return function
 
 
-def _tolerate_cache_faults(cache: Any) -> None:
-    """A full disk or a damaged cache file costs a compilation, not the run."""
-    load, save = cache.load_overload, cache.save_overload
-
-    def load_or_miss(*arguments: object) -> object:
-        try:
-            return load(*arguments)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with contextlib.suppress(OSError):
-                cache.flush()
-            return None
-
-    def save_if_possible(*arguments: object) -> None:
-        with contextlib.suppress(OSError):
-            save(*arguments)
-
-    cache.load_overload, cache.save_overload = load_or_miss, save_if_possible
-
-
 class _Notice(event.Listener):  # type: ignore[misc]
     """Says once why a first run pauses. A load from the cache raises no such event."""
 
@@ -101,7 +81,8 @@ class _Notice(event.Listener):  # type: ignore[misc]
             self.said = True
             print(
                 "ccf_fast: compiling the Numba kernels. This takes some seconds, and is cached "
-                "if a folder is writable (see NUMBA_CACHE_DIR).",
+                "if a folder is writable (see NUMBA_CACHE_DIR). The C backend, if it was built, "
+                "skips this: set CCF_FAST_BACKEND=c.",
                 file=sys.stderr,
                 flush=True,
             )
