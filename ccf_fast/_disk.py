@@ -3,7 +3,7 @@
 import errno
 import os
 import shutil
-import tempfile
+import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +11,9 @@ from pathlib import Path
 from ._errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+# Windows' ERROR_SHARING_VIOLATION and ERROR_LOCK_VIOLATION.
+_OPEN_ELSEWHERE = (32, 33)
 
 
 def check_writable(folder: PathLike, names: Iterable[str] = ()) -> Path:
@@ -21,10 +24,14 @@ def check_writable(folder: PathLike, names: Iterable[str] = ()) -> Path:
         if not existing.is_dir():
             raise InputError(f"Cannot write to {target}: {existing} is not a folder; give one.")
         # Trying is the only test that sees read-only mounts and access lists.
-        tempfile.TemporaryFile(dir=existing).close()
+        probe = _unused_name(existing)
+        probe.touch(exist_ok=False)
+        probe.unlink()
         for path in (target / name for name in names):
             if path.is_dir():
                 raise InputError(f"Cannot write {path}: it is a folder; move it, or use another.")
+            if sys.platform == "win32" and path.is_file():
+                os.rename(path, path)  # Changes nothing, but fails if a program holds the file.
     return target
 
 
@@ -45,13 +52,20 @@ def write_files(
     target = check_writable(folder, contents)
     with _explained(target), _made(target):
         # Staged inside the target, as a rename is atomic only within one file system.
-        stage = Path(tempfile.mkdtemp(prefix=".ccf-fast-", dir=target))
+        stage = _unused_name(target)
         try:
+            stage.mkdir()
             for index, content in enumerate(contents.values()):
                 _write_through(stage / f"new{index}", content)
             _swap_in(stage, target, list(contents), remove)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
+
+
+def _unused_name(folder: Path) -> Path:
+    # Not `tempfile`. On Windows it retries two billion times where an access list denies writing,
+    # and files made in its folders stay private to their owner after they are moved out.
+    return folder / f".ccf-fast-{os.urandom(6).hex()}"
 
 
 def _write_through(path: Path, content: bytes | str) -> None:
@@ -103,6 +117,14 @@ def _explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if getattr(error, "winerror", None) in _OPEN_ELSEWHERE:
+            # A move has two ends, and the user knows only the one outside the staging folder.
+            ends = (Path(name) for name in (error.filename, error.filename2) if name)
+            held = next((path for path in ends if path.parent == folder), folder)
+            raise InputError(
+                f"Cannot write {held}: it is open in another program, such as Excel; "
+                "close it, and try again."
+            ) from error
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "free some space, or use another disk" if full else "use a folder you can write to"
         cause = (error.strerror or str(error)).lower()

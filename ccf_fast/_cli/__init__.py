@@ -1,10 +1,11 @@
 """The `ccf-fast` command. A subcommand is a function in a module, both of its name."""
 
 import atexit
+import errno
 import gc
 import importlib
-import io
 import os
+import stat
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ import typer
 
 from .._errors import CcfWarning, InputError
 from .._version import __version__
+from .spelling import spell_what_cannot_be_encoded
 
 _COMMANDS: list[str] = [
     # In the order of the help.
@@ -39,8 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # load and again at exit, is a large part of a short command.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has a λ.
+        spell_what_cannot_be_encoded(sys.stdout, sys.stderr)
     words = list(arguments) or ["--help"]
     try:
         with warnings.catch_warnings():
@@ -51,9 +52,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return _INTERRUPTED
-    except BrokenPipeError:
-        _discard_output()
-        return _READER_GONE
     except InputError as error:
         return _refuse(str(error))
     except typer.TyperException as error:
@@ -62,8 +60,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _refuse("The memory ran out; use fewer users, APs or workers.")
     except OSError as error:
+        reader_gone = _is_closed_pipe(error)
         if error.filename is None:
             _discard_output()
+        if reader_gone:
+            return _READER_GONE
         return _refuse(f"{error.filename or 'Input or output failed'}: {error.strerror or error}.")
     return status
 
@@ -107,6 +108,13 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def _refuse(message: str) -> int:
     print(f"Error: {message}", file=sys.stderr)
     return _BAD_INPUT
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        # Windows reports a write to a pipe that has no reader as "Invalid argument".
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def _discard_output() -> None:
