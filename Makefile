@@ -1,15 +1,20 @@
 # Each target makes the virtual environment in .venv if it is not there.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --disable-pip-version-check
 NATIVE := setup.py pyproject.toml $(wildcard csrc/*.[ch] csrc/variants/*.c)
 
-.PHONY: demo test lint bench bench-check bench-baseline bench-scale clean
+.PHONY: demo test test-windows lint bench bench-check bench-baseline bench-scale clean
 
 demo: .venv/package
 	$(BIN)/ccf-fast plan --out demo
 
 test: .venv/with-test
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest -rfEs $(PYTEST_ARGS)
+
+# On a Windows Python under Wine. The script says what it needs.
+test-windows:
+	PYTHON=$(PYTHON) bash .ci/windows -rfEs $(PYTEST_ARGS)
 
 lint: .venv/with-lint .venv/with-dask
 	$(BIN)/ruff check .
@@ -33,13 +38,15 @@ clean:
 	rm -rf .venv build demo *.egg-info ccf_fast/_kernels/c/_native*.so
 
 .venv/package: $(NATIVE)
+	@echo "== Installing ccf_fast into .venv, and building its C backend. This takes some minutes, once."
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 # An extra's packages alone, so that the C extension is not built again.
 .venv/with-%: .venv/package
-	$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb')); \
+	@echo "== Installing the extra [$*] into .venv"
+	@$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb')); \
 	print(*project['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/pip install --quiet --requirement $@.txt
+	$(INSTALL) --requirement $@.txt
 	touch $@
