@@ -82,7 +82,7 @@ def read_network(flags: Flags) -> Network:
 
 
 def _given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
-    return {name: flags[name] for name in names if flags[name] is not None}
+    return {name: flags[name] for name in names if flags.get(name) is not None}
 
 
 def _flag(name: str) -> str:
