@@ -1,36 +1,62 @@
-"""The picture of a plan: a map of its subnetworks, or without positions its gain matrix."""
+"""The picture of a plan: a map of its clusters, or without positions its gain matrix."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
+from .._arrays import FloatArray
+from .._checks import label_array
+from .._errors import InputError
 from .._model import Network
-from .._model.partition import Partition, require_fit, require_network
-from .style import COLOURS, new_figure, paper_style, plain_text
+from .._model.association import Association, require_clusters
+from .._model.link import Link
+from .._model.partition import Partition, require_network
+from .style import COLOURS, new_axes, paper_style, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .frame import Frame
+
 # As tints, the palette's two blues look alike, and black is for outlines. Two of Tol's step in.
 _FILLS = (*COLOURS[:4], COLOURS[5], "#332288", "#999933")
-_MOST_NUMBERS = 60
-_KILOMETRES_FROM_M = 5000
+_MATRIX_SIZE_IN = (6.4, 4.4)
+# A picture has no link. This one can serve any clusters.
+_ANY_LINK = Link(precoder="mr")
 
 
 def plot_map(
-    network: Network, partition: Partition, *, ax: "Axes | None" = None, title: str | None = None
+    network: Network,
+    partition: Partition | Association,
+    *,
+    ax: "Axes | None" = None,
+    title: str | None = None,
+    highlight: Sequence[int] | None = None,
 ) -> "Axes":
-    """Draw which users and APs form each subnetwork, and which APs sleep.
+    """Draw which APs serve which users, and which APs sleep.
 
-    Each subnetwork has its number, a colour that its neighbours do not share if there are colours
-    enough, and the ground that is nearer to its users and APs than to any others. A network without
-    positions is drawn as its gain matrix, with rows and columns ordered by subnetwork.
+    Each subnetwork of a `Partition` has its number and a colour, which also tints the region that
+    is nearer to its users and APs than to any others. Up to seven subnetworks, the colour follows
+    from the number; with more, neighbours get different colours where possible.
+
+    An `Association` has too many links to draw them all. Each user gets a line to the serving APs
+    that are within 10 dB of its best, and up to three users have their whole cluster marked.
+
+    A network without positions is drawn as its gain matrix: ordered by subnetwork, or for an
+    `Association` with only the links that serve.
 
     Args:
-        network, partition: What to draw.
-        ax: The Matplotlib axes to draw on. Left out, a new figure is made, without pyplot.
+        network: The users and APs.
+        partition: Its subnetworks, or its overlapping clusters.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made. A notebook shows it;
+            in a script it is made without pyplot, so pass `plt.gca()` to use `plt.show()`.
         title: Left out, it gives the counts. It is shown as typed.
+        highlight: On the map of an `Association`, the users whose clusters are marked, at most
+            three. Left out, they are a central user and two whose clusters overlap with its own.
+
+    Returns:
+        The axes.
 
     Example:
         >>> import ccf_fast as ccf
@@ -38,108 +64,75 @@ def plot_map(
         >>> ax = ccf.plot_map(network, ccf.partition(network, 3))
         >>> ax.figure.savefig("map.pdf")  # doctest: +SKIP
     """
+    from .frame import Frame
+    from .overlaps import draw_overlaps, draw_served_gains
+
     network = require_network(network)
-    partition = require_fit("partition", partition, network)
-    with paper_style():
-        if network.user_positions is None or network.ap_positions is None:
-            ax = ax or new_figure(6.4, 4.4).add_subplot()
-            _draw_matrix(ax, network.gains_db, partition)
-        else:
-            ax = _draw_map(
-                ax, network.user_positions[:, :2], network.ap_positions[:, :2], partition
+    clusters = require_clusters("partition", partition, network, _ANY_LINK)
+    frame = None
+    if network.user_positions is not None and network.ap_positions is not None:
+        frame = Frame(network.user_positions, network.ap_positions)
+    if highlight is not None:
+        if frame is None or not isinstance(clusters, Association):
+            raise InputError(
+                "highlight is for the map of an Association, on a network with positions; "
+                "leave it out."
             )
-        ax.set_title(_counts(partition) if title is None else plain_text(title))
+        highlight = _checked_highlight(highlight, network.num_users)
+    with paper_style():
+        ax = ax or new_axes(*(frame.figure_size_in() if frame else _MATRIX_SIZE_IN))
+        if isinstance(clusters, Association):
+            if frame:
+                draw_overlaps(ax, frame, network.gains_db, clusters.serving, highlight)
+            else:
+                draw_served_gains(ax, network.gains_db, clusters.serving)
+        elif frame:
+            _draw_subnetworks(ax, frame, clusters)
+        else:
+            _draw_matrix(ax, network.gains_db, clusters)
+        ax.set_title(_counts(network, clusters) if title is None else plain_text(title))
     return ax
 
 
-def _counts(partition: Partition) -> str:
-    users, groups = len(partition.user_labels), partition.num_subnetworks
+def _checked_highlight(highlight: Sequence[int], num_users: int) -> list[int]:
+    from .overlaps import HIGHLIGHTS
+
+    if isinstance(highlight, list | tuple) and not highlight:
+        return []
+    users = list(dict.fromkeys(label_array("highlight", highlight, "users", 0).tolist()))
+    if len(users) > len(HIGHLIGHTS) or max(users) >= num_users:
+        raise InputError(
+            f"highlight is {users}; give at most {len(HIGHLIGHTS)} users, "
+            f"numbered from 0 to {num_users - 1}."
+        )
+    return users
+
+
+def _counts(network: Network, clusters: Partition | Association) -> str:
+    if isinstance(clusters, Association):
+        size = round(float(clusters.aps_per_user.mean()), 1)
+        grouping = f"with {size:,g} AP{'s' * (size > 1)} each on average"
+    else:
+        grouping = (
+            f"in {clusters.num_subnetworks:,} subnetwork{'s' * (clusters.num_subnetworks > 1)}"
+        )
     return (
-        f"{users:,} user{'s' * (users > 1)} in {groups:,} subnetwork{'s' * (groups > 1)}, "
-        f"{partition.active_aps:,} of {len(partition.ap_labels):,} APs awake"
+        f"{network.num_users:,} user{'s' * (network.num_users > 1)} {grouping}, "
+        f"{clusters.active_aps:,} of {network.num_aps:,} APs awake"
     )
 
 
-def _draw_map(
-    ax: "Axes | None", users: FloatArray, aps: FloatArray, partition: Partition
-) -> "Axes":
-    from .._readers.projection import find_strays
+def _draw_subnetworks(ax: "Axes", frame: "Frame", partition: Partition) -> None:
+    from .numbers import draw_numbers
     from .regions import Regions
 
-    points = np.vstack([users, aps])
-    shown = ~find_strays(points)
-    if not shown[: len(users)].any():
-        shown[:] = True
-    in_km = np.ptp(points[shown], axis=0).max() >= _KILOMETRES_FROM_M
-    points /= 1000 if in_km else 1
     labels = np.concatenate([partition.user_labels, partition.ap_labels])
-    regions = Regions(points[shown], labels[shown])
-    low, high = regions.outline.min(axis=0), regions.outline.max(axis=0)
-    if ax is None:
-        height_in = 5.3 * float(np.clip((high - low)[1] / (high - low)[0], 0.3, 1.2))
-        ax = new_figure(6.0, height_in + 1.1).add_subplot()
-
+    regions = Regions(frame.points[frame.shown], labels[frame.shown])
     colours = np.array(_FILLS)[regions.colouring(partition.num_subnetworks, len(_FILLS))]
     regions.draw(ax, colours)
-    _draw_points(ax, points, labels, len(users), colours)
-    if partition.num_subnetworks <= _MOST_NUMBERS:
-        size = 10 if partition.num_subnetworks <= 12 else 7.5
-        for label, (x, y) in regions.clearings().items():
-            box = {"boxstyle": "round,pad=0.18", "fc": "white", "ec": colours[label], "alpha": 0.9}
-            style: dict[str, Any] = {"size": size, "weight": "bold", "bbox": box, "zorder": 5}
-            ax.text(x, y, str(label), ha="center", va="center", **style)
-    if not shown.all():
-        note = f"Far outside the map: {np.count_nonzero(~shown)} more"
-        ax.text(0.01, 0.01, note, transform=ax.transAxes, size=8, style="italic")
-    unit = "km" if in_km else "m"
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.grid(visible=False)
-    return ax
-
-
-def _draw_points(
-    ax: "Axes", points: FloatArray, labels: IntArray, num_users: int, colours: Any
-) -> None:
-    from matplotlib.lines import Line2D
-    from matplotlib.transforms import offset_copy
-
-    is_user = np.arange(len(points)) < num_users
-    kinds = (
-        ("User", is_user, "o", 17, "white", 4),
-        ("Active AP", ~is_user & (labels >= 0), "^", 32, "black", 3),
-        ("Sleeping AP", labels < 0, "^", 17, "0.5", 2),
-    )
-    handles = []
-    for name, chosen, marker, area, edge, depth in kinds:
-        asleep = name == "Sleeping AP"
-        crowd = len(labels) if asleep else np.count_nonzero(labels >= 0)
-        scale = float(np.clip(400 / max(crowd, 1), 0.2, 1.3))
-        ax.scatter(
-            points[chosen, 0],
-            points[chosen, 1],
-            s=area * scale,
-            marker=marker,
-            facecolors="white" if asleep else colours[labels[chosen]],
-            edgecolors=edge,
-            linewidths=0.5 * scale**0.5,
-            zorder=depth,
-            label=name,
-        )
-        face = "white" if asleep else "0.45"
-        key: dict[str, Any] = {"mfc": face, "mec": edge, "mew": 0.5, "ms": 1.2 * area**0.5}
-        handles.append(Line2D([], [], ls="", marker=marker, label=name, **key))
-    below = offset_copy(ax.transAxes, ax.get_figure(), y=-28, units="points")  # type: ignore[arg-type]
-    ax.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=below,
-        ncols=3,
-        frameon=False,
-        handletextpad=0.1,
-    )
+    keys = frame.draw_points(ax, labels >= 0, colours[labels])
+    draw_numbers(ax, frame, regions.outline, labels, colours)
+    frame.finish(ax, keys)
 
 
 def _draw_matrix(ax: "Axes", gains_db: FloatArray, partition: Partition) -> None:

@@ -1,4 +1,4 @@
-"""The ground of each subnetwork on a map: all that is nearest to one of its users or APs."""
+"""The region of each subnetwork on a map: all that is nearest to one of its users or APs."""
 
 from collections import Counter, defaultdict
 from typing import Any
@@ -8,13 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Polygon
-from scipy.spatial import ConvexHull, KDTree, Voronoi
+from scipy.spatial import ConvexHull, Voronoi
 
 from .._arrays import FloatArray, IntArray
+from .frame import MARGIN
 
-# Lengths are shares of the map's longer side.
-_MARGIN = 0.025
-_ROOM_FOR_A_NUMBER = 0.028
 _TINT = 0.17
 
 
@@ -25,9 +23,9 @@ class Regions:
         # Qhull loses digits far from the origin, so the work is done in a unit box.
         self._origin = (points.min(axis=0) + points.max(axis=0)) / 2
         self._span = float(np.ptp(points, axis=0).max()) or 1.0
-        self._points = (points - self._origin) / self._span
+        points = (points - self._origin) / self._span
         awake = labels >= 0
-        self._seeds, first = np.unique(self._points[awake].round(6), axis=0, return_index=True)
+        self._seeds, first = np.unique(points[awake].round(6), axis=0, return_index=True)
         self._labels = labels[awake][first]
         # Four far points close every cell.
         fence = 10.0 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
@@ -38,10 +36,9 @@ class Regions:
             if max(one, other) < len(self._seeds) and self._labels[one] != self._labels[other]
         ]
         turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-        ring = _MARGIN * np.column_stack([np.cos(turns), np.sin(turns)])
-        padded = (self._points[:, None] + ring).reshape(-1, 2)
-        self._hull = ConvexHull(padded)
-        self.outline = self._on_map(padded[self._hull.vertices])
+        ring = MARGIN * np.column_stack([np.cos(turns), np.sin(turns)])
+        padded = (points[:, None] + ring).reshape(-1, 2)
+        self.outline = self._on_map(padded[ConvexHull(padded).vertices])
 
     def colouring(self, num_subnetworks: int, num_colours: int) -> IntArray:
         """A colour for each subnetwork: the least used of those that its neighbours lack."""
@@ -62,7 +59,7 @@ class Regions:
         return colours
 
     def draw(self, ax: Axes, colours: Any) -> None:
-        """Tint each subnetwork's ground with its colour, and draw the borders."""
+        """Tint each subnetwork's region with its colour, and draw the borders."""
         diagram = self._diagram
         cells = [
             self._on_map(diagram.vertices[diagram.regions[region]])
@@ -76,24 +73,6 @@ class Regions:
             LineCollection(lines, colors="0.35", linewidths=0.7, capstyle="round", zorder=1),
         ):
             ax.add_collection(layer, autolim=False).set_clip_path(edge)
-
-    def clearings(self) -> dict[int, FloatArray]:
-        """For each subnetwork, a spot on its ground that is central and covers few markers."""
-        steps = np.linspace(-0.5 - _MARGIN, 0.5 + _MARGIN, 160)
-        spots = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-        planes = self._hull.equations
-        spots = spots[(spots @ planes[:, :2].T + planes[:, 2]).max(axis=1) < -_MARGIN / 2]
-        owners = self._labels[KDTree(self._seeds).query(spots)[1]]
-        room = np.minimum(KDTree(self._points).query(spots)[0], _ROOM_FOR_A_NUMBER)
-        places = {}
-        for label in np.unique(owners).tolist():
-            own, others = owners == label, spots[owners != label]
-            depth = KDTree(others).query(spots[own])[0] if len(others) else np.ones(len(spots))
-            centre = np.median(self._seeds[self._labels == label], axis=0)
-            merit = 3 * room[own] + 2 * np.minimum(depth, _ROOM_FOR_A_NUMBER)
-            merit -= 0.15 * np.hypot(*(spots[own] - centre).T)
-            places[label] = self._on_map(spots[own][merit.argmax()])
-        return places
 
     def _on_map(self, points: FloatArray) -> FloatArray:
         return np.asarray(self._origin + self._span * points)

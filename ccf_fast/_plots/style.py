@@ -1,14 +1,16 @@
 """One look for every picture: fit for a paper, colour-blind-safe and legible in grey.
 
-Figures are made without pyplot, so they need no display and change no global state.
+Figures for files are made without pyplot, so they need no display and change no global state.
 """
 
 import io
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, ordered so that neighbours differ in lightness too.
@@ -44,8 +46,14 @@ def paper_style() -> Iterator[None]:
     """Apply the look to whatever is drawn inside the `with` block."""
     import matplotlib
 
-    with matplotlib.rc_context(_SETTINGS):
+    # Not `rc_context`, which restores every setting. A notebook turns on its inline plots when
+    # the first figure is made, and that would be undone for good.
+    before = {name: matplotlib.rcParams[name] for name in _SETTINGS}
+    try:
+        matplotlib.rcParams.update(_SETTINGS)
         yield
+    finally:
+        matplotlib.rcParams.update(before)
 
 
 def new_figure(width_in: float = 4.8, height_in: float = 3.5) -> "Figure":
@@ -53,6 +61,16 @@ def new_figure(width_in: float = 4.8, height_in: float = 3.5) -> "Figure":
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width_in, height_in), dpi=150, layout="constrained")
+
+
+def new_axes(width_in: float, height_in: float) -> "Axes":
+    """The axes of a new figure, which a notebook shows. Elsewhere pyplot is left alone."""
+    ipython = sys.modules.get("IPython")
+    if ipython is None or ipython.get_ipython() is None:
+        return new_figure(width_in, height_in).add_subplot()
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width_in, height_in), dpi=150, layout="constrained").add_subplot()
 
 
 def series_style(index: int) -> dict[str, Any]:
