@@ -21,7 +21,7 @@ class System:
     + backhaul_w_per_bps_hz * sum_rate`.
 
     Attributes:
-        noise_dbm: Noise power at a user. Left out, it is -104 dBm, or
+        noise_dbm: Noise power at an antenna. Left out, it is -104 dBm, or
             `-174 + 10 log10(bandwidth_hz) + noise_figure_db` if a noise figure is given.
         ap_power_w: Transmit power per active AP.
         amplifier_efficiency: Radiated over consumed power, above 0 and at most 1.
@@ -30,6 +30,8 @@ class System:
         backhaul_w_per_bps_hz: Backhaul power per bit/s/Hz of traffic.
         bandwidth_hz: With it, results also come in Mbit/s and Mbit/J.
         noise_figure_db: The receiver's noise figure. It needs `bandwidth_hz`.
+        uplink_power_w: A user's transmit power, for pilots and uplink data. The MMSE family is
+            regularised with it in both directions. The paper's link does not read it.
 
     Example:
         >>> round(System(bandwidth_hz=20e6, noise_figure_db=7).noise_dbm, 2)
@@ -44,11 +46,13 @@ class System:
     backhaul_w_per_bps_hz: float = 0.1
     bandwidth_hz: float | None = None
     noise_figure_db: float | None = None
+    uplink_power_w: float = 0.1
 
     def __post_init__(self) -> None:
         consumed = partial(check_number, minimum=0, maximum=_MAX_POWER_W)
         required = {
             "ap_power_w": partial(check_positive, maximum=_MAX_POWER_W),
+            "uplink_power_w": partial(check_positive, maximum=_MAX_POWER_W),
             "amplifier_efficiency": partial(check_positive, maximum=1),
             "circuit_power_w": consumed,
             "backhaul_fixed_w": consumed,
@@ -64,6 +68,10 @@ class System:
             if value is not None or name in required:
                 object.__setattr__(self, name, check(name, value))
         object.__setattr__(self, "noise_dbm", self._settled_noise_dbm())
+
+    def __setstate__(self, state: dict[str, float | None]) -> None:
+        # The first release's pickles have no uplink power.
+        vars(self).update(vars(System()) | state)
 
     @property
     def noise_w(self) -> float:

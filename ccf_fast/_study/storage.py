@@ -1,8 +1,11 @@
 """A study as files: the stored form that loads again, and the exports."""
 
 import io
+import itertools
+import re
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +15,7 @@ from .._arrays import FloatArray
 from .._disk import PathLike
 from .._errors import InputError
 from .._machine import require_memory
-from .._sweeps.design import MEASURES, Design
+from .._sweeps.design import FORMAT_VERSIONS, MEASURES, Design
 from .._sweeps.results import Results
 from .._writers.tables import csv_text, mat_bytes
 from . import tables
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from pandas import Series
 
 FORMAT_VERSION = 1
+"""Of the exports, to which a new measure or option only adds a column."""
 TABLES = {"summary": tables.summary, "trials": tables.trials, "user_rates": tables.user_rates}
 
 _VERSION_KEY = "ccf_fast_study"
@@ -33,9 +37,9 @@ _DAMAGE = (ValueError, EOFError, OSError, RuntimeError, MemoryError, zipfile.Bad
 
 def study_bytes(results: Results) -> bytes:
     arrays: dict[str, Any] = {
-        _VERSION_KEY: np.array(FORMAT_VERSION),
+        _VERSION_KEY: np.array(results.design.format_version),
         "design": np.frombuffer(results.design.to_json().encode(), dtype=np.uint8),
-        **results.measures,
+        **{member: results.measures[name] for name, member in _members(results.design).items()},
     }
     if results.rates is not None:
         arrays["user_rates"] = results.rates
@@ -64,13 +68,13 @@ def read_study(path: PathLike) -> Results:
         ) from error
 
 
-def table_csv(results: Results, table: str) -> bytes:
+def table_csv(results: Results, table: str, bom: bool = False) -> bytes:
     rows = TABLES[table](results)
     if table == "summary":
         rows = rows.reset_index()
     rows["format_version"] = FORMAT_VERSION
     buffer = io.BytesIO()
-    buffer.write(csv_text({str(name): [] for name in rows.columns}).encode())
+    buffer.write(csv_text({str(name): [] for name in rows.columns}, bom).encode())
     for start in range(0, len(rows), _CSV_ROWS_AT_ONCE):
         part = rows.iloc[start : start + _CSV_ROWS_AT_ONCE]
         lines = map(",".join, zip(*(_cells(column) for _, column in part.items()), strict=True))
@@ -91,9 +95,9 @@ def study_mat(results: Results) -> bytes:
     summary |= {name: tables.as_column(column) for name, column in results.design.points.items()}
     variables = {
         "format_version": FORMAT_VERSION,
-        "parameters": results.parameters(),
-        "summary": summary,
-        "trials": {name: results.measure(name) for name in names},
+        "parameters": _as_struct(results.parameters()),
+        "summary": _as_struct(summary),
+        "trials": _as_struct({name: results.measure(name) for name in names}),
     }
     if results.rates is not None:
         cells = np.empty(results.design.num_points, dtype=object)
@@ -101,6 +105,23 @@ def study_mat(results: Results) -> bytes:
             cells[point] = block
         variables["user_rates"] = cells
     return mat_bytes(variables)
+
+
+def _members(design: Design) -> dict[str, str]:
+    """Each measure's member of the archive. A user's label may be no fit name for one."""
+    added = {name: f"measure_{index}" for index, name in enumerate(design.measures)}
+    return {name: name for name in MEASURES} | added
+
+
+def _as_struct(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """With names that MATLAB allows: a letter, then letters, digits and underscores."""
+    struct: dict[str, Any] = {}
+    for name, value in fields.items():
+        plain = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", name, flags=re.ASCII))[:58]
+        candidates = itertools.chain([plain], (f"{plain}_{n}" for n in itertools.count(2)))
+        free = next(c for c in candidates if c == name or not (c in struct or c in fields))
+        struct[free] = _as_struct(value) if isinstance(value, Mapping) else value
+    return struct
 
 
 def _cells(column: "Series[Any]") -> list[str]:
@@ -132,14 +153,15 @@ def _read_archive(archive: zipfile.ZipFile, path: PathLike) -> Results:
         return np.asarray(values, dtype=np.float64)
 
     version = array(_VERSION_KEY).tolist()
-    if version != FORMAT_VERSION:
+    if version not in FORMAT_VERSIONS:
         raise InputError(
-            f"{path} is a study of format {version}, and this release reads format "
-            f"{FORMAT_VERSION}; upgrade ccf-fast."
+            f"{path} is a study of format {version}, and this release reads formats up to "
+            f"{FORMAT_VERSIONS[-1]}; upgrade ccf-fast."
         )
     design = Design.from_json(array("design").tobytes())
     num_layouts = len(np.atleast_1d(array(MEASURES[0])))
-    measures = {name: matrix(name, (num_layouts, design.num_points)) for name in MEASURES}
+    shape = num_layouts, design.num_points
+    measures = {name: matrix(member, shape) for name, member in _members(design).items()}
     rates = None
     if design.settings["user_rates"]:
         rates = matrix("user_rates", (num_layouts, sum(design.users_per_point)))

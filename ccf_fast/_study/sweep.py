@@ -1,14 +1,12 @@
 """The public `sweep`: check everything, resume, compute what is missing, and wrap the results."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import FloatArray
 from .._checks import check_choice, check_seed, suggest
 from .._disk import PathLike
 from .._errors import CcfWarning, InputError
@@ -18,9 +16,8 @@ from .._kernels import load_kernels
 from .._machine import check_workers, require_memory
 from .._model.keywords import check_flag
 from .._model.system import System
-from .._sweeps.checkpoint import Checkpoint
-from .._sweeps.design import Design
-from .._sweeps.dispatch import AnyExecutor, check_executor, run_layouts
+from .._sweeps.design import MEASURES, Design
+from .._sweeps.dispatch import AnyExecutor, check_executor
 from .._sweeps.draws import (
     DEFAULT_DRAWS,
     MANY_DRAWS,
@@ -28,17 +25,25 @@ from .._sweeps.draws import (
     needs_many_draws,
     quickest_draws,
 )
+from .._sweeps.fingerprint import code_fingerprint
 from .._sweeps.grid import PARAMETERS, Grid
+from .._sweeps.job import Job
 from .._sweeps.ledger import Ledger
-from .._sweeps.progress import Progress, check_progress
-from .._sweeps.results import Results
-from .._sweeps.simulate import Job
+from .._sweeps.measures import Trial, check_measures
+from .._sweeps.methods import Methods
+from .._sweeps.progress import check_progress
+from .._sweeps.results import PER_SECOND, Results
+from .._sweeps.resume import fill
 from .._sweeps.sources import Deployment, Gains
 from .._sweeps.targets import StoppingRule, check_stderr
 from .study import Study
+from .tables import OTHER_COLUMNS
 
 _T = TypeVar("_T")
 OneOrMany: TypeAlias = _T | Iterable[_T]
+
+Method: TypeAlias = str | Callable[..., Any]
+Measure: TypeAlias = str | Callable[[Trial], Any]
 
 _DEFAULT_LAYOUTS = 1000
 # With stderr and no cap of the user's, a target that is out of reach ends at one of these.
@@ -53,7 +58,8 @@ def sweep(
     num_users: OneOrMany[int] | None = None,
     num_aps: OneOrMany[int] | None = None,
     num_subnetworks: OneOrMany[int] = 3,
-    method: OneOrMany[str | Callable[..., Any]] = "ucr-apsel",
+    method: OneOrMany[Method] | Mapping[str, Method] = "ucr-apsel",
+    method_options: Mapping[str, Any] | None = None,
     ratio: OneOrMany[float | None] = None,
     shadowing_db: OneOrMany[float | None] = None,
     power: OneOrMany[str] = "equal",
@@ -61,6 +67,7 @@ def sweep(
     ap_positions: ArrayLike | None = None,
     user_positions: ArrayLike | None = None,
     gains_db: Gains | None = None,
+    measures: OneOrMany[Measure] | Mapping[str, Measure] | None = None,
     layouts: int | None = None,
     stderr: float | Mapping[str, float] | None = None,
     draws: int | None = None,
@@ -84,6 +91,9 @@ def sweep(
     Args:
         num_users, num_aps: K and L. Left out, they are 100 and 200, or those of the deployment.
         num_subnetworks, method, ratio: As in `partition`. A ratio of None is the method's default.
+            A dictionary of methods gives them labels, as in `{"mine": f, "paper": "ucr-apsel"}`.
+        method_options: Values for the other parameters of your own methods, such as
+            `{"beta": [0.2, 0.5]}`. Each is a column, and an axis for the methods that have it.
         shadowing_db: As in `random_network`.
         power: The name of a power rule, as in `evaluate`.
         system: The powers and the noise. Its fields can also be given, and listed, one by one.
@@ -93,6 +103,10 @@ def sweep(
         user_positions: With `ap_positions`, the places from which each layout samples its users.
         gains_db: Given gains in dB: `[layouts, users, APs]`, one matrix for all layouts, or
             `Network`s. With a smaller `num_users`, each layout samples its users.
+        measures: More results to keep: "jain_index", "rate_p5", "median_rate", or functions
+            `f(trial)` that return a number, in a list or in a dictionary by label. A trial has
+            `rates` (`[users]`, bit/s/Hz), `network`, `partition`, `system`, `link`, `seed` and
+            `layout`.
         layouts: Left out, 1,000, or the depth of a stack of gains. With `stderr` it is the cap,
             which is by default ten million, or what fills 2 GB.
         stderr: Run until `energy_efficiency_stderr` is at most this at every point. A dictionary
@@ -112,7 +126,9 @@ def sweep(
         >>> study.summary["energy_efficiency"].shape
         (6,)
     """
-    _refuse_unknown(parameters)
+    methods, extra = Methods(method, method_options), check_measures(measures)
+    _refuse_unknown(parameters, methods)
+    _refuse_taken_names([*methods.options], extra.names)
     seed, progress = check_seed(seed), check_progress(progress)
     deployment = Deployment(ap_positions, user_positions, gains_db)
     targets, user_rates = check_stderr(stderr), check_flag("user_rates", user_rates)
@@ -120,13 +136,13 @@ def sweep(
         "num_users": num_users,
         "num_aps": num_aps,
         "num_subnetworks": num_subnetworks,
-        "method": method,
         "ratio": ratio,
         "shadowing_db": shadowing_db,
         "power": power,
     }
-    grid = Grid(parameters, system, deployment, seed)
-    usual_draws = quickest_draws(grid.cases, targets, user_rates) if targets else DEFAULT_DRAWS
+    grid = Grid(parameters, methods, system, deployment, seed)
+    wanted = [*targets, *extra.asked]
+    usual_draws = quickest_draws(grid.cases, wanted, user_rates) if targets else DEFAULT_DRAWS
     shared: dict[str, Any] = {
         "draws": usual_draws if draws is None else check_draws(draws),
         "seed": seed,
@@ -136,9 +152,13 @@ def sweep(
     settings = shared | {
         "user_rates": user_rates,
         "deployment": deployment.fingerprint(),
-        "method_code": grid.method_code(),
+        "method_code": methods.code(),
     }
-    design = Design(grid.axes, settings, grid.points())
+    if extra.own:
+        settings["measure_code"] = code_fingerprint(extra.own.values())
+    design = Design(
+        grid.axes, settings, grid.points(), options=[*methods.options], measures=extra.names
+    )
     rule = StoppingRule(design, targets) if targets else None
     most = min(_MOST_LAYOUTS, _MOST_ROW_BYTES // (8 * design.row_size)) if targets else 0
     limit = deployment.check_layouts(layouts, max(most, _DEFAULT_LAYOUTS))
@@ -149,6 +169,8 @@ def sweep(
         grid.cases,
         design.num_points,
         design.row_size,
+        design.measure_names,
+        extra,
         threads_per_layout=max(1, local_threads // limit),
         **shared,
     )
@@ -157,7 +179,8 @@ def sweep(
     _warn_of_biased_targets(targets, job.draws)
 
     ledger = Ledger(design.row_size, limit, rule)
-    _fill(ledger, job, design, executor, workers, checkpoint, progress)
+    for doubt in fill(ledger, job, design, executor, workers, checkpoint, progress):
+        warnings.warn(doubt, CcfWarning, stacklevel=2)
     results = Results(design, *design.split(ledger.rows))
     if draws is None and job.draws < DEFAULT_DRAWS:
         for name in NEED_MANY_DRAWS:
@@ -173,41 +196,28 @@ def sweep(
     return Study(results)
 
 
-def _fill(
-    ledger: Ledger,
-    job: Job,
-    design: Design,
-    executor: "AnyExecutor | None",
-    workers: int | None,
-    checkpoint: PathLike | None,
-    progress: bool | str | None,
-) -> None:
-    """Take what the checkpoint has, and compute the rest."""
-    with ExitStack() as stack:
-        journal = None
-        if checkpoint is not None:
-            journal = stack.enter_context(closing(Checkpoint(checkpoint, design)))
-            journal.restore(ledger)
-        reused = min(ledger.num_done, ledger.expected)
-        shown = stack.enter_context(closing(Progress(progress, ledger.expected, reused)))
-
-        def deliver(chunk: range, rows: FloatArray) -> None:
-            if journal is not None:
-                journal.append(chunk, rows)
-            ledger.put(chunk, rows)
-
-        def tick() -> None:
-            shown.update(ledger.num_done, ledger.expected)
-
-        run_layouts(job, ledger, executor, workers, deliver, tick)
-
-
-def _refuse_unknown(parameters: Iterable[str]) -> None:
+def _refuse_unknown(parameters: Iterable[str], methods: Methods) -> None:
     for name in parameters:
         if name not in PARAMETERS:
             known = dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS])
             advice = suggest(name, known) or f" It takes {', '.join(known)}."
+            if any(name in method.own_options for method in methods.by_label.values()):
+                advice = f' Give it to your method as method_options={{"{name}": ...}}.'
             raise InputError(f"sweep has no parameter {name!r}.{advice}")
+
+
+def _refuse_taken_names(options: Sequence[str], measures: Sequence[str]) -> None:
+    """Each becomes a column, beside those that the tables have anyway."""
+    usual = [*MEASURES, *PER_SECOND]
+    taken = {*PARAMETERS, *usual, *OTHER_COLUMNS, *(f"{n}_stderr" for n in [*usual, *measures])}
+    taken.update(sweep.__kwdefaults__ or (), ["deployment", "method_code", "measure_code"])
+    for kind, names in (("measure", measures), ("option", options)):
+        for name in names:
+            if name in taken:
+                raise InputError(
+                    f"The {kind} {name!r} has the name of a column or a keyword; rename it."
+                )
+            taken.add(name)
 
 
 def _require_room(job: Job, num_layouts: int, threads: int) -> None:

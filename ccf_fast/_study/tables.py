@@ -14,6 +14,13 @@ from .._sweeps.results import Results, mean_and_stderr
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+OTHER_COLUMNS = (
+    *("point", "layout", "layouts", "user", "rate", "rate_mbps", "default_ratio", "format_version"),
+    *("first", "second", "difference", "stderr", "low", "high"),
+    *("relative", "relative_low", "relative_high"),
+)
+"""Those of any table that are neither a parameter nor a measure."""
+
 
 def summary(results: Results) -> "DataFrame":
     design = results.design

@@ -21,16 +21,19 @@ from numpy.typing import NDArray
 from .._arrays import FloatArray
 from .._disk import PathLike, check_writable
 from .._errors import CcfWarning, InputError
-from .design import Design, Value, same_value, show_values
+from .._model.link import PAPER_LINK
+from .design import FORMAT_VERSIONS, Design, Value, same_value, show_values
 from .ledger import Ledger
 
 FILE_NAME = "checkpoint.ccf"
 _MAGIC = b"ccf-fast checkpoint "
-_FIRST_LINE = _MAGIC + b"1\n"
+_FIRST_LINES = {version: _MAGIC + b"%d\n" % version for version in FORMAT_VERSIONS}
 _READ_BYTES = 8 * 2**20
 # A write survives the death of the process at once; this bounds what a power cut takes.
 _SYNC_INTERVAL_S = 5.0
 _MAX_CHANGES_SHOWN = 4
+# What a header means by leaving out a parameter or a setting.
+_IMPLIED: dict[str, Value] = {"sampling": "independent", **PAPER_LINK.settings()}
 
 
 class Checkpoint:
@@ -85,7 +88,8 @@ class Checkpoint:
             else:
                 damaged = reader.tell()
                 self._file.truncate(0)
-                self._write(_FIRST_LINE + self._design.to_json().encode() + b"\n")
+                first_line = _FIRST_LINES[self._design.format_version]
+                self._write(first_line + self._design.to_json().encode() + b"\n")
         if damaged and ledger.waiting:
             warnings.warn(
                 f"The checkpoint {self._path} was cut short or damaged. Its {ledger.num_done:,} "
@@ -93,6 +97,15 @@ class Checkpoint:
                 CcfWarning,
                 stacklevel=4,
             )
+
+    def stale(self, layout: int, change: str) -> InputError:
+        """The refusal of a saved layout that comes out differently now."""
+        return InputError(
+            f"The checkpoint {self._path} is out of date: on layout {layout}, {change}. "
+            "If your method or measure, or something that it reads, has changed, use another "
+            "path or delete the file. If a method draws random numbers, give it a parameter "
+            "named rng and draw from that."
+        )
 
     def append(self, layouts: range, rows: FloatArray) -> None:
         records = np.empty(len(layouts), self._record)
@@ -128,8 +141,8 @@ class Checkpoint:
 
     def _read_header(self, reader: BinaryIO) -> bool:
         """Whether the file has a whole header. Refuses one that is not this sweep's."""
-        first_line = reader.readline(len(_FIRST_LINE))
-        if not _FIRST_LINE.startswith(first_line):
+        first_line = reader.readline(len(_FIRST_LINES[1]))
+        if not any(known.startswith(first_line) for known in _FIRST_LINES.values()):
             if first_line.startswith(_MAGIC):
                 raise InputError(
                     f"The checkpoint {self._path} has a newer format; upgrade ccf-fast."
@@ -147,7 +160,7 @@ class Checkpoint:
                 f"The header of the checkpoint {self._path} is damaged; "
                 "delete the file to start again."
             ) from error
-        if changes := _changes(stored, self._design):
+        if changes := differences(stored, self._design):
             raise InputError(
                 f"The checkpoint {self._path} belongs to another sweep: {'; '.join(changes)}. "
                 "Use its parameters, or another path, or delete it to start again."
@@ -173,16 +186,16 @@ def _checksums(records: NDArray[np.void]) -> NDArray[np.uint32]:
     return np.fromiter(map(zlib.crc32, bodies.tolist()), np.uint32, len(records))
 
 
-def _changes(stored: Design, wanted: Design) -> list[str]:
+def differences(stored: Design, wanted: Design) -> list[str]:
     """What differs between two designs, in words."""
-    old, new = (
-        {name: [value] for name, value in design.settings.items()} | design.points
-        for design in (stored, wanted)
-    )
-    # A parameter that the writer did not record counts only if it is asked for now. So a release
+    old, new = _compared(stored), _compared(wanted)
+    # A column that the writer did not record counts only if it is asked for now. So a release
     # can add parameters, and still resume older files.
-    names = [*old, *(name for name in wanted.axes if name not in old)]
-    columns = {name: (old.get(name, [None]), new.get(name, [None])) for name in names}
+    names = dict.fromkeys([*old, *wanted.settings, *wanted.axes])
+    columns = {
+        name: (old.get(name, [_IMPLIED.get(name)]), new.get(name, [_IMPLIED.get(name)]))
+        for name in names
+    }
     changes = [
         f"{name} is {show_values(there)} there and {show_values(here)} here"
         for name, (there, here) in columns.items()
@@ -191,6 +204,11 @@ def _changes(stored: Design, wanted: Design) -> list[str]:
     if not changes and not all(_agree(old[n], new[n]) for n in old.keys() & new.keys()):
         return ["it has other combinations of the same values"]
     return changes[:_MAX_CHANGES_SHOWN]
+
+
+def _compared(design: Design) -> dict[str, list[Value]]:
+    settings = {name: [value] for name, value in design.settings.items()}
+    return settings | design.points | {"measures": [*design.measures] or [None]}
 
 
 def _agree(old: list[Value], new: list[Value]) -> bool:

@@ -32,8 +32,11 @@ COUNTS = ("active_aps", "largest_subnetwork", "rank_deficient_draws")
 LEADING_COLUMNS = ("num_users", "num_aps", "num_subnetworks", "method", "ratio")
 METHOD_OPTIONS = ("clustering", "metric", "normalized", "effort")
 # Only some methods or power rules read these. Elsewhere None is a value like any other.
-METHOD_PARAMETERS = ("ratio", *METHOD_OPTIONS, "rate_floor")
+METHOD_PARAMETERS = ("ratio", *METHOD_OPTIONS, "rate_floor", "uplink_power_w")
 MAX_POINTS = 10**6
+FORMAT_VERSIONS = (1, 2)
+
+_SINCE_FORMAT_2 = ("options", "measures")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,18 @@ class Design:
     settings: dict[str, Value]  # What all points share: draws, seed and the like.
     points: dict[str, list[Value]]  # The values used, by column; None where one is not read.
     version: str = __version__
+    options: Sequence[str] = ()  # The columns that are parameters of a user's own methods.
+    measures: Sequence[str] = ()  # Those that a row holds after `MEASURES`.
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format that can hold it, so that older releases read what they can."""
+        return 2 if self.options or self.measures else 1
+
+    @property
+    def measure_names(self) -> tuple[str, ...]:
+        """Those of a row, in its order."""
+        return (*MEASURES, *self.measures)
 
     @property
     def num_points(self) -> int:
@@ -57,13 +72,13 @@ class Design:
     def row_size(self) -> int:
         """Numbers per layout: each measure at every point, then any per-user rates."""
         num_rates = sum(self.users_per_point) if self.settings["user_rates"] else 0
-        return len(MEASURES) * self.num_points + num_rates
+        return len(self.measure_names) * self.num_points + num_rates
 
     def split(self, rows: FloatArray) -> tuple[dict[str, FloatArray], FloatArray | None]:
         """Views of `[layouts, row_size]`: `[layouts, points]` per measure, and the rates."""
-        size = self.num_points
-        measures = {name: rows[:, i * size : (i + 1) * size] for i, name in enumerate(MEASURES)}
-        return measures, rows[:, len(MEASURES) * size :] if self.settings["user_rates"] else None
+        size, names = self.num_points, self.measure_names
+        measures = {name: rows[:, i * size : (i + 1) * size] for i, name in enumerate(names)}
+        return measures, rows[:, len(names) * size :] if self.settings["user_rates"] else None
 
     def requested(self, name: str) -> list[Value]:
         """A column as it was asked for: a ratio that the method chose is None."""
@@ -74,7 +89,8 @@ class Design:
 
     def reads(self, name: str) -> list[bool]:
         """Whether each point depends on the parameter."""
-        return [value is not None or name not in METHOD_PARAMETERS for value in self.points[name]]
+        optional = name in METHOD_PARAMETERS or name in self.options
+        return [value is not None or not optional for value in self.points[name]]
 
     def values(self, name: str) -> list[Value]:
         """The distinct values asked for, among the points that read them."""
@@ -99,13 +115,14 @@ class Design:
 
     def to_json(self) -> str:
         """One line of ASCII."""
-        return json.dumps(vars(self), separators=(",", ":"))
+        fields = {n: v for n, v in vars(self).items() if v or n not in _SINCE_FORMAT_2}
+        return json.dumps(fields, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Design":
         """The inverse of `to_json`. Raises `ValueError` for anything else."""
         try:
-            stored = json.loads(text)
+            stored = dict.fromkeys(_SINCE_FORMAT_2, ()) | json.loads(text)
             design = cls(*(stored[field.name] for field in dataclasses.fields(cls)))
             lists: list[Any] = [design.axes, *design.points.values()]
             values = [*design.settings.values(), *(value for each in lists for value in each)]
@@ -114,6 +131,9 @@ class Design:
                 and all(isinstance(value, Value) for value in values)
                 and all(len(column) == design.num_points for column in design.points.values())
                 and {*LEADING_COLUMNS, "default_ratio", *design.axes} <= set(design.points)
+                and set(design.options) <= set(design.axes)
+                and all(isinstance(name, str) for name in design.measures)
+                and len(set(design.measure_names)) == len(design.measure_names)
                 and min(design.users_per_point) > 0
                 and design.row_size > 0
             )
@@ -124,7 +144,7 @@ class Design:
         return design
 
 
-def as_list(name: str, given: Any) -> list[Any]:
+def as_list(name: str, given: Any, *, flat: bool = True) -> list[Any]:
     """One value, or any collection of them, as a list of Python's own types."""
     if isinstance(given, np.ndarray):
         given = list(given) if given.ndim else given[()]
@@ -135,12 +155,22 @@ def as_list(name: str, given: Any) -> list[Any]:
     values = [_plain(value) for value in itertools.islice(given, MAX_POINTS + 1)]
     if not values:
         raise InputError(f"{name} is an empty list; give at least one value.")
-    for value in values:
+    for value in values if flat else ():
         if isinstance(value, Iterable) and not isinstance(value, str) and not callable(value):
             raise InputError(
                 f"{name} holds a {type(value).__name__}; give one value or a flat list of them."
             )
     return values
+
+
+def label_of(value: object) -> Value:
+    """What stands for any object in a table. It is never None, which means "not read"."""
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    named = getattr(value, "func", value)  # Look through functools.partial.
+    text = str(getattr(value, "__name__", getattr(named, "__name__", None)) or repr(value))
+    # An address changes from run to run, and a checkpoint would not know the value again.
+    return type(value).__name__ if " at 0x" in text or len(text) > 60 else text
 
 
 def _plain(value: object) -> object:

@@ -6,14 +6,13 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
-from .._arrays import FloatArray
 from .._errors import InputError
-from .ledger import Ledger
-from .simulate import Job, simulate, single_threaded_libraries
+from .job import Finished, Job
+from .simulate import simulate, single_threaded_libraries
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,6 +30,15 @@ _POLL_S = 0.2
 _THREAD_NAME = "ccf-fast-sweep"
 
 
+class Work(Protocol):
+    """What hands out the layouts to compute."""
+
+    @property
+    def waiting(self) -> int: ...
+
+    def take(self, count: int) -> range: ...
+
+
 def check_executor(executor: object, job: Job) -> None:
     """Refuse what is no executor, or one that cannot be sent this job."""
     if not (executor is None or isinstance(executor, futures.Executor) or _is_dask(executor)):
@@ -38,45 +46,45 @@ def check_executor(executor: object, job: Job) -> None:
             f"executor is {executor!r}; give a concurrent.futures.Executor or a Dask Client, "
             "or leave it out to use threads."
         )
-    if isinstance(executor, futures.ProcessPoolExecutor):
-        try:
-            pickle.dumps(job.only([0]))
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"A process pool cannot be sent your method ({error}); "
-                "define it at the top level of a module, or leave executor out."
-            ) from error
+    try:
+        _packed(job.only([0]), executor)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"Another process cannot be sent your method or measure ({error}); "
+            "define it at the top level of a module, or leave executor out."
+        ) from error
 
 
 def run_layouts(
     job: Job,
-    ledger: Ledger,
+    work: Work,
     executor: "AnyExecutor | None",
     workers: int | None,
-    deliver: Callable[[range, FloatArray], None],
-    tick: Callable[[], None],
+    deliver: Callable[[range, Finished], None],
+    tick: Callable[[], None] = lambda: None,
 ) -> None:
-    """Compute what the ledger asks for, and call `deliver` on this thread with each chunk.
+    """Compute what `work` hands out, and call `deliver` on this thread with each chunk.
 
     `tick` is called after each short wait, even one that brought nothing.
     """
-    pending: dict[futures.Future[tuple[FloatArray, float]], range] = {}
+    pending: dict[futures.Future[Finished], range] = {}
     largest = max(1, _CHUNK_BYTES // (8 * job.row_size))
     size = 1.0
-    with single_threaded_libraries(), _opened(executor, workers) as (pool, stop):
+    with single_threaded_libraries(), _opened(executor, workers, pending) as (pool, stop):
         try:
-            while ledger.waiting or pending:
+            while work.waiting or pending:
                 busy = workers or _count_workers(executor)
-                while ledger.waiting and len(pending) < 2 * busy:
-                    count = _chunk_size(size, ledger.waiting, busy, busy - len(pending))
-                    chunk = ledger.take(min(count, largest))
-                    pending[pool.submit(simulate, job.only(chunk), chunk, stop)] = chunk
-                finished = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
+                while work.waiting and len(pending) < 2 * busy:
+                    count = _chunk_size(size, work.waiting, busy, busy - len(pending))
+                    chunk = work.take(min(count, largest))
+                    sent = _packed(job.only(chunk), executor)
+                    pending[pool.submit(_unpack_and_simulate, sent, chunk, stop)] = chunk
+                done = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
                 # Failures last, so that what has been computed is saved first.
-                for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                    rows, seconds = future.result()
-                    deliver(pending.pop(future), rows)
-                    size = _CHUNK_S * len(rows) / max(seconds, 1e-6)
+                for future in sorted(done, key=lambda f: f.cancelled() or bool(f.exception())):
+                    finished = future.result()
+                    deliver(pending.pop(future), finished)
+                    size = _CHUNK_S * len(finished.rows) / max(finished.seconds, 1e-6)
                 tick()
         except Exception as error:
             if _has_broken(executor, error):
@@ -86,9 +94,29 @@ def run_layouts(
                     "if it has one."
                 ) from error
             raise
-        finally:
-            for future in pending:
-                future.cancel()
+
+
+def _packed(job: Job, executor: object) -> Job | bytes:
+    """A pool's worker dies of a task that it cannot unpickle, so the task unpickles its own job."""
+    if _is_dask(executor):
+        from distributed.protocol.pickle import dumps
+
+        return bytes(dumps(job))  # type: ignore[no-untyped-call]
+    return pickle.dumps(job) if isinstance(executor, futures.ProcessPoolExecutor) else job
+
+
+def _unpack_and_simulate(
+    sent: Job | bytes, layouts: range, stop: threading.Event | None
+) -> Finished:
+    try:
+        job = pickle.loads(sent) if isinstance(sent, bytes) else sent
+    except (AttributeError, ImportError) as error:
+        raise InputError(
+            f"A worker process cannot import your method or measure ({error}), as happens with "
+            "one that is defined in a notebook; move it into a module (a .py file) that the "
+            "workers can import, or leave executor out. Workers also need this release of ccf-fast."
+        ) from None
+    return simulate(job, layouts, stop)
 
 
 def _chunk_size(full_size: float, waiting: int, workers: int, idle: int) -> int:
@@ -108,14 +136,25 @@ def threads_ended(within_s: float) -> bool:
 
 @contextmanager
 def _opened(
-    executor: "AnyExecutor | None", workers: int | None
+    executor: "AnyExecutor | None", workers: int | None, pending: Iterable[futures.Future[Finished]]
 ) -> Iterator[tuple[futures.Executor, threading.Event | None]]:
-    """The pool to submit to, and the flag that stops our own threads in mid-chunk."""
+    """The pool, and the flag that stops our own threads. Leaving cancels what is `pending`."""
     if isinstance(executor, futures.Executor):
-        yield executor, None
+        try:
+            yield executor, None
+        finally:
+            for future in pending:
+                future.cancel()
     elif executor is not None:
         # Not pure: Dask would hash every job, and could serve an old result for an edited method.
-        yield executor.get_executor(pure=False), None  # type: ignore[no-untyped-call]
+        remote = executor.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        try:
+            yield remote, None
+        finally:
+            # Not through our futures: Dask logs a traceback for each that it finds cancelled.
+            if pending and executor.status == "running":
+                with suppress(OSError):
+                    remote.shutdown(wait=False)
     else:
         pool, stop = futures.ThreadPoolExecutor(workers, _THREAD_NAME), threading.Event()
         try:

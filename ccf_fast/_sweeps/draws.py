@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
+from .design import MEASURES
+from .job import Run
+from .measures import BUILT_IN
 from .results import PER_SECOND
-from .simulate import Run
 from .sources import Source
 
 DEFAULT_DRAWS = 16
@@ -13,7 +15,7 @@ NEED_MANY_DRAWS = ("min_rate", "rate_variance")
 
 
 def needs_many_draws(measure: str) -> bool:
-    return PER_SECOND.get(measure, measure) in NEED_MANY_DRAWS
+    return PER_SECOND.get(measure, measure) in (*NEED_MANY_DRAWS, *BUILT_IN)
 
 
 def quickest_draws(
@@ -23,7 +25,8 @@ def quickest_draws(
 
     It depends on the request alone, never on a timing, so that a study can be repeated.
     """
-    if user_rates or any(map(needs_many_draws, measures)):
+    added = any(PER_SECOND.get(name, name) not in MEASURES for name in measures)
+    if user_rates or added or any(map(needs_many_draws, measures)):
         return MANY_DRAWS
     if any(source.num_distinct == 1 for source, _ in cases):
         return MANY_DRAWS  # Fading is the only noise, and a draw costs less than a layout.

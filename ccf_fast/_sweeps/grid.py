@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ import numpy as np
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError
 from .._evaluation import POWER_NAMES
+from .._model.link import PAPER_LINK
 from .._model.system import System, check_system
-from .._partitioning import Method, Options, check_request, find_method
+from .._partitioning import Method, Options, check_request
 from .design import LEADING_COLUMNS, MAX_POINTS, METHOD_OPTIONS, Value, as_list
-from .fingerprint import code_fingerprint
-from .simulate import Run, Scoring
+from .job import Run, Scoring
+from .methods import Methods
 from .sources import SOURCE_KEYWORDS, Deployment, Source
 
 SYSTEM_FIELDS = tuple(field.name for field in dataclasses.fields(System))
@@ -41,12 +42,16 @@ class Grid:
     """Every point of a sweep. Building it refuses a bad one."""
 
     def __init__(
-        self, given: Mapping[str, Any], system: object, deployment: Deployment, seed: int
+        self,
+        given: Mapping[str, Any],
+        methods: Methods,
+        system: object,
+        deployment: Deployment,
+        seed: int,
     ) -> None:
         self._lists = {name: as_list(name, given.get(name)) for name in PARAMETERS}
-        _require_few_enough(self._lists)
+        _require_few_enough(self._lists | methods.options | {"method": methods.by_label})
         self._seed = seed
-        self._methods = _labelled_methods(self._lists["method"])
         self._systems = _systems(as_list("system", system), self._combinations(SYSTEM_FIELDS))
         self._powers = _powers(self._combinations(("power", "rate_floor")))
         self._ratios = _distinct(
@@ -60,27 +65,26 @@ class Grid:
         self._num_rates = 0
         self.cases: list[tuple[Source, list[Run]]] = []
         for source in _sources(deployment, self._combinations(SOURCE_KEYWORDS)):
-            pairs = itertools.product(sizes, self._methods)
-            self.cases.append((source, [r for m, n in pairs for r in self._runs(source, m, n)]))
+            runs: list[Run] = []
+            for size, label in itertools.product(sizes, methods.by_label):
+                for method, columns in methods.variants(label):
+                    runs += self._runs(source, size, method, columns | {"method": label})
+            self.cases.append((source, runs))
 
         asked = {name for name in PARAMETERS if given.get(name) is not None}
         asked.update(name for system in self._systems for name in _changed_fields(system))
         self.axes = [*LEADING_COLUMNS, *(n for n in PARAMETERS if n in asked - {*LEADING_COLUMNS})]
+        self.axes += methods.options
 
     def points(self) -> dict[str, list[Value]]:
         """The values used, by column. A column that is neither given nor read is left out."""
-        names = dict.fromkeys([*LEADING_COLUMNS, "default_ratio", *PARAMETERS])
+        names = dict.fromkeys([*LEADING_COLUMNS, "default_ratio", *PARAMETERS, *self.axes])
         columns = {name: [row.get(name) for row in self._rows] for name in names}
         return {
             name: column
             for name, column in columns.items()
             if name in self.axes or any(value is not None for value in column)
         }
-
-    def method_code(self) -> str | None:
-        """A fingerprint of the user's own methods, if there are any."""
-        own = [method for method in self._lists["method"] if callable(method)]
-        return code_fingerprint(own) if own else None
 
     def _combinations(self, names: Iterable[str]) -> list[dict[str, Any]]:
         """The product of these parameters' lists, each without the values left out."""
@@ -90,16 +94,17 @@ class Grid:
             for pairs in itertools.product(*lists)
         ]
 
-    def _runs(self, source: Source, num_subnetworks: int, label: str) -> Iterator[Run]:
+    def _runs(
+        self, source: Source, num_subnetworks: int, method: Method, columns: dict[str, Value]
+    ) -> Iterator[Run]:
         """Add the points of one method on one source, and yield the runs that compute them."""
-        method = self._methods[label]
-        ratios = self._checked_ratios(source, num_subnetworks, label)
+        ratios = self._checked_ratios(source, num_subnetworks, method)
         rising = np.argsort([used or 0 for _, used in ratios], kind="stable")
         shared = source.settings | {
             "num_users": source.num_users,
             "num_aps": source.num_aps,
             "num_subnetworks": num_subnetworks,
-            "method": label,
+            **columns,
         }
         read = [name for name in METHOD_OPTIONS if name in method.options]
         for values in _distinct(tuple(getattr(o, name) for name in read) for o in self._options):
@@ -112,10 +117,11 @@ class Grid:
                 )
                 options = Options(seed=self._seed, **chosen, **planned_for)
                 row = shared | chosen | vars(system) | {"power": power, "rate_floor": floor}
+                row["uplink_power_w"] = None
                 points = len(self._rows) + rising
                 starts = self._num_rates + rising * source.num_users
                 floor = _DEFAULT_RATE_FLOOR if floor is None else floor
-                scoring = Scoring(system, power, floor, points, starts)
+                scoring = Scoring(system, PAPER_LINK, power, floor, points, starts)
                 by_options.setdefault(options, []).append(scoring)
                 self._num_rates += len(ratios) * source.num_users
                 self._rows += [
@@ -130,10 +136,9 @@ class Grid:
                     yield Run(method, num_subnetworks, tuple(chain[span]), options, parts)
 
     def _checked_ratios(
-        self, source: Source, num_subnetworks: int, label: str
+        self, source: Source, num_subnetworks: int, method: Method
     ) -> list[tuple[float | None, float | None]]:
         """Each ratio as asked for and as it will be used."""
-        method = self._methods[label]
         sizes = source.num_users, source.num_aps, num_subnetworks
         try:
             return [
@@ -143,7 +148,7 @@ class Grid:
         except InputError as error:
             raise InputError(
                 f"At the point with num_users={sizes[0]}, num_aps={sizes[1]}, "
-                f"num_subnetworks={sizes[2]} and method={label!r}: {error}"
+                f"num_subnetworks={sizes[2]} and method={method.name!r}: {error}"
             ) from None
 
 
@@ -151,7 +156,7 @@ def _distinct(values: Iterable[Any]) -> list[Any]:
     return list(dict.fromkeys(values))
 
 
-def _require_few_enough(lists: Mapping[str, list[Any]]) -> None:
+def _require_few_enough(lists: Mapping[str, Sized]) -> None:
     if math.prod(map(len, lists.values())) > MAX_POINTS:
         factors = " x ".join(f"{len(v):,} of {name}" for name, v in lists.items() if len(v) > 1)
         raise InputError(
@@ -164,18 +169,6 @@ def _sources(deployment: Deployment, combinations: list[dict[str, Any]]) -> list
     """Without repeats, which arise where a default equals a listed value."""
     sources = map(deployment.source, combinations)
     return list({(s.num_users, s.num_aps, *s.settings.items()): s for s in sources}.values())
-
-
-def _labelled_methods(given: list[Any]) -> dict[str, Method]:
-    """By the name in the tables. Functions of one name, such as lambdas, are numbered."""
-    methods: dict[str, Method] = {}
-    for index, each in enumerate(given):
-        if each not in given[:index]:
-            method = find_method(each)
-            numbered = (f"{method.name} ({n})" for n in itertools.count(2))
-            labels = itertools.chain([method.name], numbered)
-            methods[next(label for label in labels if label not in methods)] = method
-    return methods
 
 
 def _systems(bases: list[Any], changes: list[dict[str, Any]]) -> list[System]:

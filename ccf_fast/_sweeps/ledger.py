@@ -39,6 +39,14 @@ class Ledger:
             return self._limit
         return min(self._limit, self._rule.met_at or self._rule.expected())
 
+    def saved(self) -> IntArray:
+        """The layouts that are finished."""
+        return np.flatnonzero(self._done)
+
+    def row(self, layout: int) -> FloatArray:
+        row: FloatArray = self._rows[layout]
+        return row
+
     def take(self, count: int) -> range:
         """The next layouts to compute: at least one while any are `waiting`, at most `count`."""
         start = self._position

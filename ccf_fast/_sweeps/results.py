@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice, check_number
 from .._errors import InputError
-from .design import Design, as_list, same_value, show_values
+from .design import Design, as_list, label_of, same_value, show_values
 
 # Each is a measure per hertz, times the bandwidth.
 PER_SECOND = {
@@ -56,8 +56,11 @@ class Results:
 
     def parameters(self) -> dict[str, Any]:
         design = self.design
+        options = {name: design.values(name) for name in design.options}
         return (
-            {name: design.values(name) or [None] for name in design.axes}
+            {n: design.values(n) or [None] for n in design.axes if n not in design.options}
+            | ({"method_options": options} if options else {})
+            | ({"measures": list(design.measures)} if design.measures else {})
             | {"layouts": self.num_layouts}
             | design.settings
             | {"version": design.version}
@@ -70,8 +73,9 @@ class Results:
             check_choice("The parameter", name, self.design.points)
             column, read = self.design.requested(name), np.array(self.design.reads(name))
             found = ~read
-            for value in as_list(name, given):
-                label = getattr(value, "__name__", value)
+            is_option = name in self.design.options
+            for value in as_list(name, given, flat=not is_option):
+                label = label_of(value) if is_option or callable(value) else value
                 hits = read & [same_value(each, label) for each in column]
                 if not hits.any():
                     held = show_values(self.design.values(name))

@@ -1,27 +1,24 @@
 """What a worker runs: every point of a sweep on a few layouts."""
 
-import dataclasses
 import functools
 import operator
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
+from .._arrays import FloatArray
 from .._errors import InputError
-from .._evaluation import Channel, Rated, evaluate_family, score
-from .._model import Network
-from .._model.system import System
-from .._partitioning import Method, Options, Planner
+from .._evaluation import Rated, score
 from .._stopping import check_stop, stopped_by
 from .._version import __version__
 from .design import MEASURES
+from .job import Finished, Job, Run
+from .per_layout import rate_layout
 from .sources import Source
 
 _measures_of = operator.attrgetter(*MEASURES)
@@ -32,58 +29,8 @@ _BLOCK_LAYOUTS = 32
 _BLOCK_ENTRIES = 2**17
 
 
-@dataclass(frozen=True)
-class Scoring:
-    """One way to score a run's partitions, and where in a layout's row the results go."""
-
-    system: System
-    power: str
-    rate_floor: float
-    points: IntArray  # For each ratio, the point's number...
-    rate_starts: IntArray  # ...and the place of its first user among the per-user rates.
-
-    def part(self, span: slice) -> "Scoring":
-        """The same for some of the ratios."""
-        return dataclasses.replace(
-            self, points=self.points[span], rate_starts=self.rate_starts[span]
-        )
-
-
-@dataclass(frozen=True)
-class Run:
-    """One call of a method, for a rising list of ratios or for none."""
-
-    method: Method
-    num_subnetworks: int
-    ratios: tuple[float, ...]
-    options: Options
-    scorings: list[Scoring]
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs. Runs on one source share its gains, clusters and fading."""
-
-    cases: list[tuple[Source, list[Run]]]
-    num_points: int
-    row_size: int
-    draws: int
-    seed: int
-    precision: str
-    backend: str
-    threads_per_layout: int = 1
-    version: str = __version__
-
-    def only(self, layouts: Sequence[int]) -> "Job":
-        """The job without the data of other layouts."""
-        cases = [(source.only(layouts), runs) for source, runs in self.cases]
-        return dataclasses.replace(self, cases=cases)
-
-
-def simulate(
-    job: Job, layouts: Sequence[int], stop: threading.Event | None
-) -> tuple[FloatArray, float]:
-    """The rows `[layouts, row_size]` and the seconds that they took; `stop` cancels it.
+def simulate(job: Job, layouts: Sequence[int], stop: threading.Event | None) -> Finished:
+    """The rows of these layouts; `stop` cancels it.
 
     A row depends only on the job and the layout's number, so chunks can be cut anywhere.
     """
@@ -93,6 +40,7 @@ def simulate(
             f"{job.version}; install the same version everywhere."
         )
     rows = np.empty((len(layouts), job.row_size))
+    doubts: dict[Hashable, str] = {}
     with single_threaded_libraries(), stopped_by(stop):
         started = time.perf_counter()
         for source, runs in job.cases:
@@ -101,8 +49,8 @@ def simulate(
             size = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_LAYOUTS)
             for first in range(0, len(layouts), size):
                 block = slice(first, first + size)
-                _fill_rows(job, source, runs, layouts[block], rows[block])
-        return rows, time.perf_counter() - started
+                _fill_rows(job, source, runs, layouts[block], rows[block], doubts)
+        return Finished(rows, time.perf_counter() - started, doubts)
 
 
 def single_threaded_libraries() -> AbstractContextManager[object]:
@@ -128,49 +76,28 @@ def _fill_rows(
     runs: list[Run],
     layouts: Sequence[int],
     rows: FloatArray,
+    doubts: dict[Hashable, str],
 ) -> None:
     """Write the points of one source, for a block of layouts."""
     scorings = [scoring for run in runs for scoring in run.scorings]
     rated: list[list[Rated]] = [[] for _ in scorings]
     networks = source.networks(job.seed, layouts)
-    for layout in layouts:
+    for layout, row in zip(layouts, rows, strict=True):
         check_stop()
         try:
-            found = _rate_layout(job, next(networks), runs, layout)
+            found = rate_layout(job, next(networks), runs, layout, row, doubts)
             for pieces, more in zip(rated, found, strict=True):
                 pieces.extend(more)
         except Exception as error:
             error.add_note(f"This was layout {layout} of the sweep, with seed {job.seed}.")
             raise
 
-    boundary = len(MEASURES) * job.num_points
-    starts = np.arange(0, boundary, job.num_points)[:, None]
     for scoring, pieces in zip(scorings, rated, strict=True):
         scores = score(pieces, scoring.system)
-        measures = np.reshape(_measures_of(scores), (len(MEASURES), len(layouts), -1))
-        rows[:, starts + scoring.points] = measures.swapaxes(0, 1)
-        if job.row_size > boundary:
-            places = boundary + scoring.rate_starts[:, None] + np.arange(source.num_users)
+        on_rates = job.measures.on_rates
+        values = [*_measures_of(scores), *(each(scores.rates) for each in on_rates.values())]
+        by_measure = np.reshape(values, (len(values), len(layouts), -1))
+        rows[:, job.columns([*MEASURES, *on_rates], scoring)] = by_measure.swapaxes(0, 1)
+        if job.row_size > job.rates_start:
+            places = job.rates_start + scoring.rate_starts[:, None] + np.arange(source.num_users)
             rows[:, places] = scores.rates.reshape(len(layouts), *places.shape)
-
-
-def _rate_layout(job: Job, network: Network, runs: list[Run], layout: int) -> Iterator[list[Rated]]:
-    """The rates of each scoring of each run."""
-    planner = Planner(network, job.backend)
-    channel = Channel(
-        network,
-        draws=job.draws,
-        seed=job.seed,
-        layout=layout,
-        precision=job.precision,
-        backend=job.backend,
-        workers=job.threads_per_layout,
-    )
-    for run in runs:
-        options = run.options
-        if "layout" in run.method.options:
-            options = dataclasses.replace(options, layout=layout)
-        families = run.method.run(planner, run.num_subnetworks, run.ratios, options)
-        for scoring in run.scorings:
-            rule = scoring.system, scoring.power, scoring.rate_floor
-            yield [piece for each in families for piece in evaluate_family(channel, each, *rule)]

@@ -91,8 +91,8 @@ def test_nothing_is_unpickled(study, tmp_path, member):
 
 def test_a_newer_format_asks_for_an_upgrade(study, tmp_path):
     study.save(tmp_path / "study.npz")
-    with_member(tmp_path / "study.npz", "ccf_fast_study", np.array(2))
-    with pytest.raises(ccf.InputError, match=r"format 2.*upgrade"):
+    with_member(tmp_path / "study.npz", "ccf_fast_study", np.array(3))
+    with pytest.raises(ccf.InputError, match=r"format 3.*upgrade"):
         ccf.load_study(tmp_path / "study.npz")
 
 

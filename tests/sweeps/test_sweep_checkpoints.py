@@ -61,6 +61,12 @@ def assert_same(first, second):
     pd.testing.assert_frame_equal(first, second, check_exact=True)
 
 
+@pytest.fixture(autouse=True)
+def no_saved_layout_is_checked(monkeypatch):
+    """So that calls count new layouts. test_own_code.py has the check."""
+    monkeypatch.setattr("ccf_fast._sweeps.recheck._LAYOUTS", 0)
+
+
 @pytest.fixture(scope="module")
 def unbroken():
     return run(None)[0]
@@ -87,7 +93,8 @@ def test_a_killed_sweep_resumes_and_redoes_little(tmp_path):
     )
     assert start(env=os.environ | {"KILL_AT": "30"}).returncode == -signal.SIGKILL
     # Eleven were not finished. At most two chunks, of up to four such layouts, were not saved.
-    assert 11 <= int(start(check=True).stdout) <= 11 + 8
+    # Three saved ones are checked.
+    assert 11 <= int(start(check=True).stdout) - 3 <= 11 + 8
     resumed = ccf.load_study(tmp_path / "study.npz").trials
     whole = ccf.sweep(**SMALL, backend="reference").trials
     assert_same(*(t.loc[:, "energy_efficiency":"total_power_w"] for t in (resumed, whole)))
@@ -247,7 +254,7 @@ def test_an_edited_method_is_another_sweep(tmp_path, old, new):
     ("content", "message"),
     [
         (b"my thesis\n", "not a checkpoint"),
-        (b"ccf-fast checkpoint 2\n{}\n", "upgrade"),
+        (b"ccf-fast checkpoint 3\n{}\n", "upgrade"),
         (b"ccf-fast checkpoint 1\n{oops\n", "damaged"),
     ],
 )

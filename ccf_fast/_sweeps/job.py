@@ -1,0 +1,91 @@
+"""What a worker is sent, and what it sends back."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import FloatArray, IntArray
+from .._model.link import Link
+from .._model.system import System
+from .._partitioning import Method, Options
+from .._version import __version__
+from .measures import Measures
+from .sources import Source
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """One way to score a run's partitions, and where in a layout's row the results go."""
+
+    system: System
+    link: Link
+    power: str
+    rate_floor: float
+    points: IntArray  # For each ratio, the point's number...
+    rate_starts: IntArray  # ...and the place of its first user among the per-user rates.
+
+    def part(self, span: slice) -> "Scoring":
+        """The same for some of the ratios."""
+        return dataclasses.replace(
+            self, points=self.points[span], rate_starts=self.rate_starts[span]
+        )
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of a method, for a rising list of ratios or for none."""
+
+    method: Method
+    num_subnetworks: int
+    ratios: tuple[float, ...]
+    options: Options
+    scorings: list[Scoring]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs. Runs on one source share its gains, clusters and fading."""
+
+    cases: list[tuple[Source, list[Run]]]
+    num_points: int
+    row_size: int
+    measure_names: tuple[str, ...]  # Those of a row, in its order.
+    measures: Measures
+    draws: int
+    seed: int
+    precision: str
+    backend: str
+    threads_per_layout: int = 1
+    version: str = __version__
+
+    @property
+    def rates_start(self) -> int:
+        """Where in a row the per-user rates begin; `row_size` if they are not kept."""
+        return len(self.measure_names) * self.num_points
+
+    def columns(self, names: Sequence[str], scoring: Scoring) -> IntArray:
+        """The places in a row of these measures at a scoring's points, `[measures, points]`."""
+        starts = np.array([self.measure_names.index(name) for name in names], dtype=np.int64)
+        return starts[:, None] * self.num_points + scoring.points
+
+    def is_plain(self, run: Run) -> bool:
+        """Whether the run is on the paper's link, and needs no Python object for each layout."""
+        return not self.measures.own and all(each.link.is_paper for each in run.scorings)
+
+    def only(self, layouts: Sequence[int]) -> "Job":
+        """The job without the data of other layouts."""
+        cases = [(source.only(layouts), runs) for source, runs in self.cases]
+        return dataclasses.replace(self, cases=cases)
+
+
+class Finished(NamedTuple):
+    """The results of a chunk of layouts."""
+
+    rows: FloatArray
+    """`[layouts, row_size]`."""
+    seconds: float
+    doubts: dict[Hashable, str]
+    """Warnings by their kind. A worker in another process could not show them."""
