@@ -1,15 +1,18 @@
 """Which subnetwork each user and AP belongs to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import IntArray, read_only
+from .._arrays import FloatArray, IntArray, read_only
 from .._checks import label_array
 from .._errors import InputError
-from .network import Network
+from .changes import Changes, carried_labels, changes_between
+from .network import Names, Network
+from .positions import checked_positions
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -23,6 +26,8 @@ class Partition:
         ap_labels: `[APs]`; -1 is a sleeping AP.
         ratio: The AP-selection ratio that was used, if the method takes one.
         method: The name of the method that made it, if one did.
+        user_names, ap_names, ap_positions: Those of the network that it was made for, if known.
+            They let a later plan recognise the users and APs.
 
     Example:
         >>> Partition(user_labels=[0, 0, 1], ap_labels=[0, 1, -1, 0]).aps_per_subnetwork
@@ -33,6 +38,9 @@ class Partition:
     ap_labels: IntArray
     ratio: float | None
     method: str | None
+    user_names: Names | None
+    ap_names: Names | None
+    ap_positions: FloatArray | None
 
     def __init__(
         self,
@@ -41,6 +49,9 @@ class Partition:
         *,
         ratio: float | None = None,
         method: str | None = None,
+        user_names: Iterable[object] | None = None,
+        ap_names: Iterable[object] | None = None,
+        ap_positions: ArrayLike | None = None,
     ) -> None:
         users = label_array("user_labels", user_labels, "users", 0)
         aps = label_array("ap_labels", ap_labels, "APs", -1)
@@ -49,6 +60,12 @@ class Partition:
             object.__setattr__(self, name, read_only(labels))
         object.__setattr__(self, "ratio", ratio)
         object.__setattr__(self, "method", method)
+        object.__setattr__(self, "user_names", _names("user_names", user_names, len(users)))
+        object.__setattr__(self, "ap_names", _names("ap_names", ap_names, len(aps)))
+        if ap_positions is not None:
+            ap_positions = read_only(checked_positions("ap_positions", ap_positions))
+            _require_one_each("ap_positions", len(ap_positions), len(aps))
+        object.__setattr__(self, "ap_positions", ap_positions)
 
     @property
     def num_subnetworks(self) -> int:
@@ -74,6 +91,19 @@ class Partition:
     def largest_subnetwork(self) -> int:
         """The most users in one subnetwork."""
         return int(self.users_per_subnetwork.max())
+
+    def changes_from(self, previous: "Partition") -> Changes:
+        """The users and APs whose label differs from that in an earlier plan.
+
+        They are matched by name where both plans have names, and otherwise by index. Labels are
+        compared as they are: `partition(previous=...)` keeps a subnetwork's number.
+
+        Example:
+            >>> before = Partition([0, 0, 1], [0, 0, 1, -1])
+            >>> Partition([0, 1, 1], [0, -1, 1, 1]).changes_from(before)
+            <Changes: 1 handover and 2 AP changes>
+        """
+        return changes_between(carried_labels(require_previous(previous), self), self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Partition):
@@ -102,6 +132,31 @@ class Family(NamedTuple):
     """`[users]`."""
     ap_labels: IntArray
     """`[rows, APs]`."""
+
+
+def _names(name: str, names: Iterable[object] | None, count: int) -> Names | None:
+    if names is None:
+        return None
+    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+        names = [names]
+    texts = tuple(map(str, names))
+    _require_one_each(name, len(texts), count)
+    return texts
+
+
+def _require_one_each(name: str, found: int, count: int) -> None:
+    if found != count:
+        raise InputError(f"{name} has {found} entries for {count} labels; give one for each.")
+
+
+def require_previous(previous: object) -> Partition:
+    """An earlier plan, if it is one."""
+    if not isinstance(previous, Partition):
+        raise InputError(
+            f"previous is a {type(previous).__name__}; give an earlier result of partition(), "
+            "or Partition(user_labels, ap_labels)."
+        )
+    return previous
 
 
 def require_small_labels(name: str, labels: IntArray, limit: int) -> None:

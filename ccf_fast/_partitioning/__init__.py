@@ -1,14 +1,17 @@
 """Splitting users and APs into subnetworks."""
 
-from .methods import METHOD_NAMES, Method, check_request, find_method, partition
+from .methods import METHOD_NAMES, Method, Planned, find_method
 from .options import Options
 from .planner import Planner
+from .public import partition
+from .requests import check_request
 from .standalone import average_linkage, cosine_distances, select_aps
 
 __all__ = [
     "METHOD_NAMES",
     "Method",
     "Options",
+    "Planned",
     "Planner",
     "average_linkage",
     "check_request",

@@ -16,12 +16,12 @@ def uc_apsel(
     planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
 ) -> list[Family]:
     """Hierarchical user clusters; the floor(K λ) APs of highest best gain join their best user."""
-    gains_db = planner.network.gains_db
+    gains_db = planner.selection_gains_db
     user_labels = planner.hierarchical("users", num_subnetworks, options.metric)
     owners = best_users(planner)
     best_gains_db = gains_db[owners, np.arange(len(owners))]
     ranks = np.argsort(-best_gains_db, kind="stable").argsort()
-    awake = ranks < quotas([len(gains_db)], ratios)
+    awake = ranks < quotas([len(gains_db)], ratios, options.link.antennas)
     return [Family(user_labels, np.where(awake, user_labels[owners], -1))]
 
 
@@ -44,7 +44,7 @@ def ap_centric(
 
 def best_users(planner: Planner) -> IntArray:
     """Each AP's user of highest gain."""
-    return planner.once("best users", lambda: np.asarray(planner.network.gains_db.argmax(axis=0)))
+    return planner.once("best users", lambda: np.asarray(planner.selection_gains_db.argmax(axis=0)))
 
 
 def best_aps(planner: Planner) -> IntArray:

@@ -13,9 +13,10 @@ from .._checks import check_number
 from .._errors import InputError
 from .._model.partition import Family, Partition, idle_aps_doubt, require_fit
 from .._model.streams import Stream, layout_generator
+from .._stopping import check_stop
 from .options import Options
 from .planner import Planner
-from .ratios import clamped_optimal_ratio
+from .ratios import BEST
 
 _FORMS = "f(network, num_subnetworks) or f(network, num_subnetworks, ratio)"
 # The parameters that a function is given if it has them, and the fields of `Options` behind each.
@@ -24,6 +25,8 @@ _SUPPLIED = {
     "system": ("system",),
     "seed": ("seed",),
     "layout": ("layout",),
+    "link": ("link",),
+    "max_users": (),
 }
 _EMPTY = inspect.Parameter.empty
 
@@ -36,6 +39,8 @@ class CustomRun:
     name: str
     supplied: tuple[str, ...]
     """Its parameters that are among `_SUPPLIED`."""
+    optional: tuple[str, ...]
+    """Those of them that keep the function's default unless the caller gives a value."""
     own_options: tuple[str, ...]
     """Its other parameters, after the first two and apart from `ratio`."""
     unset: tuple[str, ...]
@@ -55,6 +60,9 @@ class CustomRun:
             function,
             name,
             supplied=tuple(each for each in defaults if each in _SUPPLIED and each not in fixed),
+            optional=tuple(
+                each for each in ("link", "max_users") if defaults.get(each, _EMPTY) is not _EMPTY
+            ),
             own_options=own,
             unset=tuple(each for each in own if defaults[each] is _EMPTY),
             takes_ratio="ratio" in defaults,
@@ -82,10 +90,11 @@ class CustomRun:
                 "a default, fix it with functools.partial, or list it in a sweep's method_options."
             )
 
-    def default_ratio(self, num_users: int, num_aps: int, num_subnetworks: int) -> float:
-        """The function's own, or else the paper's."""
-        if self.own_ratio is None:
-            return clamped_optimal_ratio(num_users, num_aps, num_subnetworks)
+    @property
+    def fixed_ratio(self) -> float | str | None:
+        """The function's own ratio, if it has one."""
+        if self.own_ratio is None or (isinstance(self.own_ratio, str) and self.own_ratio == BEST):
+            return self.own_ratio
         return check_number(f"The default ratio of the method {self.name}", self.own_ratio)
 
     def __call__(
@@ -93,7 +102,12 @@ class CustomRun:
     ) -> list[Family]:
         families: list[Family] = []
         for keywords in [{"ratio": ratio} for ratio in ratios] or [{}]:
-            supplied = {each: _value_of(each, options) for each in self.supplied}
+            check_stop()
+            supplied = {
+                each: _value_of(each, options)
+                for each in self.supplied
+                if each not in self.optional or getattr(options, each) != getattr(Options, each)
+            }
             result = self.function(planner.network, num_subnetworks, **keywords, **supplied)
             plan = self._as_partition(result)
             require_fit(f"The result of the method {self.name}", plan, planner.network)

@@ -1,28 +1,37 @@
-"""The table of methods, the checks on a request, and `partition`."""
+"""The table of methods, and running one under a cap or at a ratio that the network decides."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._arrays import IntArray
-from .._checks import check_choice, check_count, label_array
-from .._errors import CcfWarning, InputError
-from .._model import Network
-from .._model.partition import Family, Partition, require_network
-from .._model.system import System, check_system
+from .._checks import check_choice
+from .._errors import InputError
+from .._model.partition import Family
+from .._stopping import check_stop
 from . import benchmarks, centric
+from .balanced import balanced
+from .best_ratio import best_ratio
 from .custom import CustomRun
 from .matched import matched, matched_ratio
 from .options import Options
 from .planner import Planner
-from .ratios import check_ratio, clamped_optimal_ratio, require_enough_aps
+from .ratios import BEST, DEFAULT, clamped_optimal_ratio
 from .refined import refined
 from .ucr_apsel import ucr_apsel
+
+_DRAWN = ("seed", "layout")  # They fix whatever is drawn at random.
+
+
+class Planned(NamedTuple):
+    """A method's partitions of one network, with what the network has decided."""
+
+    families: list[Family]
+    ratios: tuple[float, ...]
+    num_subnetworks: int
 
 
 @dataclass(frozen=True)
@@ -33,13 +42,18 @@ class Method:
     run: Callable[[Planner, int, Sequence[float], Options], list[Family]]
     """Gives a row for each checked ratio, or one row if the method takes none."""
     options: tuple[str, ...] = ()
-    """The fields of `Options` that it reads."""
+    """The fields of `Options` that it reads, apart from `max_users`."""
     takes_ratio: bool = False
-    default_ratio: Callable[[int, int, int], float] = clamped_optimal_ratio
-    """From the numbers of users, APs and subnetworks."""
+    default_ratio: Callable[[int, int, int], float] | None = clamped_optimal_ratio
+    """From the numbers of users, APs and subnetworks. `None` stands for the best ratio."""
     needs_positions: bool = False
     takes_user_labels: bool = False
     """Whether it can select APs for the caller's own clusters."""
+    cuts_dendrogram: bool = False
+    """Whether its users' clusters are always those of average linkage."""
+    keeps_to_cap: bool = False
+    """Whether it reads `max_users`. The others meet a cap by making more subnetworks."""
+    needs_paper_link: bool = False
 
     @property
     def own_options(self) -> tuple[str, ...]:
@@ -54,183 +68,120 @@ class Method:
         assert isinstance(self.run, CustomRun)
         return dataclasses.replace(self, run=self.run.with_options(taken))
 
+    def reads(self, ratios: Sequence[float | str | None]) -> tuple[str, ...]:
+        """`options`, and what the search for the best ratio reads if that is among the ratios."""
+        searched = ("system", "link", *_DRAWN) if BEST in ratios else ()
+        return tuple(dict.fromkeys((*self.options, *searched)))
 
-_DRAWN = ("seed", "layout")  # They fix the starts of K-means.
-_SELECTS: dict[str, Any] = {"takes_ratio": True, "takes_user_labels": True}
-_METHODS = {
+    def plan(
+        self,
+        planner: Planner,
+        num_subnetworks: int | None,
+        ratios: Sequence[float | str],
+        options: Options,
+    ) -> Planned:
+        """`run`, for any results of `check_request`, and within `options.max_users`."""
+        count = (
+            self.fewest(planner, ratios, options) if num_subnetworks is None else num_subnetworks
+        )
+        used = tuple(self._settled(planner, count, ratio, options) for ratio in ratios)
+        families = self.run(planner, count, used, options)
+        if options.max_users is not None and _largest(families) > options.max_users:
+            raise self._over_the_cap(planner, count, _largest(families), options)
+        return Planned(families, used, count)
+
+    def fewest(self, planner: Planner, ratios: Sequence[float | str], options: Options) -> int:
+        """The fewest subnetworks with which this method keeps to `options.max_users`."""
+        assert options.max_users is not None
+        num_users = planner.network.num_users
+        least = -(-num_users // options.max_users)
+        if self.keeps_to_cap or least == 1:
+            return least
+        if self.cuts_dendrogram:
+            sizes = planner.merges("users", options.metric)[:, 3]
+            return num_users - int((sizes > options.max_users).argmax())
+        # The clusters hardly depend on the ratio, so none is searched for here.
+        tried = [1 / options.link.antennas if ratio == BEST else ratio for ratio in ratios]
+        for count in range(least, num_users + 1):
+            check_stop()
+            used = [self._settled(planner, count, ratio, options) for ratio in tried]
+            if _largest(self.run(planner, count, used, options)) <= options.max_users:
+                return count
+        raise InputError(
+            f"The method {self.name!r} leaves more than max_users={options.max_users} in one "
+            "subnetwork however many it makes; raise max_users, or use method='balanced'."
+        )
+
+    def _settled(self, planner: Planner, count: int, ratio: float | str, options: Options) -> float:
+        if ratio == BEST:
+            return best_ratio(
+                planner, lambda some: self.run(planner, count, some, options), options
+            )
+        if ratio == DEFAULT:
+            assert self.default_ratio is not None
+            return self.default_ratio(*planner.network.gains_db.shape, count)
+        return float(ratio)
+
+    def _over_the_cap(
+        self, planner: Planner, count: int, largest: int, options: Options
+    ) -> InputError:
+        subject, remedy = f"The method {self.name!r}", "use method='balanced'"
+        if planner.user_labels is not None:
+            subject, remedy = "user_labels", "leave user_labels out"
+        elif self.cuts_dendrogram:
+            fewest = self.fewest(planner, (), options)
+            remedy = f"leave num_subnetworks out (it needs {fewest} here), or {remedy}"
+        return InputError(
+            f"{subject} puts {largest} users in one of {count} subnetworks, and max_users is "
+            f"{options.max_users}; raise max_users, or {remedy}."
+        )
+
+
+def _largest(families: list[Family]) -> int:
+    return max(int(np.bincount(family.user_labels).max()) for family in families)
+
+
+_selecting = partial(Method, takes_user_labels=True)
+_with_quotas = partial(_selecting, options=("metric", "link"), takes_ratio=True)
+METHODS = {
     method.name: method
     for method in (
-        Method("ucr-apsel", ucr_apsel, ("metric",), **_SELECTS),
-        Method("uc-apsel", centric.uc_apsel, ("metric",), **_SELECTS),
-        Method(
-            "user-centric",
-            centric.user_centric,
-            ("clustering", "metric", *_DRAWN),
-            takes_user_labels=True,
-        ),
+        _with_quotas("ucr-apsel", ucr_apsel, cuts_dendrogram=True),
+        _with_quotas("uc-apsel", centric.uc_apsel, cuts_dendrogram=True),
+        _selecting("user-centric", centric.user_centric, ("clustering", "metric", *_DRAWN)),
         Method("ap-centric", centric.ap_centric, ("clustering", "metric", *_DRAWN)),
         Method("graph-partitioning", benchmarks.graph_partitioning, ("normalized", *_DRAWN)),
         Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
         Method("user-kmeans", benchmarks.user_kmeans, _DRAWN, needs_positions=True),
-        Method("matched", matched, ("metric",), **_SELECTS, default_ratio=matched_ratio),
-        Method("refined", refined, ("metric", "effort", "system", *_DRAWN), takes_user_labels=True),
+        _with_quotas("matched", matched, default_ratio=matched_ratio, cuts_dendrogram=True),
+        _selecting(
+            "refined",
+            refined,
+            ("metric", "effort", "system", *_DRAWN),
+            keeps_to_cap=True,
+            needs_paper_link=True,
+        ),
+        _with_quotas(
+            "balanced",
+            balanced,
+            options=("metric", "link", *_DRAWN),
+            default_ratio=None,
+            keeps_to_cap=True,
+        ),
     )
 }
-METHOD_NAMES = tuple(_METHODS)
-
-
-def partition(
-    network: Network,
-    num_subnetworks: int | None = None,
-    *,
-    method: str | Callable[..., object] = "ucr-apsel",
-    ratio: float | None = None,
-    user_labels: ArrayLike | None = None,
-    clustering: str = "hierarchical",
-    metric: str = "cosine",
-    normalized: bool = True,
-    effort: float = 1.0,
-    system: System | None = None,
-    seed: int = 0,
-    layout: int = 0,
-    backend: str | None = None,
-) -> Partition:
-    """Split the users and APs into subnetworks, and put spare APs to sleep.
-
-    The default is the paper's Algorithm 1 at the optimal ratio: average linkage on the cosine
-    distances of the users' gains, then floor(K_m λ) APs for each subnetwork, by falling gain.
-
-    Args:
-        network: It needs at least as many APs as users.
-        num_subnetworks: M, from 1 to the number of users.
-        method: A name, or a function `f(network, num_subnetworks)` or
-            `f(network, num_subnetworks, ratio)` that returns a `Partition` or
-            `(user_labels, ap_labels)`. It is also given `rng`, `system`, `seed` and `layout`, if
-            it has parameters of those names.
-        ratio: λ, the active APs per user, from 1 to L/K, for the methods that take one. Left out,
-            it is the method's own: for the paper's, λ* of (34), at most L/K.
-        user_labels: Your own clusters, `[users]`, counting from 0. The method then only selects
-            the APs, and `num_subnetworks` may be left out.
-        clustering: "hierarchical", "kmeans" or "spectral", for "user-centric" and "ap-centric".
-        metric: "cosine", or "correlation", which ignores a constant added to all gains.
-        normalized: `False` gives "graph-partitioning" the plain Laplacian.
-        effort: How long "refined" may search, as a multiple of its default.
-        system: The powers and noise for which "refined" optimises.
-        seed, layout: They fix whatever a method draws at random.
-        backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
-
-    Example:
-        >>> import ccf_fast as ccf
-        >>> ccf.partition(ccf.random_network(100, 200), 3, ratio=1).active_aps
-        100
-    """
-    network = require_network(network)
-    chosen = find_method(method)
-    clusters = None if user_labels is None else _checked_clusters(chosen, user_labels, network)
-    if clusters is not None:
-        found = int(clusters.max()) + 1
-        if num_subnetworks not in (None, found):
-            raise InputError(
-                f"num_subnetworks is {num_subnetworks}, and user_labels has {found} clusters; "
-                "leave num_subnetworks out."
-            )
-        num_subnetworks = found
-    has_positions = network.user_positions is not None and network.ap_positions is not None
-    ratio = check_request(
-        chosen, network.num_users, network.num_aps, num_subnetworks, ratio, has_positions
-    )
-    options = Options(
-        clustering=clustering,
-        metric=metric,
-        normalized=normalized,
-        effort=effort,
-        system=check_system(system),
-        seed=seed,
-        layout=layout,
-    )
-    _refuse_unread(chosen, options, clusters is not None)
-    ratios = () if ratio is None else (ratio,)
-    planner = Planner(network, backend, clusters)
-    assert num_subnetworks is not None
-    (family,) = chosen.run(planner, int(num_subnetworks), ratios, options)
-    for doubt in planner.doubts.values():
-        warnings.warn(doubt, CcfWarning, stacklevel=2)
-    return Partition(family.user_labels, family.ap_labels[0], ratio=ratio, method=chosen.name)
+METHOD_NAMES = tuple(METHODS)
 
 
 def find_method(method: object, label: str | None = None) -> Method:
     """The method of a name, or of a user's function, which messages call by `label` if given."""
     if callable(method):
         run = CustomRun.of(method, label)
-        return Method(run.name, run, run.options, run.takes_ratio, run.default_ratio)
-    return _METHODS[check_choice("method", method, METHOD_NAMES)]
-
-
-def check_request(
-    method: Method,
-    num_users: int,
-    num_aps: int,
-    num_subnetworks: object,
-    ratio: object,
-    has_positions: bool = True,
-) -> float | None:
-    """Refuse what the method cannot do, and return the ratio that it will use."""
-    if isinstance(method.run, CustomRun):
-        method.run.require_options()
-    subnetworks = check_count("num_subnetworks", num_subnetworks)
-    if subnetworks > num_users:
+        capped = "max_users" in run.supplied
+        return Method(run.name, run, run.options, run.takes_ratio, keeps_to_cap=capped)
+    if isinstance(method, str) and method == "dcc":
         raise InputError(
-            f"num_subnetworks is {subnetworks}, more than the {num_users} users; "
-            f"give a number from 1 to {num_users}."
+            "The method 'dcc' makes clusters that overlap, and no subnetworks; "
+            "call associate(network, link=link) in the place of partition()."
         )
-    require_enough_aps(num_users, num_aps)
-    if method.needs_positions and not has_positions:
-        raise InputError(
-            f"The method {method.name!r} clusters by position, and this network has gains only; "
-            "give the positions of users and APs, or use a method such as 'ucr-apsel'."
-        )
-    if not method.takes_ratio:
-        if ratio is not None:
-            raise InputError(f"The method {method.name!r} takes no ratio; leave ratio out.")
-        return None
-    if ratio is None:
-        return method.default_ratio(num_users, num_aps, subnetworks)
-    return check_ratio(ratio, num_users, num_aps)
-
-
-def _checked_clusters(method: Method, user_labels: ArrayLike, network: Network) -> IntArray:
-    if not method.takes_user_labels:
-        takers = ", ".join(repr(m.name) for m in _METHODS.values() if m.takes_user_labels)
-        raise InputError(
-            f"The method {method.name!r} makes its own clusters; "
-            f"leave user_labels out, or use one of {takers}."
-        )
-    labels = label_array("user_labels", user_labels, "users", 0)
-    if len(labels) != network.num_users:
-        raise InputError(
-            f"user_labels has {len(labels)} entries, and the network has {network.num_users} "
-            "users; give one label for each."
-        )
-    used = np.unique(labels)
-    if used[-1] >= len(used):
-        raise InputError(
-            f"user_labels goes up to {used[-1]}, but no user has the label "
-            f"{(used != np.arange(len(used))).argmax()}; number the clusters 0, 1, 2 and so on. "
-            "From MATLAB's labels, subtract 1."
-        )
-    return labels
-
-
-def _refuse_unread(method: Method, options: Options, has_clusters: bool) -> None:
-    """An option that changed nothing would let a user believe that it had been tried."""
-    for name in ("clustering", "metric", "normalized", "effort"):
-        if getattr(options, name) == getattr(Options, name):
-            continue
-        if has_clusters and name in ("clustering", "metric"):
-            raise InputError(f"{name} has no meaning with user_labels; leave one of them out.")
-        if name not in method.options:
-            readers = ", ".join(repr(m.name) for m in _METHODS.values() if name in m.options)
-            raise InputError(
-                f"The method {method.name!r} does not use {name}; "
-                f"leave it out, or use one of {readers}."
-            )
+    return METHODS[check_choice("method", method, METHOD_NAMES)]

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import check_choice, check_layout, check_number, check_seed
+from .._checks import check_choice, check_count, check_layout, check_number, check_seed
 from .._errors import InputError
+from .._model.link import PAPER_LINK, Link, check_link
 from .._model.system import System, check_system
 
 CLUSTERING_NAMES = ("hierarchical", "kmeans", "spectral")
@@ -23,6 +24,8 @@ class Options:
     system: System = field(default_factory=lambda: check_system(None))
     seed: int = 0
     layout: int = 0
+    max_users: int | None = None
+    link: Link = PAPER_LINK
 
     def __post_init__(self) -> None:
         check_choice("clustering", self.clustering, CLUSTERING_NAMES)
@@ -33,3 +36,6 @@ class Options:
         object.__setattr__(self, "system", check_system(self.system))
         object.__setattr__(self, "seed", check_seed(self.seed))
         object.__setattr__(self, "layout", check_layout(self.layout))
+        object.__setattr__(self, "link", check_link(self.link))
+        if self.max_users is not None:
+            object.__setattr__(self, "max_users", check_count("max_users", self.max_users))

@@ -9,6 +9,7 @@ from .._arrays import FloatArray, IntArray
 from .._errors import InputError
 from .._kernels import UnusableValuesError, load_kernels
 from .._model import Network
+from .held import HeldAps
 from .hierarchy import cut, dendrogram
 
 _Value = TypeVar("_Value")
@@ -19,16 +20,27 @@ class Planner:
 
     Attributes:
         user_labels: The caller's own clusters, which take the place of a method's.
+        held: The APs' labels in an earlier plan, which the selection favours.
+        selection_gains_db: The gains by which APs are selected; they hold that favour.
         doubts: The text of each warning that a method has earned, by its name and the kind of
             fault. The caller gives them, so that a sweep can give each one once.
     """
 
     def __init__(
-        self, network: Network, backend: str | None = None, user_labels: IntArray | None = None
+        self,
+        network: Network,
+        backend: str | None = None,
+        user_labels: IntArray | None = None,
+        held: HeldAps | None = None,
     ) -> None:
         self.network = network
         self.kernels = load_kernels(backend)
         self.user_labels = user_labels
+        self.held = held
+        self.selection_gains_db = network.gains_db
+        if held is not None:
+            assert user_labels is not None
+            self.selection_gains_db = held.favoured(network.gains_db, user_labels)
         self.doubts: dict[tuple[str, str], str] = {}
         self._kept: dict[Hashable, Any] = {}
 
@@ -56,8 +68,19 @@ class Planner:
         count = self.network.num_users if side == "users" else self.network.num_aps
         if num_clusters == 1:
             return np.zeros(count, dtype=np.int64)
-        merges = self.once(("dendrogram", side, metric), lambda: self._dendrogram(side, metric))
+        merges = self.merges(side, metric)
         return self.once(("cut", side, metric, num_clusters), lambda: cut(merges, num_clusters))
+
+    def merges(self, side: str, metric: str) -> FloatArray:
+        """The dendrogram of average linkage, as SciPy's linkage matrix."""
+        return self.once(("dendrogram", side, metric), lambda: self._dendrogram(side, metric))
+
+    def distances(self, side: str, metric: str) -> FloatArray:
+        """The condensed distances between the rows of `features`."""
+        try:
+            return self.kernels.cosine_distances(self.features(side, metric))
+        except UnusableValuesError:
+            raise self.zero_row_error(side, metric) from None
 
     def zero_row_error(self, side: str, metric: str) -> InputError:
         """The refusal of a row of `features` that is all zero."""

@@ -11,40 +11,77 @@ from .._arrays import IntArray
 from .._checks import check_number
 from .._errors import InputError
 
+BEST = "best"
+"""In the place of a ratio: the one of highest energy efficiency on each network."""
+DEFAULT = "default"
+"""In the place of a ratio: the method's own, once the number of subnetworks is known."""
+
 # Covers the rounding of a typed decimal or a computed grid: 100 * 1.15 falls just short of 115.
 _ROUNDING = 1 + 1e-13
 
 
-def quotas(user_counts: ArrayLike, ratios: Sequence[float]) -> IntArray:
-    """floor(count × λ) as `[ratios, counts]`, for the decimal λ that was typed."""
+def quotas(user_counts: ArrayLike, ratios: Sequence[float], antennas: int = 1) -> IntArray:
+    """floor(count × λ) as `[ratios, counts]`, for the decimal λ that was typed.
+
+    It is raised where it would leave fewer antennas than users.
+    """
     products = np.multiply.outer(np.multiply(ratios, _ROUNDING), user_counts)
     whole: IntArray = products.astype(np.int64)
-    return whole
+    return whole if antennas == 1 else np.maximum(whole, -(-np.asarray(user_counts) // antennas))
 
 
-def check_ratio(ratio: object, num_users: int, num_aps: int) -> float:
-    """A ratio with 1 ≤ λ ≤ L/K."""
-    require_enough_aps(num_users, num_aps)
+def subnetwork_quotas(
+    user_labels: IntArray, ratios: Sequence[float], num_aps: int, antennas: int
+) -> IntArray:
+    """`quotas` for these clusters. If raising some overdraws the APs, the others give way."""
+    users = np.bincount(user_labels)
+    rows = quotas(users, ratios, antennas)
+    if antennas == 1:
+        return rows
+    least = -(-users // antennas)
+    if least.sum() > num_aps:
+        raise InputError(
+            f"These {len(users)} subnetworks need {least.sum()} APs to have an antenna for each "
+            f"user, and there are {num_aps}; use fewer subnetworks, or more antennas."
+        )
+    for row in rows:
+        for _ in range(row.sum() - num_aps):
+            row[(row - least).argmax()] -= 1
+    return rows
+
+
+def check_ratio(ratio: object, num_users: int, num_aps: int, antennas: int = 1) -> float:
+    """A ratio with 1/N ≤ λ ≤ L/K."""
+    require_enough_aps(num_users, num_aps, antennas)
     # A float32 holds its decimal only to seven digits.
     value = check_number("ratio", float(str(ratio)) if isinstance(ratio, np.float32) else ratio)
-    highest = num_aps / num_users
-    if not 1 / _ROUNDING <= value <= highest * _ROUNDING:
+    lowest, highest = 1 / antennas, num_aps / num_users
+    if not lowest / _ROUNDING <= value <= highest * _ROUNDING:
+        aps = f"{num_aps} APs" + (f" of {antennas} antennas" if antennas > 1 else "")
         raise InputError(
-            f"ratio is {value:.10g}; with {num_users} users and {num_aps} APs give a ratio from 1 "
+            f"ratio is {value:.10g}; with {num_users} users and {aps} give a ratio from "
+            f"{np.ceil(lowest / _ROUNDING * 1e4) / 1e4:.10g} "
             f"to {np.floor(highest * _ROUNDING * 1e4) / 1e4:.10g} (APs per user), "
             "or leave it out for the default."
         )
-    return min(max(value, 1.0), highest)
+    return min(max(value, lowest), highest)
 
 
-def require_enough_aps(num_users: int, num_aps: int) -> None:
-    """Zero-forcing needs an AP for each user."""
-    if num_users > num_aps:
+def require_enough_aps(num_users: int, num_aps: int, antennas: int = 1) -> None:
+    """Subnetworks need an antenna for each user."""
+    if num_users <= num_aps * antennas:
+        return
+    if antennas > 1:
         raise InputError(
-            f"There are more users ({num_users:,}) than APs ({num_aps:,}), and zero-forcing needs "
-            f"an AP for each user; serve at most {num_aps:,} at a time (on the command line, "
-            "--sample-users N), and check that users and APs are not swapped."
+            f"There are more users ({num_users:,}) than antennas ({num_aps:,} APs of {antennas}), "
+            f"and subnetworks need one for each user; serve at most {num_aps * antennas:,} at a "
+            "time, or use overlapping clusters (associate(), or the method 'dcc')."
         )
+    raise InputError(
+        f"There are more users ({num_users:,}) than APs ({num_aps:,}), and zero-forcing needs "
+        f"an AP for each user; serve at most {num_aps:,} at a time (on the command line, "
+        "--sample-users N), and check that users and APs are not swapped."
+    )
 
 
 @lru_cache(maxsize=1024)

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from .._model.partition import Family
 from .options import Options
 from .planner import Planner
-from .ratios import quotas
+from .ratios import subnetwork_quotas
 
 
 def ucr_apsel(
@@ -15,7 +13,6 @@ def ucr_apsel(
 ) -> list[Family]:
     """Hierarchical user clusters, each of which takes floor(K_m λ) APs by falling gain."""
     user_labels = planner.hierarchical("users", num_subnetworks, options.metric)
-    ap_labels = planner.kernels.select_aps(
-        planner.network.gains_db, user_labels, quotas(np.bincount(user_labels), ratios)
-    )
+    limits = subnetwork_quotas(user_labels, ratios, planner.network.num_aps, options.link.antennas)
+    ap_labels = planner.kernels.select_aps(planner.selection_gains_db, user_labels, limits)
     return [Family(user_labels, ap_labels)]

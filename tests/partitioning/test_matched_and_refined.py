@@ -12,8 +12,8 @@ from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
 from ccf_fast._model.partition import Family
 from ccf_fast._partitioning import Options, Planner
+from ccf_fast._partitioning.judge import Judge
 from ccf_fast._partitioning.refined.ap_moves import improve_aps
-from ccf_fast._partitioning.refined.judge import Judge
 from ccf_fast._partitioning.refined.regroup import regroup
 
 

@@ -8,45 +8,67 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._arrays import IntArray
+from ..._kernels import count_aps
 from ..._model.partition import Family
+from ..balanced import balanced_clusters
 from ..centric import numbered_family
-from ..matched import matched, matched_labels, matched_ratio, own_aps
+from ..judge import Judge
+from ..matched import matched_labels, matched_ratio, own_aps
 from ..options import Options
 from ..planner import Planner
 from .ap_moves import improve_aps
-from .judge import Judge
 from .regroup import regroup
 
 # Where users crowd together, the best ratio is far above the default of "matched".
 _FURTHER_RATIOS = np.array([0, 0.06, 0.12, 0.2])
 # At an effort of 1.
 _REGROUP_STEPS_PER_USER = 2
+_TRIES_UNDER_A_CAP = 6
 _ROUNDS = 5
 
 
 def refined(
     planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
 ) -> list[Family]:
-    """Regroup the users, then wake, sleep, move and swap APs. No effort gives "matched"."""
+    """Regroup the users, then wake, sleep, move and swap APs. No effort gives "matched" APs."""
     gains_db = planner.network.gains_db
     num_users, num_aps = gains_db.shape
     ratio = matched_ratio(num_users, num_aps, num_subnetworks)
-    (start,) = matched(planner, num_subnetworks, [ratio], options)
+    if options.max_users is None:
+        clusters = planner.hierarchical("users", num_subnetworks, options.metric)
+    else:
+        clusters = balanced_clusters(planner, num_subnetworks, options)
+    start = matched_labels(planner, clusters, [ratio])
     if not options.effort:
         return [start]
 
     judge = Judge(planner, options)
-    steps = math.ceil(options.effort * _REGROUP_STEPS_PER_USER * num_users)
-    groupings = [start.user_labels]
-    if planner.user_labels is None:
-        groupings.append(regroup(gains_db[:, own_aps(planner)], start.user_labels, steps, options))
     tried = np.unique(np.minimum(ratio + _FURTHER_RATIOS, num_aps / num_users)).tolist()
-    user_labels, ap_labels = judge.best(
-        [matched_labels(planner, labels, tried) for labels in groupings]
-    )
+    starts = [
+        matched_labels(planner, each, tried) for each in _groupings(planner, clusters, options)
+    ]
+    if planner.held is not None:
+        held, users = planner.held.labels, np.bincount(clusters)
+        if (count_aps(held, len(users)) >= users).all():
+            starts.append(Family(clusters, held[None]))
+    user_labels, ap_labels = judge.best(starts)
     rounds = math.ceil(options.effort * _ROUNDS)
     ap_labels = improve_aps(judge, gains_db, user_labels, ap_labels, rounds)
     user_labels, ap_labels = judge.best([start, Family(user_labels, ap_labels[None])])
     if planner.user_labels is not None:
         return [Family(user_labels, ap_labels[None])]
     return numbered_family(user_labels, ap_labels)
+
+
+def _groupings(planner: Planner, clusters: IntArray, options: Options) -> list[IntArray]:
+    """The first clusters and, unless they are the caller's, a rival."""
+    if planner.user_labels is not None:
+        return [clusters]
+    if options.max_users is not None:
+        # Annealing moves users one way, and under a cap few subnetworks have room for that.
+        tries = math.ceil(options.effort * _TRIES_UNDER_A_CAP)
+        return [clusters, balanced_clusters(planner, int(clusters.max()) + 1, options, tries)]
+    steps = math.ceil(options.effort * _REGROUP_STEPS_PER_USER * len(clusters))
+    own_gains_db = planner.network.gains_db[:, own_aps(planner)]
+    return [clusters, regroup(own_gains_db, clusters, steps, options)]

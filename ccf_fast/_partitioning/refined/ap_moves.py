@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._kernels import count_aps
 from ..._model.partition import Family
-from .judge import Judge
+from ..judge import Judge
 
 # Between full rounds, only the most promising moves of the last one are tried again.
 _FULL_ROUND_EVERY = 3

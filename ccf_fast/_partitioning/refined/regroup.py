@@ -12,6 +12,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._machine import require_memory
 from ..._model.streams import Stream, layout_generator
+from ..._stopping import check_stop
 from ..options import Options
 
 _CHAINS = 32
@@ -46,6 +47,7 @@ def regroup(
     random = layout_generator(options.seed, options.layout, Stream.CLUSTERING)
     each = np.arange(_CHAINS)
     for step, temperature in enumerate(np.geomspace(*_TEMPERATURES, steps), 1):
+        check_stop()
         labels = chains.labels
         beside = labels[:, close[step % len(close)]]
         # A random user among those whose neighbour is across a boundary.

@@ -1,15 +1,15 @@
-"""The objective of "refined", measured on training draws."""
+"""What the searches raise, measured on training draws of the paper's link at equal power."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import FloatArray, IntArray
-from ..._evaluation import Channel, measures
-from ..._kernels import BATCH_DRAWS
-from ..._model.partition import Family
-from ..options import Options
-from ..planner import Planner
+from .._arrays import FloatArray, IntArray
+from .._evaluation import Channel, measures
+from .._kernels import BATCH_DRAWS
+from .._model.partition import Family
+from .options import Options
+from .planner import Planner
 
 # Halving the rate of one user in a hundred must buy 0.2% of efficiency.
 _FAIRNESS = 0.3
@@ -25,7 +25,7 @@ class Judge:
     """Scores partitions by ln(EE) + 0.3 mean(ln R_k), on one set of draws at a time."""
 
     def __init__(self, planner: Planner, options: Options) -> None:
-        self._system = options.system
+        self._system, self._held = options.system, planner.held
         self._channel = Channel(
             planner.network,
             draws=0,
@@ -44,19 +44,29 @@ class Judge:
 
     def merits(self, family: Family, *, from_first: bool = False) -> tuple[FloatArray, FloatArray]:
         """The objective `[rows]` and the rates `[rows, users]`, for rows that are not in outage."""
+        efficiency, rates = self.efficiencies(family, self._size, from_first=from_first)
+        merits = np.log(efficiency + _TINY) + _FAIRNESS * np.log(rates + _TINY).mean(axis=1)
+        if self._held is not None:
+            merits -= self._held.costs(family)
+        return merits, rates
+
+    def efficiencies(
+        self, family: Family, size: int, *, from_first: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """The energy efficiency `[rows]` and the rates `[rows, users]`, from `size` draws."""
         channel, system = self._channel, self._system
-        draws = channel.training_draws(self._size, self._first)
+        draws = channel.training_draws(size, self._first)
         links = channel.family_links(*family, draws, from_first=from_first)
         # The family's links are for 1 W per AP.
         noise = channel.noise(system) / system.ap_power_w
         samples = measures.draw_rates(links.user_power, links.gain, links.interference, noise)
-        rates = np.einsum("rkd->rk", samples) / self._size
+        rates = np.einsum("rkd->rk", samples) / size
 
         sum_rate, active = rates.sum(axis=1), (family.ap_labels >= 0).sum(axis=1)
-        radiated_w = system.ap_power_w * active
+        users, aps = measures.subnetwork_sizes(*family)
+        radiated_w = measures.equal_power_w(users, aps, system).sum(axis=1)
         consumed_w = measures.total_power_w(system, radiated_w, active, channel.num_aps, sum_rate)
-        efficiency = measures.energy_efficiency(sum_rate, consumed_w)
-        return np.log(efficiency + _TINY) + _FAIRNESS * np.log(rates + _TINY).mean(axis=1), rates
+        return measures.energy_efficiency(sum_rate, consumed_w), rates
 
     def best(self, families: Sequence[Family]) -> tuple[IntArray, IntArray]:
         """The user and AP labels of the best row of any family, on new draws."""
