@@ -30,6 +30,8 @@ def best_ratio(
 
     Ratios are tried from the lowest upwards, until the efficiency has clearly fallen again.
     """
+    if not options.link.is_paper:
+        raise NotImplementedError("The best ratio needs the evaluation of this link; give a ratio.")
     network = planner.network
     trials = _Trials(planner, run, options)
     ratios = _rising(1 / options.link.antennas, network.num_aps / network.num_users, _CHAIN_STEP)

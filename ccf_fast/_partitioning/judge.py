@@ -63,8 +63,7 @@ class Judge:
         rates = np.einsum("rkd->rk", samples) / size
 
         sum_rate, active = rates.sum(axis=1), (family.ap_labels >= 0).sum(axis=1)
-        users, aps = measures.subnetwork_sizes(*family)
-        radiated_w = measures.equal_power_w(users, aps, system).sum(axis=1)
+        radiated_w = system.ap_power_w * active
         consumed_w = measures.total_power_w(system, radiated_w, active, channel.num_aps, sum_rate)
         return measures.energy_efficiency(sum_rate, consumed_w), rates
 

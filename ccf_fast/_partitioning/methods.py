@@ -119,7 +119,7 @@ class Method:
             )
         if ratio == DEFAULT:
             assert self.default_ratio is not None
-            return self.default_ratio(*planner.network.gains_db.shape, count)
+            return self.default_ratio(planner.network.num_users, planner.network.num_aps, count)
         return float(ratio)
 
     def _over_the_cap(

@@ -116,7 +116,8 @@ def partition(
     has_positions = network.user_positions is not None and network.ap_positions is not None
     asked = check_request(
         chosen,
-        *network.gains_db.shape,
+        network.num_users,
+        network.num_aps,
         count,
         ratio,
         has_positions,
