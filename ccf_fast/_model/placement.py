@@ -68,7 +68,7 @@ class Placement:
         return None if self.sites is None else np.array(self.sites)
 
     @cached_property
-    def _centre(self) -> FloatArray:
+    def centre(self) -> FloatArray:
         """The middle of the sites' bounding box, about which the area lies."""
         if self.site_positions is None:
             return np.zeros(2)
@@ -82,7 +82,7 @@ class Placement:
         if self.side_m is not None:
             return Square(self.side_m)
         assert self.site_positions is not None
-        return Hull(self.site_positions[:, :2] - self._centre)
+        return Hull(self.site_positions[:, :2] - self.centre)
 
     def aps(self, count: int, seed: int, layouts: Sequence[int]) -> list[FloatArray]:
         if self.site_positions is not None:
@@ -96,8 +96,8 @@ class Placement:
     def users(self, count: int, seed: int, layouts: Sequence[int]) -> list[FloatArray]:
         rngs = [layout_generator(seed, layout, Stream.USERS) for layout in layouts]
         if self.user_placement == "uniform":
-            return [self._centre + points for points in uniform(self.region, rngs, count)]
-        return [self._centre + self._hotspot_users(rng, count) for rng in rngs]
+            return [self.centre + points for points in uniform(self.region, rngs, count)]
+        return [self.centre + self._hotspot_users(rng, count) for rng in rngs]
 
     def _hotspot_users(self, rng: np.random.Generator, count: int) -> FloatArray:
         assert self.num_hotspots is not None

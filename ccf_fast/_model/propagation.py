@@ -90,9 +90,18 @@ class Propagation:
         )
 
     def gains_db(
-        self, users: FloatArray, aps: FloatArray, period_m: float | None, seed: int, layout: int
+        self,
+        users: FloatArray,
+        aps: FloatArray,
+        period_m: float | None,
+        seed: int,
+        layout: int,
+        shadowing: FloatArray | None = None,
     ) -> FloatArray:
-        """A new `[users, APs]` matrix, for checked positions. `period_m` wraps the plane."""
+        """A new `[users, APs]` matrix, for checked positions. `period_m` wraps the plane.
+
+        `shadowing`, of unit variance, takes the place of the layout's own.
+        """
         user_heights_m = self.user_heights_m(users)
         ap_heights_m = self.ap_heights_m(aps)
         apply_model = self._log_distance if self.frequency_mhz is None else self._three_slope
@@ -102,7 +111,10 @@ class Propagation:
             squared_m2 = squared_distances(users[rows], aps, period_m)
             return apply_model(squared_m2, heights_m, ap_heights_m, shadowing_db)
 
-        shadowing_db = self._draw_shadowing_db(users, aps, period_m, seed, layout)
+        if shadowing is None:
+            shadowing_db = self._draw_shadowing_db(users, aps, period_m, seed, layout)
+        else:
+            shadowing_db = self.shadowing_db * shadowing
         step = max(_BLOCK_LINKS // len(aps), 1)
         if step >= len(users):
             gains = block_db(slice(None), shadowing_db)
