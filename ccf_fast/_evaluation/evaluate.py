@@ -1,126 +1,81 @@
-"""`evaluate`: one partition's rates and energy efficiency."""
+"""`evaluate`: the rates and energy efficiency of one partition or association."""
 
 import warnings
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import BoolArray, FloatArray, read_only
-from .._checks import check_choice, check_layout, check_number, check_seed, real_array
+from .._arrays import FloatArray
+from .._checks import check_choice, check_layout, check_number, check_seed
 from .._errors import CcfWarning, InputError
 from .._machine import check_workers
-from .._model import Network
-from .._model.partition import Partition, require_fit, require_network
+from .._model import Association, Link, Network, Partition
+from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
+from .._model.link import check_link
+from .._model.partition import idle_aps_doubt, require_network
 from .._model.system import System, check_system
 from . import measures
-from .averages import average_over_draws
+from .averages import Averages, average_over_draws
 from .channel import PRECISION_NAMES, Channel
 from .fading import check_draws, check_fading
-from .power import POWER_NAMES, allocate
+from .power import allocate
+from .result import Evaluation, scored
+from .standard import arguments
+from .standard.channel import LinkChannel, Supplied
+from .standard.rating import radiated_w, transmit
 
 _DEFAULT_DRAWS = 256
-_MAX_USER_POWER_W = 1e18
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Evaluation:
-    """What `evaluate` returns. Rates are in bit/s/Hz, and are means over the fading draws.
-
-    Each `_stderr` is the Monte Carlo standard error of its mean; it is NaN for a single draw.
-
-    Attributes:
-        rates, rates_stderr: `[users]`.
-        sum_rate, sum_rate_stderr, min_rate: Over the users.
-        subnetwork_rates: The mean user rate of each subnetwork; NaN where it has no users.
-        rate_variance: The variance of those over the subnetworks that have users.
-        user_power_w: The power radiated for each user, `[users]`.
-        total_power_w: All the power that the network consumes.
-        energy_efficiency, energy_efficiency_stderr: `sum_rate / total_power_w`, in bit/s/Hz/W.
-        in_outage: `[users]`; true where the user's subnetwork has fewer APs than users.
-        rank_deficient_draws: How often a subnetwork's channel could not be inverted in a draw.
-        ap_power_w: The mean power that each AP radiates, `[APs]`, if it was asked for.
-        draws, backend, system: What was used.
-    """
-
-    rates: FloatArray
-    rates_stderr: FloatArray
-    sum_rate: float
-    sum_rate_stderr: float
-    min_rate: float
-    subnetwork_rates: FloatArray
-    rate_variance: float
-    user_power_w: FloatArray
-    total_power_w: float
-    energy_efficiency: float
-    energy_efficiency_stderr: float
-    in_outage: BoolArray
-    rank_deficient_draws: int
-    ap_power_w: FloatArray | None
-    draws: int
-    backend: str
-    system: System
-
-    @property
-    def rates_mbps(self) -> FloatArray | None:
-        """`rates` in Mbit/s, if the system has a bandwidth."""
-        bandwidth_hz = self.system.bandwidth_hz
-        return None if bandwidth_hz is None else self.rates * (bandwidth_hz / 1e6)
-
-    @property
-    def sum_rate_mbps(self) -> float | None:
-        """`sum_rate` in Mbit/s, if the system has a bandwidth."""
-        return self._times_megahertz(self.sum_rate)
-
-    @property
-    def energy_efficiency_mbit_per_j(self) -> float | None:
-        """`energy_efficiency` in Mbit/J, if the system has a bandwidth."""
-        return self._times_megahertz(self.energy_efficiency)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Evaluation: energy_efficiency {self.energy_efficiency:.4g} ± "
-            f"{self.energy_efficiency_stderr:.1g} bit/s/Hz/W, sum_rate {self.sum_rate:.5g} and "
-            f"min_rate {self.min_rate:.3g} bit/s/Hz, over {self.draws} draws>"
-        )
-
-    def _times_megahertz(self, per_hz: float) -> float | None:
-        bandwidth_hz = self.system.bandwidth_hz
-        return None if bandwidth_hz is None else per_hz * (bandwidth_hz / 1e6)
+# Powers that were found on other draws, or rounded, may pass a limit by this share.
+_AP_POWER_SLACK = 0.05
 
 
 def evaluate(
     network: Network,
-    partition: Partition,
+    partition: Partition | Association,
     *,
+    link: Link | None = None,
     system: System | None = None,
     draws: int | None = None,
     seed: int = 0,
     layout: int = 0,
     fading: ArrayLike | None = None,
+    pilot_noise: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
     power: str | ArrayLike = "equal",
     rate_floor: float = 0.9,
     ap_power: bool = False,
+    moments: bool = False,
     precision: str = "single",
     backend: str | None = None,
     workers: int | None = None,
 ) -> Evaluation:
-    """Each user's zero-forcing rate under Rayleigh fading, and the network's energy efficiency.
+    """Each user's rate under Rayleigh fading, and the network's energy efficiency.
 
-    Each subnetwork precodes with the columns w_j of its channel's pseudo-inverse, scaled to norm
-    1. User k has the rate E[log2(1 + P_k |g_k w_k|² / (N0 + Σ P_j |g_k w_j|²))], where the sum
-    is over all users of all other subnetworks. A subnetwork with fewer APs than users is in
-    outage: its rates are 0, and it radiates nothing.
+    On the paper's link, each subnetwork precodes with the columns w_j of its channel's
+    pseudo-inverse, scaled to norm 1. User k has the rate
+    E[log2(1 + P_k |g_k w_k|² / (N0 + Σ P_j |g_k w_j|²))], where the sum is over all users of all
+    other subnetworks. A subnetwork with fewer APs than users is in outage: its rates are 0, and it
+    radiates nothing. `Link` describes the other schemes.
 
     Args:
-        network, partition: What to evaluate.
+        network, partition: What to evaluate. An `Association` needs a precoder other than "zf".
+        link: Antennas, pilots, precoder, direction and bound. Left out, they are the paper's.
         system: The powers and the noise. Left out, they are the paper's.
         draws: How many fading draws to average: 256, or all of `fading`.
         seed, layout: They fix the fading, as in `draw_fading`.
-        fading: Your own complex `[draws, users, APs]`, which is evaluated in float64.
-        power: "equal" (P L_m / K_m each), "backoff", "efficient", "max-min", or watts `[users]`.
+        fading: Your own complex `[draws, users, APs]`, or `[draws, users, APs, N]`: the channels
+            over √β, with any correlation in them. It is evaluated in float64.
+        pilot_noise: Your own complex `[draws, pilots, APs, N]`, of variance 1.
+        correlation: Your own `[users, APs, N, N]`: each channel's covariance over its gain β. It
+            takes the place of the link's angular spread.
+        power: "equal" (on the paper's link P L_m / K_m each), "fractional", "max-min", or watts
+            `[users]`; for a local precoder's downlink, `[users, APs]`. The paper's link also has
+            "backoff" and "efficient".
         rate_floor: The share of its equal-power rate that each user keeps under "efficient".
         ap_power: Also find the mean power that each AP radiates.
+        moments: Also return the moments of an achievable bound, which score other powers without
+            new draws. The centralised uplink's bound has none.
         precision: "single" keeps each rate within 1e-3 bit/s/Hz of the reference, by turning to
             float64 where it must; "double" within 1e-7.
         backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
@@ -131,112 +86,143 @@ def evaluate(
         >>> network = ccf.random_network(100, 200, seed=1)
         >>> ccf.evaluate(network, ccf.partition(network, 3)).rates.shape
         (100,)
+        >>> link = ccf.Link(precoder="l-mr", pilots=10)
+        >>> ccf.evaluate(network, ccf.associate(network, link=link), link=link).draws
+        0
     """
-    network = require_network(network)
-    partition = require_fit("partition", partition, network)
-    system = check_system(system)
-    supplied = None if fading is None else check_fading(fading, *network.gains_db.shape)
+    network, link, system = require_network(network), check_link(link), check_system(system)
+    clusters = require_clusters("partition", partition, network, link)
+    supplied = _check_supplied(network, link, fading, pilot_noise, correlation)
     rate_floor = check_number("rate_floor", rate_floor, 0, 1)
-    chosen_power = _check_power(power, partition, system)
-    channel = Channel(
-        network,
-        draws=_count_draws(draws, None if supplied is None else len(supplied)),
-        seed=check_seed(seed),
-        layout=check_layout(layout),
-        precision=check_choice("precision", precision, PRECISION_NAMES),
-        backend=backend,
-        workers=check_workers(workers),
-        fading=supplied,
-    )
+    chosen_power = _check_power(power, clusters, link)
+    if moments:
+        arguments.require_moments(link)
+    settings: dict[str, Any] = {
+        "draws": _count_draws(draws, supplied),
+        "seed": check_seed(seed),
+        "layout": check_layout(layout),
+        "precision": check_choice("precision", precision, PRECISION_NAMES),
+        "backend": backend,
+        "workers": check_workers(workers),
+    }
 
+    if arguments.takes_paper_route(link, chosen_power):
+        assert isinstance(clusters, Partition)
+        own_fading = None if supplied.fading is None else supplied.fading[..., 0]
+        channel = Channel(network, fading=own_fading, **settings)
+        means, watts = _zero_forcing(channel, clusters, system, chosen_power, rate_floor, ap_power)
+        used: dict[str, Any] = {"draws": channel.draws, "backend": channel.kernels.name}
+        spent_w = None
+    else:
+        channels = LinkChannel(network, supplied=supplied, **settings)
+        got = transmit(channels, clusters, link, system, chosen_power, errors=True, moments=moments)
+        watts, spent_w = got.user_power_w, got.ap_power_w
+        errors = got.errors[:-1], float(got.errors[-1])
+        means = Averages(
+            got.rates, *errors, got.rank_deficient_draws, spent_w if ap_power else None
+        )
+        used = {"draws": got.draws, "backend": channels.kernels.name}
+        used["moments"] = got.moments if moments else None
+
+    doubts = [
+        idle_aps_doubt("partition", clusters) if isinstance(clusters, Partition) else None,
+        None if isinstance(power, str) else _power_doubt(watts, spent_w, clusters, link, system),
+        _rank_doubt(means.rank_deficient_draws),
+    ]
+    for doubt in filter(None, doubts):
+        warnings.warn(doubt, CcfWarning, stacklevel=2)
+    sent_w = radiated_w(clusters, link, system, chosen_power, watts)
+    return scored(means, subnetworks_of(clusters), watts, sent_w, link=link, system=system, **used)
+
+
+def _zero_forcing(
+    channel: Channel,
+    partition: Partition,
+    system: System,
+    power: str | FloatArray,
+    rate_floor: float,
+    ap_power: bool,
+) -> tuple[Averages, FloatArray]:
+    """The means on the paper's link, and the users' watts."""
     labels = partition.user_labels, partition.ap_labels
-    own_users, own_aps = measures.subnetwork_sizes(*labels)
-    in_outage = own_aps < own_users
-    user_power_w = measures.equal_power_w(own_users, own_aps, system)
-    # At equal power the paper charges P for every active AP, even in outage.
-    radiated_w = system.ap_power_w * partition.active_aps
-    if not isinstance(chosen_power, str):
-        user_power_w = np.where(in_outage, 0.0, chosen_power)
-        radiated_w = float(user_power_w.sum())
-    elif chosen_power != "equal":
-        user_power_w = allocate(chosen_power, channel, *labels, user_power_w, system, rate_floor)
-        radiated_w = float(user_power_w.sum())
+    watts = measures.equal_power_w(*measures.subnetwork_sizes(*labels), system)
+    if not isinstance(power, str):
+        watts = np.where(watts > 0, power, 0.0)
+    elif power != "equal":
+        watts = allocate(power, channel, *labels, watts, system, rate_floor)
+    return average_over_draws(channel, *labels, watts, system, ap_power=bool(ap_power)), watts
 
-    means = average_over_draws(channel, *labels, user_power_w, system, ap_power=bool(ap_power))
-    if means.rank_deficient_draws:
-        warnings.warn(
-            f"{means.rank_deficient_draws} times, a subnetwork's channel was rank-deficient and "
-            "the draw counted as its outage; look for users with the same channel, or for gains "
-            "that differ by hundreds of dB.",
-            CcfWarning,
-            stacklevel=2,
-        )
 
-    sum_rate = float(means.rates.sum())
-    consumed_w = float(
-        measures.total_power_w(system, radiated_w, partition.active_aps, network.num_aps, sum_rate)
-    )
-    efficiency = float(measures.energy_efficiency(sum_rate, consumed_w))
-    # The delta method: the sum rate is in the denominator too.
-    slope = (1 - system.backhaul_w_per_bps_hz * efficiency) / consumed_w if consumed_w else 0.0
-    (users,), (mean_rates,), (rate_variance,) = measures.subnetwork_rates(
-        means.rates[None], partition.user_labels[None]
-    )
-    subnetwork_rates = np.full(partition.num_subnetworks, np.nan)
-    subnetwork_rates[users.nonzero()] = mean_rates[users > 0]
-    return Evaluation(
-        rates=read_only(means.rates),
-        rates_stderr=read_only(means.rates_stderr),
-        sum_rate=sum_rate,
-        sum_rate_stderr=means.sum_rate_stderr,
-        min_rate=float(means.rates.min()),
-        subnetwork_rates=read_only(subnetwork_rates),
-        rate_variance=float(rate_variance),
-        user_power_w=read_only(user_power_w),
-        total_power_w=consumed_w,
-        energy_efficiency=efficiency,
-        energy_efficiency_stderr=slope * means.sum_rate_stderr,
-        in_outage=read_only(in_outage),
-        rank_deficient_draws=means.rank_deficient_draws,
-        ap_power_w=None if means.ap_power_w is None else read_only(means.ap_power_w),
-        draws=channel.draws,
-        backend=channel.kernels.name,
-        system=system,
+def _check_supplied(
+    network: Network,
+    link: Link,
+    fading: ArrayLike | None,
+    pilot_noise: ArrayLike | None,
+    correlation: ArrayLike | None,
+) -> Supplied:
+    num_users, num_aps = shape = network.gains_db.shape
+    return Supplied(
+        None if fading is None else check_fading(fading, num_users, num_aps, link.antennas),
+        None if pilot_noise is None else arguments.check_pilot_noise(pilot_noise, link, num_aps),
+        None if correlation is None else arguments.check_correlation(correlation, shape, link),
     )
 
 
-def _count_draws(draws: object, supplied: int | None) -> int:
-    if draws is None:
-        return supplied or _DEFAULT_DRAWS
-    count = check_draws(draws)
-    if supplied not in (None, count):
-        raise InputError(f"draws is {count}, but fading holds {supplied}; leave draws out.")
-    return count
+def _count_draws(draws: object, supplied: Supplied) -> int:
+    count = None if draws is None else check_draws(draws)
+    for name, given in (("fading", supplied.fading), ("pilot_noise", supplied.pilot_noise)):
+        if given is None:
+            continue
+        if draws is not None and len(given) != count:
+            raise InputError(f"draws is {count}, but {name} holds {len(given)}; leave draws out.")
+        if count not in (None, len(given)):
+            raise InputError(
+                f"fading holds {count} draws, and pilot_noise {len(given)}; give as many of each."
+            )
+        count = len(given)
+    return count or _DEFAULT_DRAWS
 
 
-def _check_power(power: str | ArrayLike, partition: Partition, system: System) -> str | FloatArray:
+def _check_power(power: str | ArrayLike, clusters: Clusters, link: Link) -> str | FloatArray:
     if isinstance(power, str):
-        return check_choice("power", power, POWER_NAMES)
-    watts = real_array("power", power, ("users",))
-    if len(watts) != len(partition.user_labels):
-        raise InputError(
-            f"power has {len(watts)} entries, and there are {len(partition.user_labels)} users; "
-            "give the watts of each, or a name."
-        )
-    usable = (watts >= 0) & (watts <= _MAX_USER_POWER_W)
-    if not usable.all():
-        index = int(usable.argmin())
-        raise InputError(f"power[{index}] is {watts[index]:g}; give finite watts of at least 0.")
-    spent_w = np.bincount(partition.user_labels, watts, partition.num_subnetworks)
-    budget_w = system.ap_power_w * partition.aps_per_subnetwork
-    radiating = partition.aps_per_subnetwork >= partition.users_per_subnetwork
-    over = radiating & (spent_w > budget_w * (1 + 1e-9))
-    if over.any():
-        index = int(over.argmax())
-        warnings.warn(
-            f"power gives subnetwork {index} {spent_w[index]:.4g} W, above the "
-            f"{budget_w[index]:.4g} W of its APs; it is evaluated as given.",
-            CcfWarning,
-            stacklevel=3,
-        )
-    return watts
+        return arguments.check_power_rule(power, link)
+    if link.is_local and not link.is_uplink:
+        return arguments.check_link_watts(power, serving_matrix(clusters))
+    return arguments.check_watts(power, len(subnetworks_of(clusters).user_labels))
+
+
+def _power_doubt(
+    watts: FloatArray, ap_watts: FloatArray | None, clusters: Clusters, link: Link, system: System
+) -> str | None:
+    """The text of a warning, if given watts pass the limit that equal power keeps."""
+    limit_w: ArrayLike
+    slack = 1e-9
+    if link.is_uplink:
+        kind, spent_w, limit_w, source = "user", watts, system.uplink_power_w, "uplink_power_w"
+    elif isinstance(clusters, Partition) and not link.is_local:
+        kind, source = "subnetwork", "its APs"
+        spent_w = np.bincount(clusters.user_labels, watts, clusters.num_subnetworks).astype(float)
+        limit_w = system.ap_power_w * clusters.aps_per_subnetwork
+    else:
+        assert ap_watts is not None
+        kind, spent_w, limit_w, source = "AP", ap_watts, system.ap_power_w, "ap_power_w"
+        slack = slack if link.is_local else _AP_POWER_SLACK
+    limits_w = np.broadcast_to(limit_w, spent_w.shape)
+    over = spent_w > limits_w * (1 + slack)
+    if not over.any():
+        return None
+    index = int(over.argmax())
+    return (
+        f"power gives {kind} {index} {spent_w[index]:.4g} W, above the {limits_w[index]:.4g} W "
+        f"of {source}; it is evaluated as given."
+    )
+
+
+def _rank_doubt(rank_deficient_draws: int) -> str | None:
+    if not rank_deficient_draws:
+        return None
+    return (
+        f"{rank_deficient_draws} times, a subnetwork's channel was rank-deficient and the draw "
+        "counted as its outage; look for users with the same channel, or for gains that differ "
+        "by hundreds of dB."
+    )

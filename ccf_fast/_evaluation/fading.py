@@ -48,22 +48,44 @@ def check_draws(draws: object) -> int:
     return check_count("draws", draws, 1, MAX_DRAWS)
 
 
-def check_fading(fading: ArrayLike, num_users: int, num_aps: int) -> NDArray[np.generic]:
-    """A user's fading. It is not converted here, as it may be very large."""
-    array = shaped_array("fading", fading, ("draws", "users", "APs"))
+def check_fading(
+    fading: ArrayLike, num_users: int, num_aps: int, antennas: int = 1
+) -> NDArray[np.generic]:
+    """A user's fading, as `[draws, users, APs, N]`."""
+    return check_samples("fading", fading, "users", (num_users, num_aps, antennas))
+
+
+def check_samples(
+    name: str, samples: ArrayLike, senders: str, shape: tuple[int, int, int]
+) -> NDArray[np.generic]:
+    """What each antenna gets from each sender in each draw; one antenna needs no last axis.
+
+    It is not converted here, as it may be very large.
+    """
+    axes: tuple[str, ...] = ("draws", senders, "APs", "antennas")
+    if shape[2] == 1 and not _has_four_axes(samples):
+        axes = axes[:3]
+    array, wanted = shaped_array(name, samples, axes), shape[: len(axes) - 1]
     if array.dtype.kind not in "iufc":
-        raise InputError(f"fading holds {array.dtype} values; give complex numbers.")
-    if array.shape[1:] != (num_users, num_aps):
+        raise InputError(f"{name} holds {array.dtype} values; give complex numbers.")
+    if array.shape[1:] != wanted:
         raise InputError(
-            f"fading has shape {array.shape}; for this network give "
-            f"(draws, {num_users}, {num_aps}), which is [draws, users, APs]."
+            f"{name} has shape {array.shape}; for this network give "
+            f"(draws, {', '.join(map(str, wanted))}), which is [{', '.join(axes)}]."
         )
-    for draw, matrix in enumerate(array):
-        usable = np.abs(matrix) <= np.float64(_LARGEST_FADING)
+    for draw, values in enumerate(array):
+        usable = np.abs(values) <= np.float64(_LARGEST_FADING)
         if not usable.all():
-            user, ap = np.unravel_index(usable.argmin(), usable.shape)
+            index = np.unravel_index(usable.argmin(), usable.shape)
             raise InputError(
-                f"fading[{draw}, {user}, {ap}] is {matrix[user, ap]}; "
+                f"{name}[{draw}, {', '.join(map(str, index))}] is {values[index]}; "
                 f"give finite numbers of size up to {_LARGEST_FADING:g}."
             )
-    return array
+    return array if array.ndim == 4 else array[..., None]
+
+
+def _has_four_axes(samples: ArrayLike) -> bool:
+    try:
+        return np.ndim(samples) == 4
+    except ValueError:  # Ragged, which shaped_array reports.
+        return False

@@ -59,12 +59,12 @@ class Association:
     @property
     def aps_per_user(self) -> IntArray:
         """The size of each user's cluster, `[users]`."""
-        return self.serving.sum(axis=1, dtype=np.int64)
+        return np.asarray(self.serving.sum(axis=1))
 
     @property
     def users_per_ap(self) -> IntArray:
         """How many users each AP serves, `[APs]`."""
-        return self.serving.sum(axis=0, dtype=np.int64)
+        return np.asarray(self.serving.sum(axis=0))
 
     @property
     def active_aps(self) -> int:

@@ -35,7 +35,8 @@ def test_draw_fading_is_the_fading_of_the_seed():
 
 def test_an_outage_radiates_nothing_but_its_aps_are_charged():
     users = [0] * 6 + [2] * 6
-    awake = ccf.evaluate(NETWORK, ccf.Partition(users, [0] * 5 + [1] * 5 + [2] * 20))
+    with pytest.warns(ccf.CcfWarning, match="5 of its APs awake with no user"):
+        awake = ccf.evaluate(NETWORK, ccf.Partition(users, [0] * 5 + [1] * 5 + [2] * 20))
     asleep = ccf.evaluate(NETWORK, ccf.Partition(users, [-1] * 10 + [2] * 20))
     assert awake.in_outage.tolist() == [True] * 6 + [False] * 6
     assert not awake.rates[:6].any()

@@ -15,7 +15,8 @@ from .efficient import efficient_levels
 from .max_min import max_min_levels
 from .rate_model import train
 
-POWER_NAMES = ("equal", "backoff", "efficient", "max-min")
+POWER_NAMES = ("equal", "backoff", "efficient", "max-min", "fractional")
+"""All rules. `allocate` has those of the paper's link; "fractional" is the standard model's."""
 
 # One scale for all users needs about this many samples of a rate, however many users there are.
 _BACKOFF_SAMPLES = 3200

@@ -1,0 +1,152 @@
+"""Checks on what a user gives with a link: powers, correlations and pilot noise."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._arrays import BoolArray, ComplexArray, FloatArray
+from ..._checks import check_choice, real_array, require_finite, shaped_array
+from ..._errors import InputError
+from ..._machine import require_memory
+from ..._model.link import Link
+from ..fading import check_samples
+from ..power import POWER_NAMES
+from .matrices import adjoint, traces
+
+_MAX_USER_POWER_W = 1e18
+# Matrices that were stored in float32, or found by quadrature, are this far from exact.
+_CORRELATION_TOLERANCE = 1e-5
+
+
+def takes_paper_route(link: Link, power: object) -> bool:
+    """Whether the zero-forcing kernels of the paper's model compute this."""
+    return link.is_paper and not (isinstance(power, str) and power == "fractional")
+
+
+def check_power_rule(power: object, link: Link) -> str:
+    """The name of a power rule that supports the link."""
+    name = check_choice("power", power, POWER_NAMES)
+    local_downlink = link.is_local and not link.is_uplink
+    if name == "max-min" and local_downlink:
+        raise InputError(
+            f"power='max-min' does not support the downlink with precoder={link.precoder!r}; "
+            "use 'equal' or 'fractional', or a centralised precoder such as 'p-mmse'."
+        )
+    if name in ("backoff", "efficient") and not link.is_paper:
+        others = (
+            "'equal' or 'fractional'" if local_downlink else "'equal', 'fractional' or 'max-min'"
+        )
+        raise InputError(
+            f"power={name!r} supports only the paper's link: downlink 'zf' with one antenna, no "
+            f"pilots and the genie bound; with this link, use {others}."
+        )
+    return name
+
+
+def check_watts(power: ArrayLike, num_users: int) -> FloatArray:
+    """The watts of each user."""
+    watts = real_array("power", power, ("users",))
+    if len(watts) != num_users:
+        raise InputError(
+            f"power has {len(watts)} entries, and there are {num_users} users; "
+            "give the watts of each, or a name."
+        )
+    return _usable_watts(watts)
+
+
+def check_link_watts(power: ArrayLike, serving: BoolArray) -> FloatArray:
+    """The watts that each AP spends on each of its users."""
+    watts = real_array("power of a local precoder's downlink", power, ("users", "APs"))
+    if watts.shape != serving.shape:
+        raise InputError(
+            f"power has shape {watts.shape}; a local precoder's downlink takes the watts that "
+            f"each AP spends on each user, as {serving.shape}."
+        )
+    stray = (_usable_watts(watts) > 0) & ~serving
+    if stray.any():
+        user, ap = np.unravel_index(stray.argmax(), stray.shape)
+        raise InputError(
+            f"power[{user}, {ap}] is {watts[user, ap]:g}, but AP {ap} does not serve user {user}; "
+            "give 0 outside the clusters."
+        )
+    return watts
+
+
+def require_directions(link: Link, has_positions: bool) -> None:
+    """Refuse local scattering where the directions from APs to users are not known."""
+    if link.angular_spread_deg is not None and link.antennas > 1 and not has_positions:
+        raise InputError(
+            "angular_spread_deg needs the positions of users and APs, and this network has only "
+            "gains; give the positions, give evaluate a correlation, or leave the spread out."
+        )
+
+
+def require_moments(link: Link) -> None:
+    """Refuse to return the moments of a rate that is a mean over the draws."""
+    if link.is_genie or (link.is_uplink and not link.is_local):
+        raise InputError(
+            "moments=True needs a rate that rests on moments, and this link's is a mean over the "
+            "draws; use bound='achievable', on the downlink or with a local precoder."
+        )
+
+
+def check_pilot_noise(pilot_noise: ArrayLike, link: Link, num_aps: int) -> NDArray[np.generic]:
+    """A user's noise on the pilots, `[draws, pilots, APs, N]`."""
+    if link.pilots is None:
+        raise InputError(
+            "pilot_noise has no meaning without pilots; leave it out, or give the link pilots."
+        )
+    return check_samples(
+        "pilot_noise", pilot_noise, "pilots", (link.pilots, num_aps, link.antennas)
+    )
+
+
+def check_correlation(correlation: ArrayLike, shape: tuple[int, ...], link: Link) -> ComplexArray:
+    """A user's correlation matrices, made exactly Hermitian, for gains of this shape."""
+    given = shaped_array("correlation", correlation, ("users", "APs", "antennas", "antennas"))
+    wanted = (*shape, link.antennas, link.antennas)
+    if given.dtype.kind not in "iufc" or given.shape != wanted:
+        raise InputError(
+            f"correlation has shape {given.shape} and holds {given.dtype} values; for this network "
+            f"and antennas={link.antennas}, give numbers as {wanted}, which is [users, APs, N, N]."
+        )
+    require_memory(64 * given.size, f"A correlation of shape {wanted}", "use fewer antennas")
+    require_finite("correlation", given)
+    matrices = np.ascontiguousarray(given, dtype=np.complex128)
+
+    def refuse(errors: FloatArray, fault: str, remedy: str) -> None:
+        if errors.max() > _CORRELATION_TOLERANCE:
+            user, ap = np.unravel_index(errors.argmax(), shape)
+            raise InputError(f"correlation[{user}, {ap}] {fault} {errors.max():.3g}; {remedy}.")
+
+    refuse(
+        np.abs(traces(matrices) / link.antennas - 1),
+        "has a diagonal whose mean differs from 1 by",
+        "divide each covariance matrix by its trace over N, and put that gain in the network",
+    )
+    refuse(
+        np.abs(matrices - adjoint(matrices)).max(axis=(2, 3)),
+        "is not Hermitian: it differs from its conjugate transpose by",
+        "give E[h hᴴ] over the gain, as [users, APs, N, N]",
+    )
+    matrices = (matrices + adjoint(matrices)) / 2
+    values, vectors = np.linalg.eigh(matrices)
+    refuse(
+        -values[..., 0],
+        "is not positive semidefinite: an eigenvalue is below 0 by",
+        "give E[h hᴴ] over the gain, or set the negative eigenvalues to 0",
+    )
+    negative = values[..., 0] < 0
+    kept = vectors[negative] * np.maximum(values[negative], 0)[:, None]
+    matrices[negative] = kept @ adjoint(vectors[negative])
+    return matrices
+
+
+def _usable_watts(watts: FloatArray) -> FloatArray:
+    usable = (watts >= 0) & (watts <= _MAX_USER_POWER_W)
+    if not usable.all():
+        index = np.unravel_index(usable.argmin(), usable.shape)
+        raise InputError(
+            f"power[{', '.join(map(str, index))}] is {watts[index]:g}; "
+            "give finite watts of at least 0."
+        )
+    return watts

@@ -1,0 +1,188 @@
+"""One layout's channels on any link: their statistics, and running a kernel over their draws."""
+
+import copy
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from ..._errors import InputError
+from ..._kernels import BATCH_DRAWS, Combiners, Draws, Scheme, load_kernels
+from ..._kernels.combining import ANTENNA_STRIDE
+from ..._model import Link, Network, System
+from ..._model.association import assign_pilots
+from ..._model.network import geometry_of
+from ..fading import MAX_DRAWS
+from ..threads import in_order
+from .arguments import require_directions
+from .batches import Batches, Summary
+from .estimation import Covariances, Statistics, estimate
+from .scattering import local_scattering
+
+# Gains over the noise, per watt. Within these limits, products of three stay in range.
+_WEAKEST_DB = -600.0
+_STRONGEST_SNR_DB = 250.0
+# A run of draws covers about this many channel coefficients, which bounds the wait for Ctrl-C.
+_COEFFICIENTS_PER_RUN = 2**22
+_MAX_RUN_DRAWS = 1024
+_MIN_TRAINING_DRAWS = 256
+_REMEMBERED = 4
+
+_Value = TypeVar("_Value")
+
+
+class Supplied(NamedTuple):
+    """What a user gave in place of the generator's draws and the scattering model."""
+
+    fading: NDArray[np.generic] | None = None
+    pilot_noise: NDArray[np.generic] | None = None
+    correlation: ComplexArray | None = None
+
+
+_NOTHING = Supplied()
+
+
+class LinkChannel:
+    """A network with its draws. All arguments arrive checked.
+
+    It remembers the latest statistics, which schemes, partitions and ratios then share. With
+    `training`, it takes the draws that no score uses.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        draws: int,
+        seed: int,
+        layout: int,
+        precision: str = "single",
+        backend: str | None = None,
+        workers: int = 1,
+        training: bool = False,
+        supplied: Supplied = _NOTHING,
+    ) -> None:
+        if network.num_aps > ANTENNA_STRIDE:
+            raise InputError(
+                f"The network has {network.num_aps:,} APs, and links other than the paper's take "
+                f"at most {ANTENNA_STRIDE:,}; leave out the APs that no user hears."
+            )
+        self.network, self.kernels = network, load_kernels(backend)
+        self.draws, self.seed, self.layout, self.workers = draws, seed, layout, workers
+        self._single, self._supplied = precision == "single", supplied
+        self._first = MAX_DRAWS if training else 0
+        self._pilot_labels: dict[Hashable, IntArray] = {}
+        self._covariances: dict[Hashable, Covariances] = {}
+        self._statistics: dict[Hashable, Statistics] = {}
+
+    def for_training(self) -> "LinkChannel":
+        """The same channels, with Rayleigh draws to optimise on."""
+        channel = copy.copy(self)
+        channel._first, channel.draws = MAX_DRAWS, max(self.draws, _MIN_TRAINING_DRAWS)
+        channel._supplied = Supplied(correlation=self._supplied.correlation)
+        return channel
+
+    def statistics(self, link: Link, system: System, pilot_labels: IntArray | None) -> Statistics:
+        """Those of the channels and their estimates. Pilots that are left out are assigned."""
+        self._require_usable_snr(system)
+        key = link.antennas, link.angular_spread_deg, system.noise_w
+        channels = _remember(self._covariances, key, lambda: self._new_covariances(link, system))
+        pilots = link.pilots
+        if pilots is None:
+            return Statistics(channels, None, channels.matrices)
+        labels = pilot_labels
+        if labels is None:
+            gains_db = self.network.gains_db
+            labels = _remember(self._pilot_labels, pilots, lambda: assign_pilots(gains_db, pilots))
+        energy = system.uplink_power_w * pilots
+        return _remember(
+            self._statistics,
+            (key, energy, labels.tobytes()),
+            lambda: estimate(channels, labels, energy),
+        )
+
+    def combiners(
+        self,
+        link: Link,
+        statistics: Statistics,
+        serving: BoolArray,
+        user_power_w: FloatArray,
+        peak_power_w: float,
+    ) -> Combiners:
+        """The kernel of one scheme."""
+        channels = statistics.channels
+        roots = channels.roots if self._supplied.fading is None else channels.amplitudes
+        scheme = Scheme(
+            link.precoder, serving, user_power_w, roots, statistics.pilots, peak_power_w
+        )
+        return self.kernels.combiners(scheme, single=self._single)
+
+    def over_draws(self, job: Callable[[Draws], Summary], antennas: int, batches: int) -> Batches:
+        """`job` for each run of draws, gathered into at most this many batches.
+
+        The runs do not depend on the workers, so neither does the result.
+        """
+        batch_size = BATCH_DRAWS * math.ceil(self.draws / (batches * BATCH_DRAWS))
+        fitting = _COEFFICIENTS_PER_RUN // (BATCH_DRAWS * self.network.gains_db.size * antennas)
+        run_size = min(max(fitting, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
+
+        def runs() -> Iterator[tuple[int, Draws]]:
+            for batch, start in enumerate(range(0, self.draws, batch_size)):
+                end = min(start + batch_size, self.draws)
+                for first in range(start, end, run_size):
+                    yield batch, self._run(first, min(run_size, end - first))
+
+        workers = self.workers if self.draws > min(batch_size, run_size) else 1
+        return Batches(in_order(lambda run: (run[0], run[1].size, job(run[1])), runs(), workers))
+
+    def _run(self, first: int, size: int) -> Draws:
+        fading, pilot_noise = (
+            None if given is None else np.ascontiguousarray(given[first : first + size], complex)
+            for given in (self._supplied.fading, self._supplied.pilot_noise)
+        )
+        run = Draws(self.seed, self.layout, self._first + first, size, fading, self.draws)
+        return run._replace(pilot_noise=pilot_noise)
+
+    def _require_usable_snr(self, system: System) -> None:
+        power_w = max(system.ap_power_w, system.uplink_power_w, 1)
+        snr_db = float(self.network.gains_db.max()) + 10 * math.log10(power_w / system.noise_w)
+        if snr_db > _STRONGEST_SNR_DB:
+            raise InputError(
+                f"The strongest link is {snr_db:.0f} dB above the noise at {power_w:g} W, and this "
+                f"link's model holds up to {_STRONGEST_SNR_DB:g} dB; check that the gains are "
+                "gains and not losses, and the system's noise_dbm."
+            )
+
+    def _new_covariances(self, link: Link, system: System) -> Covariances:
+        over_noise_db = self.network.gains_db - 10 * math.log10(system.noise_w)
+        gains = np.exp(np.maximum(over_noise_db, _WEAKEST_DB) * (math.log(10) / 10))
+        return Covariances(gains, link.antennas, self._correlation(link))
+
+    def _correlation(self, link: Link) -> ComplexArray | None:
+        if link.antennas == 1:
+            return None
+        if self._supplied.correlation is not None or link.angular_spread_deg is None:
+            return self._supplied.correlation
+        users, aps = self.network.user_positions, self.network.ap_positions
+        require_directions(link, users is not None and aps is not None)
+        assert users is not None
+        assert aps is not None
+        geometry = geometry_of(self.network)
+        if geometry is None:
+            raise InputError(
+                "angular_spread_deg needs the network's wrap-around and heights, which a pickle "
+                "of the first release does not hold; make the network again."
+            )
+        offsets_m = geometry.offsets_m(users, aps)
+        return local_scattering(offsets_m, link.antennas, link.angular_spread_deg)
+
+
+def _remember(known: dict[Hashable, _Value], key: Hashable, make: Callable[[], _Value]) -> _Value:
+    if key not in known:
+        if len(known) == _REMEMBERED:
+            del known[next(iter(known))]
+        known[key] = make()
+    return known[key]

@@ -1,0 +1,145 @@
+"""Downlink rates.
+
+A precoder is scaled by its mean energy, which comes from the same draws as the rate. So the
+standard errors come from a jackknife over batches of draws, which finds those scales again.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._arrays import FloatArray
+from ..._kernels import Combiners, Draws
+from .batches import Batches, Summary, squared, summarise, with_sum
+from .matrices import traces
+from .moments import Moments, rates_of, ratio
+from .transmission import Outcome, Transmission
+
+BATCHES = 16
+
+Rule = Callable[[FloatArray], FloatArray]
+"""From the APs' shares of each precoder's energy to the users' watts."""
+
+
+def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
+    """The rates at these watts `[users]`, or at those of a rule."""
+    combiners, link, num_users = sent.combiners(), sent.link, len(sent.serving)
+    unit_norm = link.precoder == "zf"
+
+    def settle(energies: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For each replicate: the watts, the scale of each ‖v‖², and the APs' shares."""
+        totals = energies.sum(axis=2)
+        scales = np.ones_like(totals) if unit_norm else ratio(1.0, totals)
+        shares = energies * scales[:, :, None]
+        watts = power(shares) if callable(power) else np.broadcast_to(power, totals.shape)
+        return watts, scales, shares[0]
+
+    if not link.is_genie:
+        # Moments can be scaled afterwards, so one pass is enough.
+        batches = _gain_moments(sent, combiners, np.ones(num_users), None)
+        watts, scales, shares = settle(batches.replicates(batches.other(1)))
+        rates = _hardening_rates(sent, batches, watts * scales)
+        interference = batches.average(batches.other(0)) + np.diag(batches.average(batches.spreads))
+        signal = squared(batches.mean) * scales[0]
+        model = Moments(signal, interference * scales[0], np.ones(num_users), link, shares)
+        outcome = _outcome(batches, rates, watts[0], watts[0] @ shares)
+        return outcome._replace(moments=model, model=model)
+
+    if unit_norm and not callable(power):
+        watts, weights = power[None], None
+        changes = np.ones((1, num_users))
+    else:
+        watts, scales, _ = settle(_energies(sent, combiners))
+        weights = np.sqrt(scales[0])[:, None] * sent.serving
+        changes = ratio(watts * scales, watts[0] * scales[0])
+    return _genie(sent, combiners, np.array(watts[0]), weights, changes)
+
+
+def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
+    """The rates when each AP spends these watts `[users, APs]`."""
+    watts, ap_watts = link_watts.sum(axis=1), link_watts.sum(axis=0)
+    if sent.is_exact:
+        moments = sent.exact_moments()
+        rates = moments.rates(link_watts)
+        return Outcome(rates, np.zeros(len(rates) + 1), watts, ap_watts, 0, moments=moments)
+
+    combiners, ones = sent.combiners(), np.ones(len(watts))
+    exact = sent.link.precoder == "l-mr"
+    energies = traces(sent.statistics.estimates)[None] if exact else _energies(sent, combiners)
+    weights = np.sqrt(ratio(link_watts, energies[0]))
+    # A replicate scales each AP's precoder anew. The kernel has summed over the APs, so that is
+    # taken as one change of the user's amplitude, in which an AP counts as much as it is heard.
+    heard = np.sqrt(link_watts * traces(sent.statistics.estimates))
+    amplitudes = np.einsum("rkl,kl->rk", np.sqrt(ratio(energies[0], energies)), heard)
+    changes = ratio(amplitudes, amplitudes[0]) ** 2
+    if sent.link.is_genie:
+        outcome = _genie(sent, combiners, ones, weights, changes)
+        return outcome._replace(user_power_w=watts, ap_power_w=ap_watts, model=None)
+    batches = _gain_moments(sent, combiners, ones, weights)
+    return _outcome(batches, _hardening_rates(sent, batches, changes), watts, ap_watts)
+
+
+def _energies(sent: Transmission, combiners: Combiners) -> FloatArray:
+    """The replicates of the mean of ‖v_lk‖²."""
+    nothing = np.empty(0)
+    batches = sent.over_draws(
+        lambda draws: Summary(nothing, nothing, (combiners.energies(draws),)), BATCHES
+    )
+    return batches.replicates(batches.other(0))
+
+
+def _gain_moments(
+    sent: Transmission, combiners: Combiners, watts: FloatArray, weights: FloatArray | None
+) -> Batches:
+    def job(draws: Draws) -> Summary:
+        got = combiners.receive(draws, "downlink", watts, weights)  # type: ignore[arg-type]
+        return summarise(got.gain, got.coupling, got.energies, got.rank_deficient / draws.size)
+
+    return sent.over_draws(job, BATCHES)
+
+
+def _hardening_rates(sent: Transmission, batches: Batches, scales: FloatArray) -> FloatArray:
+    """The rates of each replicate, where each |g|² is multiplied by its sender's scale."""
+    signal = squared(batches.replicates(batches.means())) * scales
+    disturbance = batches.replicates(batches.spreads) * scales + 1
+    disturbance += np.einsum("rki,ri->rk", batches.replicates(batches.other(0)), scales)
+    return rates_of(signal / disturbance, sent.link)
+
+
+def _outcome(
+    batches: Batches, rates: FloatArray, watts: FloatArray, ap_watts: FloatArray
+) -> Outcome:
+    """From the rates of all replicates."""
+    deficient = round(float(batches.average(batches.other(2))) * batches.draws)
+    errors = batches.jackknife_errors(rates)
+    return Outcome(rates[0], errors, np.array(watts), ap_watts, batches.draws, deficient)
+
+
+def _genie(
+    sent: Transmission,
+    combiners: Combiners,
+    watts: FloatArray,
+    weights: FloatArray | None,
+    changes: FloatArray,
+) -> Outcome:
+    """The mean of log2(1 + SINR). `changes` are each replicate's factors on the users' powers."""
+
+    def job(draws: Draws) -> Summary:
+        got = combiners.receive(draws, "downlink", watts, weights)  # type: ignore[arg-type]
+        powers = squared(got.gain)
+        sinrs = watts[:, None] * powers / got.disturbance
+        others = got.coupling, got.energies, got.rank_deficient / draws.size, powers.mean(axis=1)
+        slopes = (sinrs / (1 + sinrs)).mean(axis=1)
+        return summarise(with_sum(rates_of(sinrs, sent.link)), *others, slopes)
+
+    batches = sent.over_draws(job, BATCHES if len(changes) > 1 else 1)
+    coupling, shares, signal, slopes = (batches.average(batches.other(i)) for i in (0, 1, 3, 4))
+    rates = batches.replicates(batches.means())[:, :-1]
+    if len(changes) > 1:
+        # To first order, a rate moves by its slope times the relative change of the mean SINR.
+        sinrs = changes / ((changes * watts) @ coupling.T + 1)
+        rates = rates + (ratio(sinrs, sinrs[0]) - 1) * slopes * (sent.link.data_share / np.log(2))
+    outcome = _outcome(batches, rates, watts, watts @ shares)
+    if len(changes) == 1:
+        outcome = outcome._replace(errors=batches.mean_errors())
+    return outcome._replace(model=Moments(signal, coupling, np.ones(len(watts)), sent.link, shares))

@@ -1,0 +1,154 @@
+"""The achievable rates that rest on the channels' moments, at any powers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from ..._model.link import Link
+from ..._stopping import check_stop
+from .arguments import check_link_watts, check_watts
+from .batches import Values, squared
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moments:
+    """A scheme's moments with its precoders or combiners held, in units of the noise.
+
+    At the powers p, `SINR_k = p_k signal[k] / (Σ_i interference[k, i] p_i + noise[k])`.
+
+    Attributes:
+        signal: `[users]`, per watt.
+        interference: `[users, users]`, per watt. The diagonal is the variance of the user's gain.
+        noise: `[users]`.
+        link: The scheme.
+        ap_shares: On the downlink, the share of each user's power that each AP radiates,
+            `[users, APs]`.
+    """
+
+    signal: FloatArray
+    interference: FloatArray
+    noise: FloatArray
+    link: Link
+    ap_shares: FloatArray | None = None
+
+    def rates(self, power: ArrayLike) -> FloatArray:
+        """Each user's rate in bit/s/Hz, at the watts `[users]`."""
+        watts = check_watts(power, len(self.signal))
+        sinr = ratio(watts * self.signal, self.interference @ watts + self.noise)
+        return rates_of(sinr, self.link)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalMoments:
+    """A local scheme's moments with its combiners v held, in units of the noise.
+
+    Row j belongs to the j-th pair (k, l) of `np.nonzero(serving)`.
+
+    Attributes:
+        serving: `[users, APs]`.
+        means, variances: Of `v_lkᴴ h_li`, as `[pairs, users]`.
+        energies: The mean of ‖v_lk‖², `[pairs]`.
+        link: The scheme.
+    """
+
+    serving: BoolArray
+    means: ComplexArray
+    variances: FloatArray
+    energies: FloatArray
+    link: Link
+
+    def rates(self, power: ArrayLike) -> FloatArray:
+        """Each user's rate in bit/s/Hz.
+
+        The watts are `[users]` on the uplink, where the fusion's weights follow them, and
+        `[users, APs]` on the downlink.
+        """
+        if self.link.is_uplink:
+            watts = check_watts(power, len(self.serving))
+            return fuse(self, fusion_weights(self, watts)).rates(watts)
+        link_watts = check_link_watts(power, self.serving)[self.serving]
+        # The downlink's gains are the conjugates of the uplink's, with the users' roles swapped.
+        dual = fuse(self, np.sqrt(ratio(link_watts, self.energies)))
+        return rates_of(dual.signal / (dual.interference.sum(axis=0) + 1), self.link)
+
+
+def fusion_weights(moments: LocalMoments, watts: FloatArray) -> Values:
+    """The uplink's weight a_k[l] for each pair, up to a factor for each user."""
+    fusion = moments.link.settings()["fusion"]
+    weights = np.ones(len(moments.energies), np.complex128)
+    if fusion == "sum":
+        return weights
+    heeded = np.broadcast_to(watts, (len(watts), len(watts)))
+    if fusion == "near-optimal":
+        heeded = heeded * sharing_an_ap(moments.serving)
+    bounds = _first_rows(moments.serving)
+    for user, powers in enumerate(heeded):
+        check_stop()
+        rows = slice(bounds[user], bounds[user + 1])
+        whitener = np.sqrt(ratio(1.0, moments.variances[rows] @ powers + moments.energies[rows]))
+        amplitudes = np.sqrt(powers)
+        amplitudes[user] = 0
+        wanted = moments.means[rows, user] * whitener
+        unwanted = moments.means[rows] * np.outer(whitener, amplitudes)
+        weights[rows] = whitener * _suppress(unwanted, wanted)
+    return weights
+
+
+def fuse(moments: LocalMoments, weights: Values) -> Moments:
+    """The moments of the uplink when each user's APs are added with these weights."""
+    serving, shares = moments.serving, squared(weights)
+    coherent = squared(sum_by_user(serving, weights.conj()[:, None] * moments.means))
+    signal = coherent.diagonal().copy()
+    np.fill_diagonal(coherent, 0)
+    interference = coherent + sum_by_user(serving, shares[:, None] * moments.variances)
+    noise = sum_by_user(serving, shares * moments.energies)
+    return Moments(signal, interference, noise, moments.link)
+
+
+def sum_by_user(serving: BoolArray, rows: Values) -> Values:
+    """From a row for each pair that is served to a row for each user."""
+    bounds = _first_rows(serving)
+    served = np.diff(bounds) > 0
+    sums = np.zeros((len(served), *rows.shape[1:]), rows.dtype)
+    sums[served] = np.add.reduceat(rows, bounds[:-1][served])
+    return sums
+
+
+def sharing_an_ap(serving: BoolArray) -> BoolArray:
+    """S_k as `[users, users]`."""
+    ones = serving.astype(np.float32)
+    sharing: BoolArray = ones @ ones.T > 0
+    return sharing
+
+
+def rates_of(sinr: FloatArray, link: Link) -> FloatArray:
+    """(1 - τp/τc) log2(1 + SINR)."""
+    rates: FloatArray = np.log1p(sinr) * (link.data_share / math.log(2))
+    return rates
+
+
+def ratio(top: FloatArray | float, bottom: FloatArray) -> FloatArray:
+    """The quotient, or 0 where the bottom is 0, as it is for a user without a combiner."""
+    quotient: FloatArray = top / np.where(bottom > 0, bottom, np.inf)
+    return quotient
+
+
+def _first_rows(serving: BoolArray) -> IntArray:
+    """Where each user's pairs begin, and last where all end."""
+    return np.concatenate([[0], serving.sum(axis=1).cumsum()])
+
+
+def _suppress(unwanted: ComplexArray, wanted: ComplexArray) -> ComplexArray:
+    """`(I + U Uᴴ)⁻¹ w`, solved in the smaller dimension of U, which is `[APs, users]`."""
+    unwanted = unwanted[:, unwanted.any(axis=0)]
+    adjoint = unwanted.conj().T
+    few_aps = len(unwanted) <= len(adjoint)
+    gram = unwanted @ adjoint if few_aps else adjoint @ unwanted
+    # The factor keeps the matrix regular where the identity is lost in rounding.
+    np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-14) + 1)
+    if few_aps:
+        return np.asarray(np.linalg.solve(gram, wanted))
+    return np.asarray(wanted - unwanted @ np.linalg.solve(gram, adjoint @ wanted))
