@@ -109,4 +109,61 @@ typedef struct {
 ccf_status ccf_rank_one(ccf_isa isa, const ccf_channel *channel, const ccf_family *family,
                         ccf_workspace workspace, const ccf_family_links *out);
 
+/* The standard model. combining_routines.py describes each field. A pointer to void is to floats if
+ * `single`, and otherwise to doubles. An array that is not wanted is NULL. */
+typedef struct {
+    void *channels, *estimates, *combiners, *workspace;
+    int64_t workspace_bytes, num_users, num_vectors, num_panels, num_aps, num_antennas, num_pairs;
+} ccf_signals;
+
+typedef struct {
+    const void *roots, *pilot_amplitudes, *estimators;
+    const int64_t *antenna_words, *pilot_rows, *links;
+    int draws_fading, draws_noise;
+    int64_t num_links;
+} ccf_estimation;
+
+ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *signals,
+                                 const ccf_estimation *job, const int64_t *key);
+
+typedef struct {
+    const int64_t *table, *members;
+    const void *factors;
+    void *doubts;
+    int64_t count;
+} ccf_clusters;
+
+ccf_status ccf_combine_by_antenna(ccf_isa isa, int single, const ccf_signals *signals,
+                                  const ccf_clusters *clusters);
+
+ccf_status ccf_combine_by_user(ccf_isa isa, int single, const ccf_signals *signals,
+                               const ccf_clusters *clusters, int zero_forcing);
+
+/* Floats only. */
+ccf_status ccf_combine_by_gram(ccf_isa isa, const ccf_signals *signals,
+                               const ccf_clusters *clusters);
+
+typedef struct {
+    const int64_t *starts, *columns;
+    const void *weights, *power, *noise_roots;
+    int uplink;
+} ccf_receiver;
+
+typedef struct {
+    void *per_draw, *coupling, *energies;
+} ccf_reception;
+
+ccf_status ccf_receive(ccf_isa isa, int single, const ccf_signals *signals, const ccf_receiver *job,
+                       const ccf_reception *out);
+
+typedef struct {
+    const int64_t *order;
+    const void *live;
+    double *sums;
+    int is_first;
+} ccf_moments;
+
+ccf_status ccf_add_ap_moments(ccf_isa isa, int single, const ccf_signals *signals,
+                              const ccf_moments *job);
+
 #endif

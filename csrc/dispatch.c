@@ -56,3 +56,33 @@ ccf_status ccf_rank_one(ccf_isa isa, const ccf_channel *channel, const ccf_famil
                         ccf_workspace workspace, const ccf_family_links *out) {
     return variant(isa, 0)->rank_one(channel, family, workspace, out);
 }
+
+ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *signals,
+                                 const ccf_estimation *job, const int64_t *key) {
+    return variant(isa, single)->estimate_channels(signals, job, key);
+}
+
+ccf_status ccf_combine_by_antenna(ccf_isa isa, int single, const ccf_signals *signals,
+                                  const ccf_clusters *clusters) {
+    return variant(isa, single)->combine_by_antenna(signals, clusters);
+}
+
+ccf_status ccf_combine_by_user(ccf_isa isa, int single, const ccf_signals *signals,
+                               const ccf_clusters *clusters, int zero_forcing) {
+    return variant(isa, single)->combine_by_user(signals, clusters, zero_forcing);
+}
+
+ccf_status ccf_combine_by_gram(ccf_isa isa, const ccf_signals *signals,
+                               const ccf_clusters *clusters) {
+    return variant(isa, 1)->combine_by_gram(signals, clusters);
+}
+
+ccf_status ccf_receive(ccf_isa isa, int single, const ccf_signals *signals, const ccf_receiver *job,
+                       const ccf_reception *out) {
+    return variant(isa, single)->receive(signals, job, out);
+}
+
+ccf_status ccf_add_ap_moments(ccf_isa isa, int single, const ccf_signals *signals,
+                              const ccf_moments *job) {
+    return variant(isa, single)->add_ap_moments(signals, job);
+}

@@ -23,6 +23,8 @@ TARGET("avx512f,avx512dq,avx512vl,avx2,fma")
 TARGET("avx2,fma")
 #endif
 
+#include "combiners.h"
+#include "reception.h"
 #include "zero_forcing.h"
 #if !SINGLE
 #include "cosine.h"
@@ -38,6 +40,14 @@ TARGET("avx2,fma")
 const ccf_variant VARIANT = {
     .vector_bytes = VECTOR_BYTES,
     .tile = TILE,
+    .estimate_channels = estimate_channels,
+    .combine_by_antenna = combine_by_antenna,
+    .combine_by_user = combine_by_user,
+#if SINGLE
+    .combine_by_gram = combine_by_gram,
+#endif
+    .receive = receive,
+    .add_ap_moments = add_ap_moments,
     .zero_forcing = zero_forcing,
 #if !SINGLE
     .rank_one = rank_one,

@@ -10,7 +10,7 @@
 #define CCF_X86 0
 #endif
 
-/* A single-precision variant has zero_forcing only. */
+/* A single-precision variant has only the kernels that work on fading draws. */
 typedef struct {
     int vector_bytes, tile;
     ccf_status (*zero_forcing)(const ccf_channel *, const ccf_partition *, ccf_workspace,
@@ -22,6 +22,12 @@ typedef struct {
                                    double *);
     ccf_status (*average_linkage)(const double *, int64_t, double *, ccf_scratch, double *);
     ccf_status (*select_aps)(const ccf_selection *, ccf_scratch, int64_t *);
+    ccf_status (*estimate_channels)(const ccf_signals *, const ccf_estimation *, const int64_t *);
+    ccf_status (*combine_by_antenna)(const ccf_signals *, const ccf_clusters *);
+    ccf_status (*combine_by_user)(const ccf_signals *, const ccf_clusters *, int);
+    ccf_status (*combine_by_gram)(const ccf_signals *, const ccf_clusters *);
+    ccf_status (*receive)(const ccf_signals *, const ccf_receiver *, const ccf_reception *);
+    ccf_status (*add_ap_moments)(const ccf_signals *, const ccf_moments *);
 } ccf_variant;
 
 extern const ccf_variant ccf_portable_single, ccf_portable_double;

@@ -5,6 +5,7 @@ import numpy as np
 from .._arrays import ComplexArray, FloatArray, IntArray, read_only
 from . import accuracy, chains
 from .combining import Scheme
+from .combining_runs import CompiledCombiners
 from .counting import count_aps
 from .interface import Combiners, Draws, FamilyLinks, Links, UnusableValuesError
 from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
@@ -94,7 +95,7 @@ class CompiledKernels:
         return family.links(from_first)
 
     def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
-        raise NotImplementedError("Only the reference backend has the standard model so far.")
+        return CompiledCombiners(self.routines, scheme, single)
 
 
 def _check(status: int) -> None:

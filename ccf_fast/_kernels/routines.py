@@ -8,6 +8,7 @@ to whole vectors, and an array that is not wanted is empty.
 from typing import Protocol
 
 from .._arrays import FloatArray, IntArray, RealArray
+from .combining_routines import CombiningRoutines
 
 DONE = 0
 UNUSABLE_VALUES = 1
@@ -17,7 +18,7 @@ COSINE_DEPTH = 256
 """The features that `cosine_distances` packs at a time."""
 
 
-class Routines(Protocol):
+class Routines(CombiningRoutines, Protocol):
     """See `compiled.py` for the sizes of the scratch arrays."""
 
     vector_bytes: int

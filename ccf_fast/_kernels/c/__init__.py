@@ -6,7 +6,8 @@ from ..._checks import check_choice
 from ..._errors import InputError
 from ..compiled import CompiledKernels
 from ..interface import Kernels
-from .bindings import CRoutines, supported_instruction_sets
+from .bindings import supported_instruction_sets
+from .combining import AllRoutines
 
 _VARIABLE = "CCF_FAST_C_ISA"
 
@@ -20,4 +21,4 @@ def load() -> tuple[Kernels, str]:
             f"{_VARIABLE} is {wanted!r}, which this CPU cannot run; "
             f"unset it, or use one of {', '.join(map(repr, supported))}."
         )
-    return CompiledKernels("c", CRoutines(wanted)), wanted
+    return CompiledKernels("c", AllRoutines(wanted)), wanted

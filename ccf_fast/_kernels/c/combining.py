@@ -1,0 +1,43 @@
+"""`CombiningRoutines` over the C library."""
+
+from typing import Any
+
+from ..._arrays import IntArray
+from ..combining_routines import Clusters, Estimation, MomentSums, Received, Receiver, Signals
+from .bindings import CRoutines, _lib, _pointer
+
+
+class AllRoutines(CRoutines):
+    """One variant's routines, with those of the standard model."""
+
+    def estimate_channels(self, signals: Signals, job: Estimation, key: IntArray) -> int:
+        fields = *map(_pointer, job[:6]), *job[6:], len(job.links)
+        return int(_lib.ccf_estimate_channels(*self._on(signals), [fields], _pointer(key)))
+
+    def combine_by_antenna(self, signals: Signals, clusters: Clusters) -> int:
+        return int(_lib.ccf_combine_by_antenna(*self._on(signals), _clusters(clusters)))
+
+    def combine_by_user(self, signals: Signals, clusters: Clusters, zero_forcing: bool) -> int:
+        return int(_lib.ccf_combine_by_user(*self._on(signals), _clusters(clusters), zero_forcing))
+
+    def combine_by_gram(self, signals: Signals, clusters: Clusters) -> int:
+        isa, _, block = self._on(signals)
+        return int(_lib.ccf_combine_by_gram(isa, block, _clusters(clusters)))
+
+    def receive(self, signals: Signals, job: Receiver, out: Received) -> int:
+        fields = *map(_pointer, job[:5]), job.uplink
+        return int(_lib.ccf_receive(*self._on(signals), [fields], [[*map(_pointer, out)]]))
+
+    def add_ap_moments(self, signals: Signals, job: MomentSums) -> int:
+        fields = *map(_pointer, job[:3]), job.is_first
+        return int(_lib.ccf_add_ap_moments(*self._on(signals), [fields]))
+
+    def _on(self, signals: Signals) -> tuple[int, bool, list[tuple[Any, ...]]]:
+        """The instruction set, whether the precision is single, and the block."""
+        sizes = signals.num_users, *signals.channels.shape[:4], signals.combiners.shape[1]
+        fields = *map(_pointer, signals[:4]), signals.workspace.nbytes, *sizes
+        return self._isa, signals.workspace.itemsize == 4, [fields]
+
+
+def _clusters(clusters: Clusters) -> list[tuple[Any, ...]]:
+    return [(*map(_pointer, clusters), len(clusters.table))]

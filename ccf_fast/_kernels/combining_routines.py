@@ -1,0 +1,124 @@
+"""The compiled routines of the standard model, which pass a block of draws from stage to stage.
+
+The rules of `routines.py` hold. A `RealArray` has the block's precision, and holds complex numbers
+as pairs. Each user's channels are scaled by the root of its power, which makes every power 1.
+"""
+
+from typing import NamedTuple, Protocol
+
+from .._arrays import FloatArray, IntArray, RealArray
+
+
+class Signals(NamedTuple):
+    """A block of draws. An entry is a vector of real parts and a vector of imaginary parts."""
+
+    channels: RealArray
+    """`[vectors, panels, APs, N, tile * entry]`: rows of users, and then panels of pilots."""
+    estimates: RealArray
+    """Of the same shape. Without pilots, it is the same array."""
+    combiners: RealArray
+    """`[vectors, pairs, N, entry]`, for the pairs of a user and its AP, user by user."""
+    workspace: RealArray
+    num_users: int
+
+
+class Estimation(NamedTuple):
+    """The statistics of the links. Without pilots, all arrays about them are empty."""
+
+    roots: RealArray
+    """`[users * APs * N * N * 2]`."""
+    pilot_amplitudes: RealArray
+    """`[users]`."""
+    estimators: RealArray
+    """`[links * N * N * 2]`."""
+    antenna_words: IntArray
+    """`[APs * N]`: the generator's word for each antenna."""
+    pilot_rows: IntArray
+    """`[users]`: the row of each user's pilot."""
+    links: IntArray
+    """`[links, 2]`: the user and the AP of each estimate that is wanted."""
+    draws_fading: bool
+    """If not, the caller has put the fading into the users' rows."""
+    draws_noise: bool
+    """If not, the caller has put the noise into the pilots' rows."""
+
+
+class Clusters(NamedTuple):
+    """Sets of APs that form combiners together, for the users that own them."""
+
+    table: IntArray
+    """`[clusters, 5]`: how many APs, users and owners, and the first member and factor."""
+    members: IntArray
+    """Each cluster's APs, its users with the owners last, and the pairs `[owners, APs]`."""
+    factors: RealArray
+    """Two N × N matrices for each AP of each cluster, from Cholesky's S of its Z.
+
+    They are S and one that is not read for `combine_by_antenna`, and otherwise S⁻¹ and S⁻ᴴ.
+    """
+    doubts: RealArray
+    """`[vectors, clusters, lanes]`: receives the square of how much rounding is magnified.
+
+    For zero-forcing that is the condition number. A regularised combiner is a sum `Σ c_i x_i` of
+    whitened estimates, and there it is the owners' largest `Σ ‖c_i x_i‖² / ‖Σ c_i x_i‖²`.
+    """
+
+
+class Receiver(NamedTuple):
+    """How the combiners are used."""
+
+    starts: IntArray
+    """`[users + 1]`: each user's first pair."""
+    columns: IntArray
+    """`[pairs * N]`: the antennas of each pair."""
+    weights: RealArray
+    """`[pairs * 2]`."""
+    power: RealArray
+    """`[users]`. If it is empty, only the energies are found."""
+    noise_roots: RealArray
+    """`[APs * N * N * 2]`: Sᴴ for each AP's noise, to receive on the estimates. Otherwise empty."""
+    uplink: bool
+
+
+class Received(NamedTuple):
+    """The results of `receive`, each of them flat."""
+
+    per_draw: RealArray
+    """`[vectors, users, 3, lanes]`: the gain's parts, and all disturbance but a user's noise."""
+    coupling: RealArray
+    """`[users, users, lanes]`, which is added to."""
+    energies: RealArray
+    """`[pairs, lanes]`, which is added to."""
+
+
+class MomentSums(NamedTuple):
+    """Sums about the first draw's gain, so that the variance of a hardened gain is not lost."""
+
+    order: IntArray
+    """`[pairs, 2]`: each pair with its AP, AP by AP."""
+    live: RealArray
+    """`[vectors * lanes]`: 1 for a draw, and 0 for padding."""
+    sums: FloatArray
+    """`[pairs, users, 5]`: the first gain, and the sums of differences from it and their squares."""
+    is_first: bool
+
+
+class CombiningRoutines(Protocol):
+    """In the order in which a block meets them. Each is compiled only if a scheme needs it."""
+
+    def estimate_channels(self, signals: Signals, job: Estimation, key: IntArray) -> int:
+        """Draw the channels, and estimate them."""
+
+    def combine_by_antenna(self, signals: Signals, clusters: Clusters) -> int:
+        """Regularised combiners, by Gram-Schmidt on a row for each antenna. It sets no doubt."""
+
+    def combine_by_user(self, signals: Signals, clusters: Clusters, zero_forcing: bool) -> int:
+        """Regularised or zero-forcing combiners, by Gram-Schmidt on a row for each user."""
+
+    def combine_by_gram(self, signals: Signals, clusters: Clusters) -> int:
+        """Regularised combiners from the users' Gram matrix, in float32 only."""
+
+    def receive(self, signals: Signals, job: Receiver, out: Received) -> int:
+        """Weight the combiners in place, and find what they receive."""
+
+    def add_ap_moments(self, signals: Signals, job: MomentSums) -> int:
+        """Add the block's gains at each AP to the sums."""

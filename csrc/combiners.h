@@ -1,0 +1,302 @@
+/* The combiners (X X^H + Z)^-1 X of each cluster, one fading draw per lane.
+ *
+ * X has a column of estimates for each user, and Z = S S^H a block for each AP. There are three
+ * ways to the same result, and the caller picks one for each cluster.
+ */
+#pragma once
+#include "estimates.h"
+#include "zero_forcing.h"
+
+/* One cluster, in one vector of draws. */
+typedef struct {
+    by_user estimates;
+    entry *combiners;
+    const int64_t *aps, *users;
+    const int64_t *pairs; /* [owners][APs]: where each combiner goes. */
+    const real *factors;  /* Two matrices for each AP. */
+    int64_t num_aps, num_users, num_owners, antennas;
+} cluster;
+
+INLINE cluster cluster_at(const ccf_signals *signals, const ccf_clusters *all, int64_t number,
+                          int64_t index) {
+    const int64_t *row = all->table + 5 * number, *aps = all->members + row[3];
+    int64_t antennas = signals->num_antennas;
+    return (cluster){vector_of(signals, signals->estimates, index), combiners_of(signals, index),
+                     aps, aps + row[0], aps + row[0] + row[1],
+                     (const real *)all->factors + 4 * antennas * antennas * row[4],
+                     row[0], row[1], row[2], antennas};
+}
+
+INLINE entry *combiner_at(const cluster *c, int64_t owner, int64_t ap) {
+    return c->combiners + c->pairs[owner * c->num_aps + ap] * c->antennas;
+}
+
+/* target -= factor line */
+INLINE void subtract_line(entry *target, entry factor, const entry *line, int64_t count) {
+    for (int64_t n = 0; n < count; n++) {
+        store(target + n, minus_product(load(target + n), factor, load(line + n)));
+    }
+}
+
+/* Write the lines of [X | S], one for each antenna. */
+INLINE void fill_lines(const cluster *c, entry *line, int64_t width) {
+    for (int64_t ap = 0; ap < c->num_aps; ap++) {
+        const real *root = c->factors + 4 * c->antennas * c->antennas * ap;
+        for (int64_t m = 0; m < c->antennas; m++, line += width, root += 2 * c->antennas) {
+            int64_t place = (c->aps[ap] * c->antennas + m) * TILE;
+            for (int64_t i = 0; i < c->num_users; i++) {
+                store(line + i, load(row_of(c->estimates, c->users[i]) + place));
+            }
+            for (int64_t n = c->num_users; n < width; n++) store(line + n, zero());
+            entry *own = line + c->num_users + ap * c->antennas;
+            for (int64_t n = 0; n <= m; n++) {
+                store(own + n, (entry){splat(root[2 * n]), splat(root[2 * n + 1])});
+            }
+        }
+    }
+}
+
+/* For few antennas: [X | S] = L Q by Gram-Schmidt, and the combiners are in L^-H D^-1 Q. */
+static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clusters *all) {
+    for (int64_t index = 0; index < signals->num_vectors; index++) {
+        for (int64_t number = 0; number < all->count; number++) {
+            cluster c = cluster_at(signals, all, number, index);
+            int64_t size = c.num_aps * c.antennas, width = c.num_users + size;
+            arena room = {signals->workspace, signals->workspace_bytes, 0};
+            entry *lines = take(&room, 2 * size * width), *factor = take(&room, 2 * size * size);
+            vector *reciprocals = take(&room, size);
+            if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+            fill_lines(&c, lines, width);
+
+            for (int64_t a = 0; a < size; a++) {
+                entry *line = lines + a * width, squares = zero();
+                for (int64_t b = 0; b < a; b++) store(factor + a * size + b, zero());
+                /* Twice: one sweep leaves a skew that a strong user's combiner would magnify. */
+                for (int sweep = 0; sweep < 2; sweep++) {
+                    for (int64_t b = 0; b < a; b++) {
+                        const entry *other = lines + b * width;
+                        split_sum sum = empty_sum();
+                        for (int64_t n = 0; n <= c.num_users + b; n++) {
+                            add_split(&sum, line[n], other[n]);
+                        }
+                        entry share = scaled(joined(&sum), reciprocals[b]);
+                        subtract_line(line, share, other, c.num_users + b + 1);
+                        factor[a * size + b].re += share.re;
+                        factor[a * size + b].im += share.im;
+                    }
+                }
+                for (int64_t n = 0; n <= c.num_users + a; n++) {
+                    squares.re += line[n].re * line[n].re;
+                    squares.im += line[n].im * line[n].im;
+                }
+                reciprocals[a] = 1 / (squares.re + squares.im);
+            }
+
+            entry *owned = lines + c.num_users - c.num_owners;
+            for (int64_t a = size - 1, ap = c.num_aps - 1; ap >= 0; ap--) {
+                for (int64_t m = c.antennas - 1; m >= 0; m--, a--) {
+                    entry *line = owned + a * width;
+                    for (int64_t k = 0; k < c.num_owners; k++) {
+                        entry value = scaled(load(line + k), reciprocals[a]);
+                        for (int64_t b = a + 1; b < size; b++) {
+                            value = minus_product(value, conjugate(load(factor + b * size + a)),
+                                                  load(owned + b * width + k));
+                        }
+                        store(line + k, value);
+                        store(combiner_at(&c, k, ap) + m, value);
+                    }
+                }
+            }
+        }
+    }
+    return CCF_DONE;
+}
+
+/* A row for each user: its estimates times S^-1, and zeros after them and below. */
+OUT_OF_LINE void fill_whitened(const cluster *c, matrix rows) {
+    int64_t size = c->antennas, step = size * TILE;
+    for (int64_t i = 0; i < rows.panels * TILE; i++) {
+        entry *row = entry_at(rows, i, 0);
+        int64_t filled = i < c->num_users ? c->num_aps : 0;
+        const entry *own = row_of(c->estimates, c->users[least(i, c->num_users - 1)]);
+        const entry *next = row_of(c->estimates, c->users[least(i + 1, c->num_users - 1)]);
+        for (int64_t ap = 0; ap < filled; ap++) {
+            for (int64_t n = 0; n < size; n++) prefetch(next + c->aps[ap] * step + n * TILE, 0);
+            transform(row + ap * step, TILE, c->factors + 4 * size * size * ap,
+                      own + c->aps[ap] * step, TILE, size, true);
+        }
+        for (int64_t n = filled * step; n < rows.tiles * SQUARE; n += TILE) store(row + n, zero());
+    }
+}
+
+/* One owner's combiner is S^-H times the solution for the whitened estimates. */
+OUT_OF_LINE void write_combiner(const cluster *c, int64_t owner, const entry *found, int64_t step) {
+    int64_t size = c->antennas;
+    for (int64_t ap = 0; ap < c->num_aps; ap++) {
+        transform(combiner_at(c, owner, ap), 1, c->factors + 2 * size * size * (2 * ap + 1),
+                  found + ap * size * step, step, size, false);
+    }
+}
+
+INLINE vector *doubt_at(const ccf_clusters *all, int64_t number, int64_t index) {
+    return (vector *)all->doubts + index * all->count + number;
+}
+
+/* How much the terms cancel in `found`, the sum of the rows times their `coefficients`. */
+OUT_OF_LINE vector cancellation_in(const cluster *c, const entry *found, const entry *coefficients,
+                                   int64_t step, const vector *strengths) {
+    vector terms = splat(0), sum = splat(0);
+    for (int64_t i = 0; i < c->num_users; i++) terms += strengths[i] * energy(coefficients[i * step]);
+    for (int64_t n = 0; n < c->num_aps * c->antennas; n++) sum += energy(found[n * step]);
+    return terms / sum;
+}
+
+/* NaN in either stays. */
+INLINE vector worse(vector a, vector b) { return where_less(a, b, b, a + 0 * b); }
+
+/* For many owners, and in doubles: the pseudo-inverse of [X^T | I], or for zero-forcing of X^T. */
+static ccf_status combine_by_user(const ccf_signals *signals, const ccf_clusters *all,
+                                  int zero_forcing) {
+    vector full_rank = splat((real)RANK_DEFICIENT);
+    for (int64_t index = 0; index < signals->num_vectors; index++) {
+        for (int64_t number = 0; number < all->count; number++) {
+            cluster c = cluster_at(signals, all, number, index);
+            int64_t size = c.num_aps * c.antennas, width = size + (zero_forcing ? 0 : c.num_users);
+            arena room = {signals->workspace, signals->workspace_bytes, 0};
+            precoder p = take_precoder(&room, c.num_users, width);
+            vector *strengths = take(&room, p.rows.panels * TILE);
+            if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+            fill_whitened(&c, p.rows);
+            for (int64_t panel = 0; panel < p.rows.panels; panel++) {
+                row_energies(strengths + panel * TILE, panel_of(p.rows, panel), size);
+            }
+            for (int64_t i = 0; i < c.num_users; i++) {
+                p.strengths[i] = strengths[i] + (real)!zero_forcing;
+                if (!zero_forcing) entry_at(p.rows, i, size + i)->re = splat(1);
+            }
+            for (int64_t top = 0; top < p.rows.panels; top += BLOCK) {
+                orthogonalise_block(&p, top, c.num_users);
+            }
+            if (!SINGLE) mend_skew(&p, c.num_users);
+            substitute_back(&p);
+
+            vector doubt = splat(0);
+            for (int64_t i = 0; zero_forcing && i < c.num_users; i++) doubt += strengths[i] * p.gains[i];
+            for (int64_t k = 0, i = c.num_users - c.num_owners; k < c.num_owners; k++, i++) {
+                entry *row = entry_at(p.rows, i, 0);
+                if (zero_forcing) {
+                    vector scale = 1 / square_root(p.gains[i]);
+                    for (int64_t n = 0; n < size * TILE; n += TILE) {
+                        row[n].re = where_less(doubt, full_rank, row[n].re * scale, splat(0));
+                        row[n].im = where_less(doubt, full_rank, row[n].im * scale, splat(0));
+                    }
+                } else if (SINGLE) {
+                    doubt = worse(doubt, cancellation_in(&c, row, row + size * TILE, TILE, strengths));
+                }
+                write_combiner(&c, k, row, TILE);
+            }
+            *doubt_at(all, number, index) = doubt;
+        }
+    }
+    return CCF_DONE;
+}
+
+#if SINGLE
+/* Cholesky's L of rows rows^H + I, with the reciprocals of its diagonal kept apart. */
+static void factorise_gram(matrix factor, matrix earlier, vector *reciprocals, vector *strengths,
+                           matrix rows) {
+    int64_t panels = rows.panels;
+    for (int64_t j = 0; j < panels; j++) {
+        inner_products(block(factor, j, panels, j, j + 1), band(rows, j, panels),
+                       band(rows, j, j + 1));
+        entry *corner = panel_of(factor, j) + j * SQUARE;
+        UNROLLED for (int s = 0; s < TILE; s++) strengths[j * TILE + s] = corner[s * TILE + s].re;
+        if (j) {
+            inner_products(band(earlier, j, panels), block(factor, j, panels, 0, j),
+                           block(factor, j, j + 1, 0, j));
+        }
+        for (int64_t i = j; i < panels; i++) {
+            entry *tile = panel_of(factor, i) + j * SQUARE;
+            for (int n = 0; n < SQUARE && j; n++) {
+                tile[n].re -= panel_of(earlier, i)[n].re;
+                tile[n].im -= panel_of(earlier, i)[n].im;
+            }
+            UNROLLED for (int s = 0; s < TILE; s++) {
+                entry *column = tile + s * TILE;
+                for (int q = 0; q < s; q++) {
+                    subtract_line(column, conjugate(corner[q * TILE + s]), tile + q * TILE, TILE);
+                }
+                /* A pivot that rounding has made negative leaves NaN. */
+                if (i == j) reciprocals[j * TILE + s] = 1 / square_root(column[s].re + 1);
+                UNROLLED for (int r = 0; r < TILE; r++) {
+                    store(column + r, scaled(load(column + r), reciprocals[j * TILE + s]));
+                }
+            }
+        }
+    }
+}
+
+/* Column `own` of (L L^H)^-1. */
+static void solve_gram(entry *out, matrix factor, const vector *reciprocals, int64_t own) {
+    int64_t count = factor.panels * TILE;
+    for (int64_t i = 0; i < count; i++) {
+        entry value = {splat(i == own), splat(0)};
+        const entry *row = entry_at(factor, i, 0);
+        for (int64_t q = own; q < i; q++) value = minus_product(value, row[q * TILE], out[q]);
+        store(out + i, scaled(value, reciprocals[i]));
+    }
+    for (int64_t i = count - 1; i >= 0; i--) {
+        entry value = scaled(load(out + i), reciprocals[i]);
+        const entry *row = entry_at(factor, i, 0);
+        for (int64_t q = 0; q < i; q++) {
+            store(out + q, minus_product(load(out + q), conjugate(row[q * TILE]), value));
+        }
+        store(out + i, value);
+    }
+}
+
+/* line = the sum of each row times the conjugate of its coefficient. */
+static void sum_rows(entry *line, matrix rows, const entry *coefficients) {
+    int64_t columns = rows.tiles * TILE;
+    for (int64_t n = 0; n < columns; n++) store(line + n, zero());
+    for (int64_t panel = 0; panel < rows.panels; panel++) {
+        entry held[TILE];
+        UNROLLED for (int r = 0; r < TILE; r++) held[r] = load(coefficients + panel * TILE + r);
+        const entry *column = panel_of(rows, panel);
+        for (int64_t n = 0; n < columns; n++, column += TILE) {
+            entry sum = load(line + n);
+            UNROLLED for (int r = 0; r < TILE; r++) sum = plus_conj_product(sum, column[r], held[r]);
+            store(line + n, sum);
+        }
+    }
+}
+
+/* For few owners, in floats: the users' Gram matrix. It is a third of the work, and squares the
+ * condition number. */
+static ccf_status combine_by_gram(const ccf_signals *signals, const ccf_clusters *all) {
+    for (int64_t index = 0; index < signals->num_vectors; index++) {
+        for (int64_t number = 0; number < all->count; number++) {
+            cluster c = cluster_at(signals, all, number, index);
+            int64_t panels = tiles_for(c.num_users), tiles = tiles_for(c.num_aps * c.antennas);
+            arena room = {signals->workspace, signals->workspace_bytes, 0};
+            matrix rows = take_matrix(&room, panels, tiles);
+            matrix factor = take_matrix(&room, panels, panels);
+            matrix earlier = take_matrix(&room, panels, 1);
+            entry *solution = take(&room, 2 * panels * TILE), *line = take(&room, 2 * tiles * TILE);
+            vector *reciprocals = take(&room, panels * TILE), *strengths = take(&room, panels * TILE);
+            if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+            fill_whitened(&c, rows);
+            factorise_gram(factor, earlier, reciprocals, strengths, rows);
+            vector doubt = splat(0);
+            for (int64_t k = 0; k < c.num_owners; k++) {
+                solve_gram(solution, factor, reciprocals, c.num_users - c.num_owners + k);
+                sum_rows(line, rows, solution);
+                doubt = worse(doubt, cancellation_in(&c, line, solution, 1, strengths));
+                write_combiner(&c, k, line, 1);
+            }
+            *doubt_at(all, number, index) = doubt;
+        }
+    }
+    return CCF_DONE;
+}
+#endif

@@ -1,0 +1,119 @@
+/* What the combiners of the standard model receive, one fading draw per lane. */
+#pragma once
+#include "estimates.h"
+
+/* Weight the combiners in place, add up their energies, and start each user's disturbance. */
+static void weigh(const ccf_signals *signals, const ccf_receiver *job, entry *combiners,
+                  vector *per_draw, vector *energies) {
+    int64_t size = signals->num_antennas;
+    const real *weights = job->weights, *noise_roots = job->noise_roots;
+    entry *coloured = signals->workspace;
+    for (int64_t user = 0; user < signals->num_users; user++) {
+        vector noise = splat(0);
+        for (int64_t pair = job->starts[user]; pair < job->starts[user + 1]; pair++) {
+            entry *own = combiners + pair * size;
+            vector total = splat(0);
+            for (int64_t n = 0; n < size; n++) {
+                transform(own + n, 1, weights + 2 * pair, own + n, 1, 1, false);
+                total += energy(own[n]);
+            }
+            energies[pair] += total;
+            if (noise_roots) {
+                const real *root = noise_roots + 2 * size * job->columns[pair * size];
+                transform(coloured, 1, root, own, 1, size, false);
+                for (int64_t n = 0; n < size; n++) noise += energy(coloured[n]);
+            } else {
+                noise += total;
+            }
+        }
+        per_draw[3 * user + 2] = job->uplink ? noise : splat(0);
+    }
+}
+
+/* The gains of all combiners for one panel of users, which stays in the cache as they pass. */
+static void receive_panel(const ccf_signals *signals, const ccf_receiver *job, const entry *panel,
+                          int64_t first_user, const entry *combiners, vector *per_draw,
+                          vector *coupling) {
+    int64_t users = signals->num_users, size = signals->num_antennas;
+    const real *power = job->power;
+    for (int64_t k = 0; k < users; k++) {
+        split_sum sums[TILE];
+        UNROLLED for (int r = 0; r < TILE; r++) sums[r] = empty_sum();
+        for (int64_t n = job->starts[k] * size; n < job->starts[k + 1] * size; n++) {
+            const entry *column = panel + job->columns[n] * TILE;
+            UNROLLED for (int r = 0; r < TILE; r++) add_split(sums + r, combiners[n], column[r]);
+        }
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            int64_t i = first_user + r;
+            entry gain = joined(sums + r);
+            if (i == k) {
+                store((entry *)(per_draw + 3 * k), gain);
+            } else if (i < users) {
+                coupling[i * users + k] += energy(gain);
+                per_draw[3 * (job->uplink ? k : i) + 2] += energy(gain) * power[job->uplink ? i : k];
+            }
+        }
+    }
+}
+
+static ccf_status receive(const ccf_signals *signals, const ccf_receiver *job,
+                          const ccf_reception *out) {
+    int64_t users = signals->num_users;
+    if (signals->num_antennas * (int64_t)sizeof(entry) > signals->workspace_bytes) {
+        return CCF_WORKSPACE_TOO_SMALL;
+    }
+    void *received = job->noise_roots ? signals->estimates : signals->channels;
+    for (int64_t index = 0; index < signals->num_vectors; index++) {
+        vector *per_draw = (vector *)out->per_draw + 3 * users * index;
+        entry *combiners = combiners_of(signals, index);
+        weigh(signals, job, combiners, per_draw, out->energies);
+        for (int64_t first = 0; job->power && first < users; first += TILE) {
+            const entry *panel = row_of(vector_of(signals, received, index), first);
+            receive_panel(signals, job, panel, first, combiners, per_draw, out->coupling);
+        }
+    }
+    return CCF_DONE;
+}
+
+INLINE double sum_of_lanes(vector x) {
+    UNROLLED for (int gap = LANES / 2; gap > 0; gap /= 2) x += swapped(x, gap);
+    return x[0];
+}
+
+/* v^H h at one AP. */
+INLINE entry local_gain(const entry *channel, const entry *combiner, int64_t size) {
+    entry gain = zero();
+    for (int64_t n = 0; n < size; n++) gain = plus_conj_product(gain, channel[n * TILE], combiner[n]);
+    return gain;
+}
+
+static ccf_status add_ap_moments(const ccf_signals *signals, const ccf_moments *job) {
+    int64_t users = signals->num_users, size = signals->num_antennas;
+    by_user channels = vector_of(signals, signals->channels, 0);
+    int64_t channel_step = signals->num_panels * channels.stride;
+    int64_t combiner_step = signals->num_pairs * size;
+    const vector *live = job->live;
+    for (const int64_t *at = job->order; at < job->order + 2 * signals->num_pairs; at += 2) {
+        const entry *combiner = combiners_of(signals, 0) + at[0] * size;
+        double *sums = job->sums + 5 * users * at[0];
+        for (int64_t i = 0; i < users; i++, sums += 5) {
+            const entry *channel = row_of(channels, i) + at[1] * size * TILE;
+            if (job->is_first) {
+                entry first = local_gain(channel, combiner, size);
+                sums[0] = first.re[0], sums[1] = first.im[0];
+            }
+            entry origin = {splat((real)sums[0]), splat((real)sums[1])}, total = zero();
+            vector squares = splat(0);
+            for (int64_t v = 0; v < signals->num_vectors; v++) {
+                entry gain = local_gain(channel + v * channel_step, combiner + v * combiner_step, size);
+                gain.re -= origin.re * live[v], gain.im -= origin.im * live[v];
+                total.re += gain.re, total.im += gain.im;
+                squares += energy(gain);
+            }
+            sums[2] += sum_of_lanes(total.re);
+            sums[3] += sum_of_lanes(total.im);
+            sums[4] += sum_of_lanes(squares);
+        }
+    }
+    return CCF_DONE;
+}
