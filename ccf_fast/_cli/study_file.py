@@ -55,7 +55,7 @@ def read_study_file(path: Path) -> dict[str, Any]:
             if isinstance(value, str) and _NUMBER.fullmatch(value):
                 raise InputError(f"{name} is the text {value!r}; write a number without quotes.")
         keywords = {
-            name: _values(name, value) if name in PARAMETERS else value
+            name: _values(name, value) if _is_listed(name, value) else value
             for name, value in study.items()
         }
         with warnings.catch_warnings(record=True) as doubts:
@@ -95,6 +95,11 @@ def _system_fields(table: object, study: Mapping[str, Any]) -> dict[str, Any]:
     if repeated := sorted(table.keys() & study.keys()):
         raise InputError(f"{repeated[0]} is given in [system] and above it; remove one.")
     return table
+
+
+def _is_listed(name: str, value: object) -> bool:
+    """Whether it is a parameter's values. A table of methods gives them labels instead."""
+    return name in PARAMETERS and not (name == "method" and isinstance(value, dict))
 
 
 def _values(name: str, given: object) -> list[Any]:

@@ -9,7 +9,7 @@ from .._readers.source import quoted
 from .._sweeps.grid import PARAMETERS
 
 _SETTINGS = (
-    *("layouts", "stderr", "draws", "seed", "user_rates"),
+    *("layouts", "stderr", "draws", "seed", "user_rates", "measures"),
     *("precision", "backend", "workers", "progress"),
 )
 FILE_TABLES = ("aps", "users", "gains")
@@ -31,7 +31,9 @@ def refuse_unknown_keys(table: Mapping[str, Any], known: Collection[str], where:
     for key, value in table.items():
         if key in known:
             continue
-        if where and key in KEYS:
+        if key == "method_options":
+            advice = " It is for methods of your own, which need Python: see ccf_fast.sweep."
+        elif where and key in KEYS:
             advice = " Move it above the first [table]."
         elif isinstance(value, dict) and value.keys() & set(KEYS) and not suggest(key, known):
             advice = f" Remove the line [{key}], and put its keys above the first [table]."

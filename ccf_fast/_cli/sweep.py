@@ -12,7 +12,7 @@ import typer
 from .. import _study
 from .._disk import check_writable, write_files
 from .._errors import InputError
-from .._study.folder import FILE_NAMES, folder_contents
+from .._study.folder import FILE_NAMES, folder_contents, may_replace
 from .._study.storage import FORMAT_VERSION
 from .._sweeps.checkpoint import FILE_NAME
 from .._writers.tables import json_text
@@ -45,6 +45,12 @@ def sweep(
     ] = None,
     workers: Workers = None,
     backend: Backend = None,
+    bom: Annotated[
+        bool,
+        typer.Option(
+            "--bom", help="Start CSV files with a byte-order mark, so that Excel shows accents."
+        ),
+    ] = False,
     json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Run a grid of parameters on many layouts. The same command resumes a broken run."""
@@ -61,14 +67,16 @@ def sweep(
     with resumable():
         with _dask_client(scheduler) as client:
             study = _study.sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
-        contents = folder_contents(study._results)
-        write_files(out, contents, remove=FILE_NAMES)
+        contents = {}
+        if may_replace(out, study._results):
+            contents = folder_contents(study._results, bom)
+            write_files(out, contents, remove=FILE_NAMES)
     if json:
         summary = study.summary.reset_index().to_dict("records")
         report = {"format_version": FORMAT_VERSION, "parameters": study.parameters}
         print(json_text(report | {"summary": summary}), end="")
     else:
-        print(f"{study!r}\nWrote {', '.join(contents)} to {out}")
+        print(repr(study) + (f"\nWrote {', '.join(contents)} to {out}" if contents else ""))
 
 
 @contextmanager

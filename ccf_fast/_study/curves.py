@@ -1,55 +1,31 @@
 """A study's pictures: means with confidence bands, and distributions of per-user rates."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_choice
-from .._plots.style import paper_style, plain_text, series_style
-from .._sweeps.design import Design, Value
+from .._plots.style import paper_style
+from .._sweeps.design import BEST, USED, Design
 from .._sweeps.results import Results, interval_factor, mean_and_stderr
+from .legends import add_legend, axis_label, series_label, series_styles, value_text
+from .tables import parameter_column, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FIGURE_SIZE_IN = (6.4, 4.0)
+FIGURE_SIZE_IN = (7.2, 4.0)
 
-_AXIS_LABELS = {
-    "num_users": "Number of users K",
-    "num_aps": "Number of APs L",
-    "num_subnetworks": "Number of subnetworks M",
-    "ratio": "AP-selection ratio λ",
-    "shadowing_db": "Shadowing σ (dB)",
-    "ap_power_w": "Transmit power per AP (W)",
-    "backhaul_w_per_bps_hz": "Traffic backhaul power (W per bit/s/Hz)",
-    "energy_efficiency": "Energy efficiency (bit/s/Hz/W)",
-    "energy_efficiency_mbit_per_j": "Energy efficiency (Mbit/J)",
-    "sum_rate": "Sum rate (bit/s/Hz)",
-    "min_rate": "Minimum rate (bit/s/Hz)",
-    "min_rate_mbps": "Minimum rate (Mbit/s)",
-    "rate_variance": "Variance of subnetwork rates ((bit/s/Hz)²)",
-    "outage_share": "Share of users in outage",
-    "active_aps": "Active APs",
-    "largest_subnetwork": "Users in the largest subnetwork",
-}
-_UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "m": "m", "mbps": "Mbit/s", "mhz": "MHz", "w": "W"}
-_SYMBOLS = {
-    "num_users": "K = {}",
-    "num_aps": "L = {}",
-    "num_subnetworks": "M = {}",
-    "ratio": "λ = {}",
-    "shadowing_db": "σ = {} dB",
-    "method": "{}",
-    "clustering": "{}",
-    "propagation": "{}",
-}
 _MARKERS_PER_CURVE = 12
-_LEGEND_ROWS_INSIDE = 6
-_LEGEND_ROWS = 20
 _CDF_STEPS = 2000
 _BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
+_EDGE: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.6}
+_MARKS: dict[str, dict[str, Any]] = {
+    "default λ": {"marker": "*", "markersize": 11, **_EDGE},
+    "best λ of each layout": {"marker": "D", "markersize": 7, **_EDGE},
+    "outage": {"marker": "o", "markersize": 11, "fillstyle": "none", "markeredgecolor": "red"},
+}
 
 
 def draw_curves(
@@ -64,34 +40,43 @@ def draw_curves(
     x = default_x(design) if x is None else check_choice("x", x, design.axes)
     means, stderrs = mean_and_stderr(results.measure(check_choice("y", y, results.measure_names())))
     margins = interval_factor(confidence, results.num_layouts) * stderrs
-    column, reads, is_numeric = design.points[x], design.reads(x), _is_numeric(design, x)
+    outages = results.measure("outage_share").mean(axis=1)
+    reads, places = design.reads(x), _places(results, x)
     others = [name for name in design.varied() if name != x]
+    groups = design.groups(ignoring=x)
+    methods = [None if x == "method" else design.points["method"][each[0]] for each in groups]
+    marked: dict[str, list[int]] = {"outage": np.flatnonzero((outages > 0) & reads).tolist()}
+    if x == "ratio":
+        defaults = [p for p, flag in enumerate(design.points["default_ratio"]) if flag]
+        best = [p for p, ratio in enumerate(design.requested(x)) if ratio == BEST]
+        marked = {"default λ": defaults, "best λ of each layout": best} | marked
     with paper_style():
         axes = ax or _new_axes()
-        # Styles go on from what is there, so that several studies can share the axes.
-        drawn = len(axes.get_legend_handles_labels()[0])
-        for index, points in enumerate(design.groups(ignoring=x), start=drawn):
-            style = series_style(index)
-            style["label"] = _label(design, others, points[0])
-            mean, margin = means[points], margins[points]
+        for points, style in zip(groups, series_styles(axes, methods), strict=True):
+            style["label"] = series_label(design, others, points[0])
             if not reads[points[0]]:
-                style["marker"] = None
-                axes.axhline(mean[0], **style)
-                if results.num_layouts > 1:
-                    low, high = mean[0] - margin[0], mean[0] + margin[0]
-                    axes.axhspan(low, high, color=style["color"], **_BAND)
-            elif is_numeric:
-                _draw_curve(axes, np.array([column[p] for p in points]), mean, margin, style)
-            else:
-                places = [design.values(x).index(column[p]) for p in points]
-                style["linestyle"] = "none"
-                axes.errorbar(places, mean, margin, capsize=3, **style)
-            if x == "ratio":
-                for point in (p for p in points if design.points["default_ratio"][p]):
-                    _draw_star(axes, column[point], means[point], style["color"])
+                style["label"] += _outage_note(outages[points[0]])
+                _draw_level(axes, means[points[0]], margins[points[0]], style)
+                continue
+            # A ratio that each layout settles for itself is no point of the curve of fixed ones.
+            fixed = [p for p in points if x != "ratio" or not isinstance(design.points[x][p], str)]
+            drawn = fixed or points
+            joined = _is_numeric(design, x) and len(drawn) > 1
+            _draw_curve(axes, places[drawn], means[drawn], margins[drawn], joined, style)
+            for mark, all_marked in marked.items():
+                if some := sorted(set(points).intersection(all_marked)):
+                    _draw_marks(axes, mark, places[some], means[some], style["color"])
         _finish_x_axis(axes, design, x)
-        axes.set_ylabel(_axis_label(y))
-        _add_legend(axes, starred=x == "ratio" and any(design.points["default_ratio"]))
+        axes.set_ylabel(axis_label(y, design))
+        keys: dict[str, Any] = {
+            mark: _draw_marks(axes, mark, [], [], "white") for mark in marked if marked[mark]
+        }
+        if "outage" in keys:
+            worst = outages[marked["outage"]].max()
+            keys[f"outage: up to {percent(worst)} of users"] = keys.pop("outage")
+        note = f"Bands and bars: {100 * confidence:g}% confidence\n"
+        note += f"in the mean of {results.num_layouts:,} layouts"
+        add_legend(axes, keys, note if results.num_layouts > 1 else None)
     return axes
 
 
@@ -100,7 +85,7 @@ def draw_cdf(results: Results, ax: "Axes | None") -> "Axes":
     blocks, varied = results.rates_by_point(), results.design.varied()
     with paper_style():
         axes = ax or _new_axes()
-        drawn = len(axes.get_legend_handles_labels()[0])
+        styles = series_styles(axes, results.design.points["method"])
         for point, block in enumerate(blocks):
             rates = np.sort(block, axis=None)
             # More steps than this cannot be seen, and would bloat a PDF.
@@ -110,11 +95,11 @@ def draw_cdf(results: Results, ax: "Axes | None") -> "Axes":
                 np.r_[0, (ranks + 1) / rates.size],
                 where="post",
                 markevery=0.15,
-                label=_label(results.design, varied, point),
-                **series_style(drawn + point),
+                label=series_label(results.design, varied, point),
+                **styles[point],
             )
         axes.set(xlabel="User rate (bit/s/Hz)", ylabel="Share of users at or below", ylim=(0, 1))
-        _add_legend(axes, starred=False)
+        add_legend(axes, {})
     return axes
 
 
@@ -136,13 +121,39 @@ def _new_axes() -> "Axes":
 
 def _is_numeric(design: Design, name: str) -> bool:
     pairs = zip(design.points[name], design.reads(name), strict=True)
-    return all(type(value) in (int, float) for value, read in pairs if read)
+    return name in USED or all(type(value) in (int, float) for value, read in pairs if read)
+
+
+def _places(results: Results, x: str) -> FloatArray:
+    """Where each point lies on the x axis; NaN if it does not read `x`."""
+    design = results.design
+    if _is_numeric(design, x):
+        return np.asarray(parameter_column(results, x), dtype=np.float64)
+    order = {value: place for place, value in enumerate(design.values(x))}
+    return np.array([order.get(value, np.nan) for value in design.points[x]])
+
+
+def _outage_note(share: float) -> str:
+    return f" ({percent(share)} outage)" if share else ""
+
+
+def _draw_level(axes: "Axes", mean: float, margin: float, style: dict[str, Any]) -> None:
+    style["marker"] = None
+    axes.axhline(mean, **style)
+    if np.isfinite(margin):
+        axes.axhspan(mean - margin, mean + margin, color=style["color"], **_BAND)
 
 
 def _draw_curve(
-    axes: "Axes", x: FloatArray, mean: FloatArray, margin: FloatArray, style: dict[str, Any]
+    axes: "Axes",
+    x: FloatArray,
+    mean: FloatArray,
+    margin: FloatArray,
+    joined: bool,
+    style: dict[str, Any],
 ) -> None:
-    if len(x) == 1:
+    if not joined:
+        style["linestyle"] = "none"
         axes.errorbar(x, mean, margin, capsize=3, **style)
         return
     order = np.argsort(x, kind="stable")
@@ -151,61 +162,18 @@ def _draw_curve(
     axes.fill_between(x, mean - margin, mean + margin, color=style["color"], **_BAND)
 
 
-def _draw_star(axes: "Axes", x: Any, y: Any, colour: str) -> Any:
-    edge: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.6, "zorder": 4}
-    return axes.plot(x, y, "*", markersize=11, color=colour, **edge)[0]
+def _draw_marks(axes: "Axes", mark: str, x: Any, y: Any, colour: str) -> Any:
+    return axes.plot(x, y, linestyle="none", color=colour, zorder=4, **_MARKS[mark])[0]
 
 
 def _finish_x_axis(axes: "Axes", design: Design, x: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
     values = design.values(x)
-    axes.set_xlabel(_axis_label(x))
+    axes.set_xlabel(axis_label(x, design))
     if not _is_numeric(design, x):
         tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if len(values) > 3 else {}
-        axes.set_xticks(range(len(values)), [_text(value) for value in values], **tilt)
+        axes.set_xticks(range(len(values)), [value_text(value) for value in values], **tilt)
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif all(isinstance(value, int) for value in values):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-
-
-def _add_legend(axes: "Axes", *, starred: bool) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    if starred:
-        handles.append(_draw_star(axes, [], [], "white"))
-        labels.append("default λ")
-    if len(labels) > _LEGEND_ROWS_INSIDE:
-        hidden = len(labels) - _LEGEND_ROWS
-        axes.legend(
-            handles[:_LEGEND_ROWS],
-            labels[:_LEGEND_ROWS],
-            title=f"{hidden} more are not listed" if hidden > 0 else None,
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-        )
-    elif labels:
-        axes.legend(handles, labels)
-
-
-def _label(design: Design, names: Iterable[str], point: int) -> str:
-    parts = []
-    for name in names:
-        value = design.points[name][point]
-        if name == "ratio" and design.points["default_ratio"][point]:
-            parts.append("default λ")
-        elif design.reads(name)[point]:
-            parts.append(_SYMBOLS.get(name, name + " = {}").format(_text(value)))
-    # Matplotlib leaves a label that starts with an underscore out of the legend.
-    return ", ".join(parts).lstrip("_")
-
-
-def _text(value: Value) -> str:
-    return f"{value:g}" if isinstance(value, float) else plain_text(value)
-
-
-def _axis_label(name: str) -> str:
-    if name in _AXIS_LABELS:
-        return _AXIS_LABELS[name]
-    stem, _, suffix = name.rpartition("_")
-    words, unit = (stem, f" ({_UNITS[suffix]})") if suffix in _UNITS else (name, "")
-    return words.replace("_", " ").capitalize().replace("Ap ", "AP ") + unit

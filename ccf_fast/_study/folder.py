@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 from .._errors import CcfWarning, InputError
 from .._plots.style import figure_bytes, new_figure, paper_style
+from .._sweeps.checkpoint import differences
 from .._sweeps.results import Results
 from . import storage
 from .curves import FIGURE_SIZE_IN, default_x, draw_cdf, draw_curves
@@ -24,7 +26,7 @@ _SPREADSHEET_ROWS = 2**20 - 1
 _MAX_CURVES = 56
 
 
-def folder_contents(results: Results) -> dict[str, bytes]:
+def folder_contents(results: Results, bom: bool = False) -> dict[str, bytes]:
     """By file name. The stored study always comes; an export too large for its form is skipped."""
     design = results.design
     contents = {"study.npz": storage.study_bytes(results)}
@@ -33,7 +35,7 @@ def folder_contents(results: Results) -> dict[str, bytes]:
         lengths["user_rates"] = results.rates.size
     for table, length in lengths.items():
         if length <= _SPREADSHEET_ROWS:
-            contents[f"{table}.csv"] = storage.table_csv(results, table)
+            contents[f"{table}.csv"] = storage.table_csv(results, table, bom)
         else:
             _skipped(f"{table}.csv", f"Its {length:,} rows are more than a spreadsheet holds.")
     try:
@@ -56,6 +58,25 @@ def folder_contents(results: Results) -> dict[str, bytes]:
             draw(results, ax=figure.add_subplot())
         contents[name] = figure_bytes(figure)
     return contents
+
+
+def may_replace(folder: Path, results: Results) -> bool:
+    """False, with a warning, if the folder holds the same study with more layouts."""
+    try:
+        held = storage.read_study(folder / "study.npz")
+    except InputError:
+        return True
+    is_same = not differences(held.design, results.design)
+    is_longer = is_same and held.num_layouts > results.num_layouts
+    if is_longer or not is_same:
+        message = (
+            f"{folder} holds this study with {held.num_layouts:,} layouts, so its files are left "
+            f"as they are; to write those of {results.num_layouts:,} layouts, use another --out."
+            if is_longer
+            else f"The results in {folder} were those of another study, and are replaced."
+        )
+        warnings.warn(message, CcfWarning, stacklevel=2)
+    return not is_longer
 
 
 def _skipped(name: str, cause: str) -> None:

@@ -9,7 +9,7 @@ from .._arrays import IntArray
 from .._errors import InputError
 from .._sweeps.design import Design
 from .._sweeps.results import Results, interval_factor, mean_and_stderr
-from .tables import as_column, frame, identifying_columns
+from .tables import RATIO_FLAGS, frame, identifying_columns, parameter_column
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,11 +27,11 @@ def difference(
 
     columns: dict[str, Any] = {}
     for name in identifying_columns(design):
-        asked = "ratio" if name == "default_ratio" else name
+        asked = "ratio" if name in RATIO_FLAGS else name
         if not all(asked in side for side in sides):
             # The value comes from the side on which it varies and is read.
             from_right = (asked in sides[0]) | ~np.array(design.reads(asked))[left]
-            columns[name] = as_column(design.points[name])[np.where(from_right, right, left)]
+            columns[name] = parameter_column(results, name)[np.where(from_right, right, left)]
 
     firsts, seconds = values[left], values[right]
     first_mean, second_mean = firsts.mean(axis=1), seconds.mean(axis=1)
@@ -68,6 +68,9 @@ def _pairs(
     for name in design.varied():
         if name not in first and name not in second:
             codes = _codes(design, name)
+            if name == "num_subnetworks" and "max_users" in {*first, *second}:
+                # A cap alone stands in the place of a number of subnetworks.
+                codes[[count is None for count in design.points[name]]] = -1
             ours, theirs = codes[left, None], codes[right]
             paired &= (ours == theirs) | (ours < 0) | (theirs < 0)
     rows, columns = np.nonzero(paired)

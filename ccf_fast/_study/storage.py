@@ -92,7 +92,7 @@ def study_mat(results: Results) -> bytes:
         )
     summary: dict[str, object] = {str(n): c.to_numpy() for n, c in tables.summary(results).items()}
     # pandas has put NaN for missing text, which in a cell array is better empty.
-    summary |= {name: tables.as_column(column) for name, column in results.design.points.items()}
+    summary |= {name: tables.parameter_column(results, name) for name in results.design.points}
     variables = {
         "format_version": FORMAT_VERSION,
         "parameters": _as_struct(results.parameters()),

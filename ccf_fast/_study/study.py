@@ -1,20 +1,18 @@
 """The result of a sweep."""
 
 import functools
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._checks import check_choice
 from .._disk import PathLike, write_file
+from .._model.keywords import check_flag
 from .._sweeps.results import Results
-from . import storage, tables
+from . import cautions, printing, storage, tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
-
-_SHOWN_MEASURES = ["energy_efficiency", "energy_efficiency_stderr", "sum_rate", "min_rate"]
 
 
 class Study:
@@ -51,7 +49,9 @@ class Study:
     @functools.cached_property
     def user_rates(self) -> "DataFrame":
         """A row per point, `layout` and `user`, with the `rate`. Needs `user_rates=True`."""
-        return tables.user_rates(self._results)
+        table = tables.user_rates(self._results)
+        cautions.warn_of_noisy_rates(self._results, stacklevel=4)
+        return table
 
     def select(self, **values: Any) -> "Study":
         """The study of the points that have these values, each one value or a list.
@@ -61,9 +61,17 @@ class Study:
         """
         return Study(self._results.subset(self._results.matching(values)))
 
-    def best_ratio(self, measure: str = "energy_efficiency") -> "DataFrame":
-        """The rows of `summary` with the highest mean among points that differ only in ratio."""
-        return self.summary.iloc[tables.best_ratios(self._results, measure)]
+    def best_ratio(
+        self, measure: str = "energy_efficiency", *, max_outage: float | None = None
+    ) -> "DataFrame":
+        """The rows of `summary` with the highest mean among points that differ only in ratio.
+
+        Args:
+            max_outage: The highest `outage_share`, from 0 to 1, that a chosen point may have.
+                Left out, any point can win, and one with users in outage gives a warning.
+        """
+        cautions.check_measure(self._results, measure)
+        return self.summary.iloc[cautions.best_ratios(self._results, measure, max_outage)]
 
     def difference(
         self,
@@ -86,6 +94,7 @@ class Study:
         """
         from .paired import difference
 
+        cautions.check_measure(self._results, measure)
         return difference(self._results, first, second, measure, confidence)
 
     def plot(
@@ -100,46 +109,39 @@ class Study:
 
         `x` is by default the numeric parameter with the most values. The other parameters that
         vary get a curve each. Against the ratio, a star marks the default ratio, and a method
-        that takes none is a level line.
+        that takes none is a level line. A red ring marks a point with users in outage.
         """
         from .curves import draw_curves
 
+        cautions.check_measure(self._results, y, "y")
         return draw_curves(self._results, x, y, ax, confidence)
 
     def plot_cdf(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw each point's distribution of per-user rates. Needs `user_rates=True`."""
         from .curves import draw_cdf
 
-        return draw_cdf(self._results, ax)
+        axes = draw_cdf(self._results, ax)
+        cautions.warn_of_noisy_rates(self._results, stacklevel=3)
+        return axes
 
     def save(self, path: PathLike) -> None:
         """Write the parameters and all results as one NumPy `.npz` file, for `load_study`."""
         write_file(path, storage.study_bytes(self._results))
 
-    def to_csv(self, path: PathLike, *, table: str = "summary") -> None:
-        """Write the table "summary", "trials" or "user_rates" as CSV, with every digit."""
+    def to_csv(self, path: PathLike, *, table: str = "summary", bom: bool = False) -> None:
+        """Write the table "summary", "trials" or "user_rates" as CSV, with every digit.
+
+        `bom` starts the file with a byte-order mark, so that Excel shows accents.
+        """
         check_choice("table", table, storage.TABLES)
-        write_file(path, storage.table_csv(self._results, table))
+        write_file(path, storage.table_csv(self._results, table, check_flag("bom", bom)))
 
     def to_mat(self, path: PathLike) -> None:
         """Write the structs `summary`, `trials` and `parameters` for MATLAB or Octave."""
         write_file(path, storage.study_mat(self._results))
 
     def __repr__(self) -> str:
-        results = self._results
-        shown = [
-            *dict.fromkeys([*results.design.varied(), "ratio"]),
-            *_SHOWN_MEASURES,
-            "largest_subnetwork",
-        ]
-        table, defaults = self.summary[shown].copy(), self.summary["default_ratio"]
-        table["ratio"] = [
-            "- " if math.isnan(ratio) else f"{ratio:.5g}{'*' if is_default else ' '}"
-            for ratio, is_default in zip(table["ratio"], defaults, strict=True)
-        ]
-        text = table.to_string(max_rows=50, na_rep="-", float_format="{:.5g}".format, index=False)
-        size = f"{results.design.num_points:,} points on {results.num_layouts:,} layouts"
-        return f"Study of {size}{' (* is a default ratio)' * bool(defaults.any())}\n{text}"
+        return printing.study_text(self._results, self.summary)
 
 
 def load_study(path: PathLike) -> Study:

@@ -16,10 +16,11 @@ from .._kernels import load_kernels
 from .._machine import check_workers, require_memory
 from .._model.keywords import check_flag
 from .._model.system import System
-from .._sweeps.design import MEASURES, Design
+from .._sweeps.design import MEASURES, USED, Design
 from .._sweeps.dispatch import AnyExecutor, check_executor
 from .._sweeps.draws import (
     DEFAULT_DRAWS,
+    ENOUGH_DRAWS,
     MANY_DRAWS,
     NEED_MANY_DRAWS,
     needs_many_draws,
@@ -208,7 +209,7 @@ def _refuse_unknown(parameters: Iterable[str], methods: Methods) -> None:
 
 def _refuse_taken_names(options: Sequence[str], measures: Sequence[str]) -> None:
     """Each becomes a column, beside those that the tables have anyway."""
-    usual = [*MEASURES, *PER_SECOND]
+    usual = [*MEASURES, *PER_SECOND, *USED.values()]
     taken = {*PARAMETERS, *usual, *OTHER_COLUMNS, *(f"{n}_stderr" for n in [*usual, *measures])}
     taken.update(sweep.__kwdefaults__ or (), ["deployment", "method_code", "measure_code"])
     for kind, names in (("measure", measures), ("option", options)):
@@ -231,10 +232,10 @@ def _require_room(job: Job, num_layouts: int, threads: int) -> None:
 
 def _warn_of_biased_targets(targets: Iterable[str], draws: int) -> None:
     biased = [name for name in targets if needs_many_draws(name)]
-    if biased and draws < MANY_DRAWS:
+    if biased and draws < ENOUGH_DRAWS:
         warnings.warn(
             f"With draws={draws}, {biased[0]} has a bias that its standard error does not show; "
-            f"leave draws out, or give at least {MANY_DRAWS}.",
+            f"leave draws out, or give {MANY_DRAWS}.",
             CcfWarning,
             stacklevel=3,
         )

@@ -8,14 +8,16 @@ from numpy.typing import NDArray
 
 from .._arrays import IntArray
 from .._machine import require_memory
-from .._sweeps.design import COUNTS, LEADING_COLUMNS, Design, Value
+from .._sweeps.design import COUNTS, LEADING_COLUMNS, USED, Design, Value
 from .._sweeps.results import Results, mean_and_stderr
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+RATIO_FLAGS = ("default_ratio", "best_ratio")
 OTHER_COLUMNS = (
-    *("point", "layout", "layouts", "user", "rate", "rate_mbps", "default_ratio", "format_version"),
+    *("point", "layout", "layouts", "user", "rate", "rate_mbps", "format_version"),
+    *RATIO_FLAGS,
     *("first", "second", "difference", "stderr", "low", "high"),
     *("relative", "relative_low", "relative_high"),
 )
@@ -28,7 +30,7 @@ def summary(results: Results) -> "DataFrame":
     for name in results.measure_names():
         measures[name], measures[f"{name}_stderr"] = mean_and_stderr(results.measure(name))
     measures["layouts"] = np.full(design.num_points, results.num_layouts)
-    return _table(design, np.arange(design.num_points), {}, measures).rename_axis("point")
+    return _table(results, np.arange(design.num_points), {}, measures).rename_axis("point")
 
 
 def trials(results: Results) -> "DataFrame":
@@ -41,7 +43,8 @@ def trials(results: Results) -> "DataFrame":
         name: results.measure(name).ravel().astype(np.int64 if name in COUNTS else np.float64)
         for name in names
     }
-    return _table(design, points, keys, measures)
+    used = {name: measures[measure] for name, measure in USED.items() if measure in measures}
+    return _table(results, points, keys, measures | used)
 
 
 def user_rates(results: Results) -> "DataFrame":
@@ -53,31 +56,42 @@ def user_rates(results: Results) -> "DataFrame":
     points = np.arange(design.num_points).repeat(sizes)
     layouts, users = np.hstack([np.indices(block.shape).reshape(2, -1) for block in blocks])
     columns = {"point": points, "layout": layouts, "user": users}
-    columns |= parameter_columns(design, names, points)
+    columns |= parameter_columns(results, names, points)
     columns["rate"] = np.concatenate([block.ravel() for block in blocks])
     if results.has_bandwidth:
         columns["rate_mbps"] = columns["rate"] * results.bandwidths_mhz()[points]
     return frame(columns)
 
 
-def best_ratios(results: Results, measure: str) -> list[int]:
-    """The point with the highest mean in each group that differs only in ratio."""
-    means = results.measure(measure).mean(axis=1)
-    groups = results.design.groups(ignoring="ratio")
-    return [max(points, key=means.__getitem__) for points in groups]
-
-
 def identifying_columns(design: Design) -> list[str]:
     """The fewest columns that tell a reader which point a row belongs to."""
     names = design.varied()
-    if "ratio" in names and any(design.points["default_ratio"]):
-        names.insert(names.index("ratio") + 1, "default_ratio")
+    if "ratio" in names:
+        after = names.index("ratio") + 1
+        names[after:after] = [flag for flag in RATIO_FLAGS if any(design.points.get(flag, ()))]
     return names
 
 
-def parameter_columns(design: Design, names: Iterable[str], points: IntArray) -> dict[str, Any]:
+def parameter_columns(results: Results, names: Iterable[str], points: IntArray) -> dict[str, Any]:
     """The named parameters of each of `points`, which may repeat."""
-    return {name: as_column(design.points[name])[points] for name in names}
+    return {name: parameter_column(results, name)[points] for name in names}
+
+
+def parameter_column(results: Results, name: str) -> NDArray[Any]:
+    """Each point's value; where the layouts settle it for themselves, its mean over them."""
+    values = results.design.points[name]
+    if USED.get(name) not in results.measures:
+        return as_column(values)
+    means = results.measure(USED[name]).mean(axis=1)
+    pairs = zip(values, means, strict=True)
+    return np.array(
+        [each if isinstance(each, int | float) else mean for each, mean in pairs], float
+    )
+
+
+def percent(share: float) -> str:
+    """With two digits, so that a small share does not read as none."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def as_column(values: list[Value]) -> NDArray[Any]:
@@ -95,16 +109,17 @@ def frame(columns: dict[str, Any]) -> "DataFrame":
 
 
 def _table(
-    design: Design, points: IntArray, keys: dict[str, Any], measures: dict[str, Any]
+    results: Results, points: IntArray, keys: dict[str, Any], measures: dict[str, Any]
 ) -> "DataFrame":
     """What varies comes first, then the measures, and last what is the same in every row."""
+    design = results.design
     leading = dict.fromkeys([*LEADING_COLUMNS, *identifying_columns(design)])
     trailing = [name for name in design.points if name not in leading]
     return frame(
         keys
-        | parameter_columns(design, leading, points)
+        | parameter_columns(results, leading, points)
         | measures
-        | parameter_columns(design, trailing, points)
+        | parameter_columns(results, trailing, points)
     )
 
 

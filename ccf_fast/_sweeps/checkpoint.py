@@ -208,7 +208,8 @@ def differences(stored: Design, wanted: Design) -> list[str]:
 
 def _compared(design: Design) -> dict[str, list[Value]]:
     settings = {name: [value] for name, value in design.settings.items()}
-    return settings | design.points | {"measures": [*design.measures] or [None]}
+    settings["measures"] = [*design.measures] or [None]
+    return settings | design.points
 
 
 def _agree(old: list[Value], new: list[Value]) -> bool:

@@ -31,8 +31,14 @@ MEASURES = (
 COUNTS = ("active_aps", "largest_subnetwork", "rank_deficient_draws")
 LEADING_COLUMNS = ("num_users", "num_aps", "num_subnetworks", "method", "ratio")
 METHOD_OPTIONS = ("clustering", "metric", "normalized", "effort")
-# Only some methods or power rules read these. Elsewhere None is a value like any other.
-METHOD_PARAMETERS = ("ratio", *METHOD_OPTIONS, "rate_floor", "uplink_power_w")
+# Only some methods, links or power rules read these. Elsewhere None is a value like any other.
+METHOD_PARAMETERS = (
+    *("ratio", *METHOD_OPTIONS, "rate_floor"),
+    *("coherence", "fusion", "ap_power_w", "uplink_power_w"),
+)
+BEST = "best"
+# The parameters that a layout can settle for itself, and the measures that then record them.
+USED = {"num_subnetworks": "subnetworks_used", "ratio": "ratio_used"}
 MAX_POINTS = 10**6
 FORMAT_VERSIONS = (1, 2)
 
@@ -89,6 +95,15 @@ class Design:
 
     def reads(self, name: str) -> list[bool]:
         """Whether each point depends on the parameter."""
+        absent = [None] * self.num_points
+        if name in ("num_subnetworks", "max_users"):
+            # Either may be left out, and only overlapping clusters have neither.
+            pairs = zip(
+                self.points["num_subnetworks"], self.points.get("max_users", absent), strict=True
+            )
+            return [pair != (None, None) for pair in pairs]
+        if name == "angular_spread_deg":
+            return [count not in (None, 1) for count in self.points.get("antennas", absent)]
         optional = name in METHOD_PARAMETERS or name in self.options
         return [value is not None or not optional for value in self.points[name]]
 

@@ -10,6 +10,8 @@ from .sources import Source
 
 DEFAULT_DRAWS = 16
 MANY_DRAWS = 256
+# At the paper's setting, `min_rate` is 9% too low with 16 draws, and 2% with 64.
+ENOUGH_DRAWS = 64
 # The noise in each user's mean rate biases these, however many layouts there are.
 NEED_MANY_DRAWS = ("min_rate", "rate_variance")
 

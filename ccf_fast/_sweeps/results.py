@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice, check_number
 from .._errors import InputError
-from .design import Design, as_list, label_of, same_value, show_values
+from .design import BEST, USED, Design, as_list, label_of, same_value, show_values
 
 # Each is a measure per hertz, times the bandwidth.
 PER_SECOND = {
@@ -48,6 +48,10 @@ class Results:
             values *= self.bandwidths_mhz()[:, None]
         return values
 
+    def is_missing(self, name: str) -> bool:
+        """Whether the measure was withheld, as too few draws would have biased it."""
+        return bool(np.isnan(self.measures[PER_SECOND.get(name, name)][0]).all())
+
     def rates_by_point(self) -> list[FloatArray]:
         """A `[layouts, users]` view for each point."""
         if self.rates is None:
@@ -56,11 +60,12 @@ class Results:
 
     def parameters(self) -> dict[str, Any]:
         design = self.design
+        added = [name for name in design.measures if name not in USED.values()]
         options = {name: design.values(name) for name in design.options}
         return (
             {n: design.values(n) or [None] for n in design.axes if n not in design.options}
             | ({"method_options": options} if options else {})
-            | ({"measures": list(design.measures)} if design.measures else {})
+            | ({"measures": added} if added else {})
             | {"layouts": self.num_layouts}
             | design.settings
             | {"version": design.version}
@@ -77,6 +82,8 @@ class Results:
             for value in as_list(name, given, flat=not is_option):
                 label = label_of(value) if is_option or callable(value) else value
                 hits = read & [same_value(each, label) for each in column]
+                if name == "ratio" and label == BEST:  # Also where it is the default.
+                    hits |= [each == BEST for each in self.design.points[name]]
                 if not hits.any():
                     held = show_values(self.design.values(name))
                     raise InputError(

@@ -14,7 +14,7 @@ from .._checks import check_count
 from .._errors import InputError
 from .._model import Network
 from .._model.gains import checked_gains
-from .._model.network import adopt_network
+from .._model.network import adopt_network, geometry_of
 from .._model.positions import checked_positions
 from .._model.propagation import PROPAGATION_KEYWORDS, check_propagation
 from .._model.scenario import SCENARIO_KEYWORDS, Scenario, check_scenario
@@ -97,7 +97,9 @@ class _Stack(Source):
             return whole
         chosen = self._chosen_users(whole.num_users, seed, layout)
         users = None if whole.user_positions is None else whole.user_positions[chosen]
-        return adopt_network(whole.gains_db[chosen], users, whole.ap_positions)
+        return adopt_network(
+            whole.gains_db[chosen], users, whole.ap_positions, geometry=geometry_of(whole)
+        )
 
     def only(self, layouts: Sequence[int]) -> Self:
         needed = {layout % self.depth for layout in layouts}
@@ -157,7 +159,7 @@ class Deployment:
         num_users, num_aps = options.pop("num_users", None), options.pop("num_aps", None)
         if self._stack:
             _refuse_unread(options, (), "gains_db")
-            size = _checked_size(num_users, num_aps, self._stack[0].gains_db.shape, "gains_db")
+            size = _checked_size(num_users, num_aps, self._stack_shape(num_users), "gains_db")
             placed = not any(
                 n.user_positions is None or n.ap_positions is None for n in self._stack
             )
@@ -167,12 +169,25 @@ class Deployment:
             shape = len(self._users), len(self._aps)
             size = _checked_size(num_users, num_aps, shape, "the given positions")
             settings = options | dataclasses.asdict(check_propagation(options))
-            source = _Positions(*size, True, settings, self._users, self._aps, options)
-            source.network(0, 0)  # Refuses what does not suit these positions, before the work.
-            return source
+            # Refuses what does not suit these positions, whichever users a layout samples.
+            extremes = np.unique([self._users.argmin(axis=0), self._users.argmax(axis=0)])
+            Network.from_positions(self._users[extremes], self._aps, **options)
+            return _Positions(*size, True, settings, self._users, self._aps, options)
         scenario = check_scenario(ap_positions=self._aps, **options)
         size = scenario.check_size(100 if num_users is None else num_users, num_aps)
         return _Random(*size, True, scenario.settings(), scenario)
+
+    def _stack_shape(self, num_users: object) -> tuple[int, int]:
+        """The users that every layout has, and the APs."""
+        counts = {network.num_users for network in self._stack}
+        if len(counts) > 1 and (
+            num_users is None or check_count("num_users", num_users) > min(counts)
+        ):
+            raise InputError(
+                f"The layouts of gains_db have from {min(counts)} to {max(counts)} users; give a "
+                f"num_users of at most {min(counts)} to sample that many from each."
+            )
+        return min(counts), self._stack[0].num_aps
 
 
 def _checked_stack(gains_db: Any) -> list[Network]:
@@ -193,10 +208,10 @@ def _checked_stack(gains_db: Any) -> list[Network]:
         except InputError as error:
             raise InputError(f"In layout {layout}: {error}" if is_stack else str(error)) from None
         shape, expected = networks[-1].gains_db.shape, networks[0].gains_db.shape
-        if shape != expected:
+        if shape[1] != expected[1]:
             raise InputError(
                 f"Layout {layout} of gains_db has shape {shape}, and layout 0 has {expected}; "
-                "give matrices of one shape."
+                "give matrices with the same APs, as [users, APs]."
             )
     return networks
 

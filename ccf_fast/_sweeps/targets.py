@@ -44,7 +44,7 @@ class StoppingRule:
             check_choice("The measure in stderr", name, template.measure_names())
             places.append(template.measures[PER_SECOND.get(name, name)][0])
             unit = template.bandwidths_mhz() if name in PER_SECOND else np.ones(design.num_points)
-            scales.append(np.nan_to_num(unit) / target)
+            scales.append(unit / target)
         self._columns = np.concatenate(places).astype(np.int64)
         self._scales = np.concatenate(scales)
         self._sums = np.zeros((2, len(self._columns)))
@@ -66,7 +66,8 @@ class StoppingRule:
             counts = np.append(looks, self._seen)[:, None]
             total, squares = sums[:, counts[:, 0] - before - 1]
             variances = (squares - total**2 / counts) / np.maximum(counts - 1, 1) / counts
-            excess = variances * self._scales**2
+            # NaN is a measure that a point does not have, such as the ratio of a benchmark.
+            excess = np.nan_to_num(variances * self._scales**2)
             self._excess = excess[-1]
             met = excess[:-1].max(axis=1) <= 1
             if met.any():

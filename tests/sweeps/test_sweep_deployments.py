@@ -86,7 +86,7 @@ def with_nan():
         ({"gains_db": STACK, "ap_positions": SITES}, "both given"),
         ({"gains_db": STACK.transpose(0, 2, 1)}, "swapped"),
         ({"gains_db": with_nan()}, r"layout 2: gains_db\[1, 3\] is nan"),
-        ({"gains_db": [STACK[0], STACK[1, :5]]}, "one shape"),
+        ({"gains_db": [STACK[0], STACK[1, :5]]}, "from 5 to 8 users"),
         ({"gains_db": STACK[0, 0]}, "shape"),
         ({"gains_db": []}, "empty"),
         ({"gains_db": "gains.mat"}, "gains_db"),
