@@ -9,7 +9,8 @@ import typer
 
 def _panel(title: str) -> Callable[..., Any]:
     def flag(value: str | None, text: str, *names: str) -> Any:
-        return typer.Option(*names, metavar=value, help=text, rich_help_panel=title)
+        # A switch takes no value, and Typer would show its type in that place.
+        return typer.Option(*names, metavar=value or " ", help=text, rich_help_panel=title)
 
     return flag
 
@@ -40,11 +41,16 @@ def plan(
     layout: Annotated[_Count, _main("N", "Which layout, from 0, of a 3-D file or a seed.")] = None,
     out: Annotated[Path | None, _main("DIR", "Write the tables, summary and map here.")] = None,
     as_json: Annotated[bool, _main(None, "Print JSON instead of the table.", "--json")] = False,
+    bom: Annotated[
+        bool, _main(None, "Start CSV files with a byte-order mark, for Excel.", "--bom")
+    ] = False,
     # Method
     method: Annotated[str, _method("NAME", "How to partition; a wrong name lists all.")] = (
         "ucr-apsel"
     ),
-    ratio: Annotated[_Number, _method("X", "Active APs per user. Default: the optimum.")] = None,
+    ratio: Annotated[
+        _Number, _method("X", "Active APs per user. Default: the paper's closed-form estimate.")
+    ] = None,
     clustering: Annotated[str, _method("NAME", "hierarchical, kmeans or spectral.")] = (
         "hierarchical"
     ),
@@ -70,20 +76,32 @@ def plan(
     user_variable: Annotated[_Text, _sites("NAME", "The users' array.")] = None,
     ap_sheet: Annotated[_Text, _sites("NAME", "The APs' sheet in a workbook.")] = None,
     user_sheet: Annotated[_Text, _sites("NAME", "The users' sheet.")] = None,
+    ap_layer: Annotated[_Text, _sites("NAME", "The APs' layer in a GIS file, or '*'.")] = None,
+    user_layer: Annotated[_Text, _sites("NAME", "The users' layer.")] = None,
     coordinates: Annotated[
-        _Text, _sites("KIND", "For unnamed columns: latlon, lonlat, xy (metres) or km.")
+        _Text, _sites("KIND", "For unnamed columns: latlon, lonlat, xy (metres), km or ft.")
     ] = None,
+    crs: Annotated[_Text, _sites("CODE", "The map system of x and y, as EPSG:2272.")] = None,
     # Files of gains
     rows: Annotated[_Text, _gains("KIND", "What the rows are: users or aps.")] = None,
     units: Annotated[_Text, _gains("UNIT", "db, linear, amplitude or path-loss.")] = None,
     variable: Annotated[_Text, _gains("NAME", "The array; dots reach into structs.")] = None,
     columns: Annotated[_Text, _gains("GLOB", "The columns of gains, as 'WAP*' or 2-31.")] = None,
+    links: Annotated[
+        _Text, _gains("SPEC", "For a row per measurement: user=A,ap=B,gain=C; or user=lat+lon.")
+    ] = None,
+    flatten: Annotated[
+        _Switch, _gains(None, "The array is a map, and each cell a user.", "--flatten")
+    ] = None,
+    drop_unheard: Annotated[
+        _Switch, _gains(None, "Leave out users who hear no AP.", "--drop-unheard")
+    ] = None,
     missing: Annotated[_Text, _gains("VALUE", "The number or text for not heard.")] = None,
     offset_db: Annotated[_Number, _gains("X", "Added to every gain in dB.")] = None,
     floor_db: Annotated[
         _Number, _gains("X", "The gain of unheard links. Default: 10 dB under the weakest.")
     ] = None,
-    layout_axis: Annotated[_Text, _gains("AXIS", "In 3-D: first, middle or last.")] = None,
+    layout_axis: Annotated[_Text, _gains("AXIS", "In a stack: first, middle or last.")] = None,
     sheet: Annotated[_Text, _gains("NAME", "The sheet of a workbook.")] = None,
     header: Annotated[_Switch, _gains(None, "Whether a first row of numbers is a header.")] = None,
     encoding: Annotated[_Text, _text("NAME", "Such as cp1251. Default: detected.")] = None,

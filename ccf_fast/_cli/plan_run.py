@@ -25,6 +25,7 @@ from .._readers.deployments import Deployment
 from .._readers.gains import read_gain_file
 from .._readers.points import Points
 from .._readers.positions import read_points
+from .._writers.geojson import geojson_note
 from .._writers.plan import Plan, check_folder, summary, write_plan
 from .._writers.tables import json_text
 
@@ -33,10 +34,16 @@ Flags = Mapping[str, Any]
 _FILES = ("aps", "users", "gains")
 _TEXT = ("encoding", "decimal")
 _PER_LIST = ("columns", "variable", "sheet")
-_AP_FILE = (*(f"ap_{name}" for name in _PER_LIST), "coordinates", *_TEXT)
-_USER_FILE = tuple(f"user_{name}" for name in _PER_LIST)
-_GAIN_FILE = ("rows", "units", *_PER_LIST, "missing", "offset_db", "layout_axis", "header", *_TEXT)
-_FROM_GAINS = (*_GAIN_FILE, "floor_db", "sample_users")
+_OF_POINTS = (*_PER_LIST, "layer")
+_BOTH_LISTS = ("coordinates", "crs", "layout_axis", *_TEXT)
+_AP_FILE = (*(f"ap_{name}" for name in _OF_POINTS), *_BOTH_LISTS)
+_USER_FILE = tuple(f"user_{name}" for name in _OF_POINTS)
+_GAIN_FILE = (
+    *("rows", "units", *_PER_LIST, "links", "flatten"),
+    *("missing", "offset_db", "layout_axis", "header", *_TEXT),
+)
+_GAIN_CHOICES = ("floor_db", "drop_unheard", "sample_users")
+_FROM_GAINS = (*_GAIN_FILE, *_GAIN_CHOICES)
 _MODEL = (*PROPAGATION_KEYWORDS, "wrap_around", "side_m")
 # For each set of files that may be given: its description, and the flags that it reads.
 _INPUTS = {
@@ -61,7 +68,9 @@ def run(flags: Flags) -> None:
         plan = _make_plan(flags)
     except InputError as error:
         raise InputError(_in_flags(str(error), flags)) from error
-    written = [] if flags["out"] is None else write_plan(flags["out"], plan, _map_png(plan))
+    written = []
+    if flags["out"] is not None:
+        written = write_plan(flags["out"], plan, _map_png(plan), bom=flags["bom"])
     if flags["as_json"]:
         sys.stdout.write(json_text(summary(plan)))
     else:
@@ -70,6 +79,8 @@ def run(flags: Flags) -> None:
         print_plan(plan)
     if written:
         print(f"Wrote {', '.join(written)} to {flags['out']}", file=sys.stderr)
+        if note := geojson_note(plan.deployment):
+            print(f"Note: {note}", file=sys.stderr)
 
 
 def read_network(flags: Flags) -> Network:
@@ -91,7 +102,7 @@ def _flag(name: str) -> str:
 
 def _in_flags(message: str, flags: Flags) -> str:
     """The library's message, with the arguments that it names spelt as flags."""
-    message = re.sub(r" \(\w+= in Python\)", "", message)
+    message = re.sub(r" \(\w+=(True)? in Python\)", "", message)
 
     def spell(word: re.Match[str]) -> str:
         leads = word.start() == 0 and message.startswith((" is ", " has "), word.end())
@@ -116,6 +127,8 @@ def _check_flags(flags: Flags) -> None:
         if name in _PER_LIST and files:
             remedy = f"use --ap-{name} or --user-{name}"
         raise InputError(f"{_flag(name)} has no meaning for {description}; {remedy}.")
+    if flags["bom"] and flags["out"] is None:
+        raise InputError("--bom is for the CSV files of --out; add that, or leave it out.")
     if files == ("aps",) and flags["num_users"] is None:
         raise InputError("--aps needs users; give --users FILE, or --num-users K to draw them.")
     find_method(flags["method"])
@@ -147,7 +160,7 @@ def _make_plan(flags: Flags) -> Plan:
     parameters = {
         name: str(value) if isinstance(value, Path) else value
         for name, value in flags.items()
-        if value is not None and name not in ("out", "as_json", "workers")
+        if value is not None and name not in ("out", "as_json", "bom", "workers")
     }
     parameters |= settings | dataclasses.asdict(system)
     return Plan(deployment, chosen, result, parameters)
@@ -158,8 +171,10 @@ def _deploy(flags: Flags) -> tuple[Deployment, dict[str, Any]]:
     aps, users = _read_points(flags, "ap"), _read_points(flags, "user")
     if flags["gains"] is not None:
         file = read_gain_file(flags["gains"], **_given(flags, _GAIN_FILE))
-        choices = {name: flags[name] for name in ("layout", "floor_db", "sample_users", "seed")}
+        choices = _given(flags, ("layout", "seed", *_GAIN_CHOICES))
         return deployments.from_gains(file, users, aps, **choices), {}
+    if flags["layout_axis"] and all(each is None or each.layouts == 1 for each in (aps, users)):
+        raise InputError("--layout-axis has no meaning without a stack of layouts; leave it out.")
     keys = _given(flags, ("seed", "layout"))
     if aps is not None and users is not None:
         model = _given(flags, _MODEL)
@@ -179,8 +194,8 @@ def _deploy(flags: Flags) -> tuple[Deployment, dict[str, Any]]:
 def _read_points(flags: Flags, role: str) -> Points | None:
     if flags[f"{role}s"] is None:
         return None
-    own = {name: flags[f"{role}_{name}"] for name in _PER_LIST}
-    return read_points(flags[f"{role}s"], role, **own, **_given(flags, ("coordinates", *_TEXT)))
+    own = {name: flags[f"{role}_{name}"] for name in _OF_POINTS}
+    return read_points(flags[f"{role}s"], role, **own, **_given(flags, _BOTH_LISTS))
 
 
 def _map_png(plan: Plan) -> bytes:

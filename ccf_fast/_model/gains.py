@@ -32,9 +32,14 @@ def checked_gains(
     _refuse_impossible(gains, heard)
     _refuse_deaf_users(heard, user_names)
     if floor_db is None:
-        weakest_db = float(gains.min(where=heard, initial=np.inf))
-        floor_db = max(weakest_db - FLOOR_MARGIN_DB, -GAIN_LIMIT_DB)
+        floor_db = default_floor_db(gains)
     return np.where(heard, gains, floor_db)
+
+
+def default_floor_db(gains_db: FloatArray) -> float:
+    """The gain that links which were not heard get: 10 dB under the weakest that was."""
+    weakest_db = float(gains_db.min(where=gains_db != -np.inf, initial=GAIN_LIMIT_DB))
+    return max(weakest_db - FLOOR_MARGIN_DB, -GAIN_LIMIT_DB)
 
 
 def within_limit(gains_db: FloatArray) -> bool:

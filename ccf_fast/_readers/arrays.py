@@ -22,6 +22,8 @@ def read_array(
     source: Source, name: str | None, suits: Callable[[Variable], bool]
 ) -> tuple[str, NDArray[Any]]:
     """The named array, or the only one that suits: its name, and its values in double precision."""
+    if source.kind not in _FORMS:
+        raise source.error("is a GIS file, which can give only positions; give gains as a table")
     with source.parsing(_FORMS[source.kind]), ExitStack() as stack:
         file = stack.enter_context(source.open())
         if source.kind == "npy":

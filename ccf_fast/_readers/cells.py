@@ -17,6 +17,7 @@ _SAMPLE_ROWS = 60
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _COMMENT = re.compile(r"[#%](?![,;\t|])[#% ]*")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]{3,}[!?])|Err:\d{3}")
 PADDING = " \t\n\0\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
@@ -25,6 +26,17 @@ class Row(NamedTuple):
 
     number: int
     cells: list[str]
+
+
+class Uncalculated(str):
+    """The formula of a workbook's cell that has no saved value."""
+
+    __slots__ = ()
+
+
+def is_fault(cell: str) -> bool:
+    """Whether a spreadsheet failed to give the cell a value, which makes it no name either."""
+    return isinstance(cell, Uncalculated) or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def text_rows(source: Source, text: str) -> tuple[list[Row], str]:

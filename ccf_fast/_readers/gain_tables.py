@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from .._errors import InputError
-from .labels import Labels, as_labels, is_id_name, is_label_name, words
+from .cells import is_fault
+from .labels import is_id_name, is_label_name, repeats, words
 from .numerals import any_number
 from .source import Source, listing, option, quoted
 from .tables import (
@@ -19,8 +20,6 @@ from .tables import (
     is_units_row,
 )
 
-_NOT_GAINS = {"x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "height", "altitude"}
-_NOT_GAINS |= {"floor", "time", "timestamp", "date", "total", "sum", "mean", "average"}
 _RANGE = re.compile(r"(\d+)(?:(-)(\d*))?")
 
 
@@ -50,8 +49,8 @@ def split_gain_header(table: Table, header: bool | None, missing: str | None) ->
 
 def gain_columns(
     table: Table, wanted: str | Sequence[str] | None, missing: str | None
-) -> tuple[list[int], Labels]:
-    """The columns that hold gains, and the rows' names if a column gives them."""
+) -> tuple[list[int], list[int]]:
+    """The columns that hold gains, and those that hold labels, with the best names first."""
     everything = range(table.width)
     text = [index for index in everything if _holds_text(table, index, missing)]
     ids = [index for index in everything if table.header and _is_id_column(table, index)]
@@ -66,16 +65,13 @@ def gain_columns(
         if 0 not in labels and _first_column_is_ids(table):
             labels.insert(0, 0)
         columns = [index for index in everything if index not in labels]
-        _refuse_other_columns(table, columns, text)
+        _refuse_text_among_gains(table, columns, text)
         if not columns:
             table.numbers([table.width - 1], "give a table of gains")
-        if skipped := [index for index in labels if index > 0]:
-            names = listing(map(table.column_name, skipped))
-            table.source.warn(f": {names} was taken for labels, not gains")
     if not columns:
         raise table.source.error("has no column of numbers; give a table of gains")
-    labels.sort(key=lambda index: index not in ids)
-    return columns, as_labels(table.column(labels[0])) if labels else None
+    labels.sort(key=lambda index: (repeats(table.column(index)), index not in ids))
+    return columns, labels
 
 
 def pick_columns(
@@ -124,7 +120,7 @@ def _holds_text(table: Table, index: int, missing: str | None) -> bool:
         if cell and cell != missing:
             if any_number(cell) is not None:
                 return False
-            found = True
+            found = found or not is_fault(cell)
     # Labels differ from row to row; "n/a" all the way down is a bad cell in a column of gains.
     return found and (index == 0 or table.header is not None or len(set(table.column(index))) > 2)
 
@@ -193,23 +189,10 @@ def _all_counts(cells: list[str]) -> bool:
     return all(cell.isdigit() and len(cell) < 2 for cell in cells if cell)
 
 
-def _refuse_other_columns(table: Table, columns: list[int], text: list[int]) -> None:
-    """A column of coordinates or floors would pass for one more AP."""
+def _refuse_text_among_gains(table: Table, columns: list[int], text: list[int]) -> None:
     if table.header is None:
         return
-    names = [table.header[index] for index in columns]
-    stem = common_stem(names)
-    others = [
-        name
-        for name in names
-        if not re.search(r"\d", name) and (stem or _NOT_GAINS.intersection(words(name)))
-    ]
-    if others:
-        example = f"'{stem}*'" if stem else "'AP*' or 2-31"
-        raise table.source.error(
-            f"has columns that may not be gains ({listing(map(quoted, others), 5)}); "
-            f"pick those that are with {option('columns')}, such as {example}"
-        )
+    stem = common_stem([table.header[index] for index in columns])
     for index in text:
         if stem and re.match(re.escape(stem) + r"\d", table.header[index]):
             # It is named as the gains are, so its cells are to be reported, not skipped.

@@ -1,69 +1,58 @@
-"""Gain matrices from files: their orientation, their unit and the links that were not heard."""
+"""Gain matrices from files: tables and arrays, and which of their axes is which."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import BoolArray, FloatArray
-from .._checks import check_choice, check_count, check_number
+from .._arrays import FloatArray, IntArray
+from .._checks import check_choice, check_number
 from .._disk import PathLike
 from .._errors import InputError
 from .._model.gains import GAIN_LIMIT_DB
+from .._model.keywords import check_flag
 from .arrays import read_array
 from .gain_tables import common_stem, gain_columns, pick_columns, split_gain_header
+from .gain_values import UNIT_NAMES, Matrix, decibels, table_matrix
 from .labels import Labels, as_labels, words
+from .layouts import check_layout_of, find_layout_axis
+from .links import Links, read_links, split_links_header
 from .matlab import Variable
-from .numerals import any_number
-from .source import Source, listing, option, shape_text
-from .tables import Table, TextForm
+from .other_columns import Choice, check_columns, named_otherwise
+from .source import Source, listing, option, setting, shape_text
+from .tables import Table, TextForm, array_table, read_table
 from .text import read_text
 
 ROW_NAMES = ("users", "aps")
-UNIT_NAMES = ("db", "linear", "amplitude", "path-loss")
 
-_AXES = {"first": 0, "middle": 1, "last": 2, "0": 0, "1": 1, "2": 2, "-1": 2}
 _NAMED_KINDS = {"ap": "aps", "wap": "aps", "bs": "aps", "user": "users", "ue": "users"}
-_IMPLAUSIBLY_WEAK_DB = -300.0
 
 
 @dataclass(frozen=True)
 class GainFile:
-    """`gains_db` is `[layouts, users, APs]`, with `-inf` where a link was not heard."""
+    """`gains_db` is `[layouts, users, APs]`, with `-inf` where a link was not heard.
+
+    `grid` is the shape of a map whose cells are the users. `from_links` says that the users and APs
+    are only in the order in which a list of measurements first names them.
+    """
 
     source: Source
     gains_db: FloatArray
     user_names: Labels
     ap_names: Labels
+    grid: tuple[int, ...] = ()
+    from_links: bool = False
 
     def layout(self, layout: int | None) -> FloatArray:
-        count = len(self.gains_db)
-        if layout is None and count == 1:
-            layout = 0
-        if layout is None or check_count("layout", layout, 0) >= count:
-            raise self.source.error(
-                f"holds {count} layout{'s' * (count > 1)}; "
-                f"set {option('layout')} to a number from 0 to {count - 1}"
-            )
-        return np.asarray(self.gains_db[int(layout)])
+        return np.asarray(self.gains_db[check_layout_of(self.source, len(self.gains_db), layout)])
 
-
-@dataclass(frozen=True)
-class _Matrix:
-    """The numbers as the file has them. `place` names the cell at an index."""
-
-    values: FloatArray
-    place: Callable[[tuple[int, ...]], str]
-    blank: BoolArray | bool = False
-    row_names: Labels = None
-    column_names: Labels = None
-
-
-def read_gain_stack(path: PathLike, **options: Any) -> FloatArray:
-    """Every layout in the file, as `[layouts, users, APs]` dB. Options are `read_gain_file`'s."""
-    return read_gain_file(path, **options).gains_db
+    def names_of(self, users: IntArray) -> Labels:
+        """The names of some users. A cell of a map is named by its indices, as "(2, 3)"."""
+        if self.grid:
+            cells = np.transpose(np.unravel_index(users, self.grid)).tolist()
+            return tuple(str(tuple(cell)) for cell in cells)
+        return self.user_names and tuple(self.user_names[index] for index in users)
 
 
 def read_gain_file(
@@ -73,6 +62,8 @@ def read_gain_file(
     units: str | None = None,
     variable: str | None = None,
     columns: str | Sequence[str] | None = None,
+    links: Links | None = None,
+    flatten: bool | None = None,
     missing: float | str | None = None,
     offset_db: float = 0.0,
     layout_axis: int | str | None = None,
@@ -87,44 +78,66 @@ def read_gain_file(
     offset_db = check_number("offset_db", offset_db, -GAIN_LIMIT_DB, GAIN_LIMIT_DB)
     form = TextForm(encoding=encoding, decimal=decimal)
     marker = None if missing is None else str(missing).strip()
+    flatten = (flatten is not None and check_flag("flatten", flatten)) or None
+    header = None if header is None else check_flag("header", header)
+    if links is not None and (columns is not None or flatten):
+        other = option("flatten" if flatten else "columns")
+        raise InputError(f"{other} has no meaning with {option('links')}; leave it out.")
     source = Source(path)
+    table = None
     if source.kind in ("text", "workbook"):
-        source.refuse_options(variable=variable)
+        source.refuse_options(variable=variable, flatten=flatten)
         text = read_text(source, encoding) if source.kind == "text" else None
-        matrix = _from_table(Table(source, text, sheet, form), columns, marker, header)
+        table = read_table(source, text, sheet, form)
     else:
         source.refuse_options(sheet=sheet, header=header)
-        matrix = _from_array(source, variable, columns)
+        values = _read_values(source, variable, bool(flatten))
+
+    if links is not None:
+        source.refuse_options(layout_axis=layout_axis)
+        if table is not None:
+            split_links_header(table, links, header, marker)
+        elif values.ndim == 2:
+            table = array_table(source, values)
+        else:
+            raise source.error(f"holds {shape_text(values.shape)} values; give a row per link")
+        gains_db, *names = read_links(table, links, units, marker, offset_db)
+        return GainFile(source, gains_db[None], names[0], names[1], from_links=True)
+
+    if table is None:
+        matrix, choice = _from_array(source, values, columns)
+    else:
+        matrix, choice = _from_table(table, columns, marker, header)
+    if choice is not None:
+        check_columns(source, matrix, choice, units, marker, rows_are_aps=rows == "aps")
     if not rows or not units:
         raise _unsettled(source, matrix.values, rows, units)
     _refuse_contrary_header(source, matrix, rows)
-    axis = _layout_axis(source, matrix.values.shape, layout_axis)
-    gains_db = _decibels(source, matrix, units, marker, offset_db)
+    axis = _layout_axis(source, matrix.values.shape, layout_axis, bool(flatten))
+    gains_db = decibels(source, matrix, units, marker, offset_db)
     stack = gains_db[None] if axis is None else np.moveaxis(gains_db, axis, 0)
-    if rows == "users":
-        return GainFile(source, np.ascontiguousarray(stack), matrix.row_names, matrix.column_names)
-    stack = np.ascontiguousarray(stack.transpose(0, 2, 1))
-    return GainFile(source, stack, matrix.column_names, matrix.row_names)
+    user_names, ap_names = matrix.row_names, matrix.column_names
+    if rows == "aps":
+        stack, user_names, ap_names = np.moveaxis(stack, 1, -1), ap_names, user_names
+    grid = stack.shape[1:-1] if stack.ndim > 3 else ()
+    stack = np.ascontiguousarray(stack).reshape(len(stack), -1, stack.shape[-1])
+    return GainFile(source, stack, user_names, ap_names, grid)
 
 
 def _from_table(
     table: Table, wanted: str | Sequence[str] | None, marker: str | None, header: bool | None
-) -> _Matrix:
+) -> tuple[Matrix, Choice]:
     split_gain_header(table, header, marker)
     table.require_full_rows()
-    columns, row_names = gain_columns(table, wanted, marker)
+    columns, labels = gain_columns(table, wanted, marker)
+    row_names = as_labels(table.column(labels[0])) if labels else None
     _warn_of_empty_lines(table, row_names)
-    unheard = {"", marker}
-    values = table.numbers(
-        columns,
-        f"correct it, or set {option('missing')} to it if it means not heard",
-        lambda cell, _: 0.0 if cell in unheard else None,
-    )
-    blank = np.array([[cell in unheard for cell in row] for row in table.cells(columns)])
+    # Dates and the like would be reported as bad cells, and not as a column to leave out.
+    left_out = named_otherwise(table.header, columns) if wanted is None else []
+    columns = sorted(set(columns) - set(left_out))
     names = as_labels(table.header[index] for index in columns) if table.header else None
-    return _Matrix(
-        values, lambda at: table.cell_name(at[0], columns[at[1]]), blank, row_names, names
-    )
+    matrix = replace(table_matrix(table, columns, marker), row_names=row_names, column_names=names)
+    return matrix, Choice(columns, table.width, wanted, table, left_out, labels)
 
 
 def _warn_of_empty_lines(table: Table, row_names: Labels) -> None:
@@ -141,33 +154,42 @@ def _could_be_gains(variable: Variable) -> bool:
     return not variable.is_complex and len(shape) in (2, 3) and math.prod(shape) > 1
 
 
-def _from_array(
-    source: Source, variable: str | None, wanted: str | Sequence[str] | None
-) -> _Matrix:
-    name, values = read_array(source, variable, _could_be_gains)
+def _could_be_a_map(variable: Variable) -> bool:
+    return not variable.is_complex and len(variable.shape) > 2
+
+
+def _read_values(source: Source, variable: str | None, flatten: bool) -> FloatArray:
+    name, values = read_array(source, variable, _could_be_a_map if flatten else _could_be_gains)
     subject = f": {name or 'its array'}"
     if values.dtype.kind == "c":
         raise source.error(
             f"{subject} is complex, as channels with fading are; give the large-scale gains, "
             "such as the mean of |h|² over the fading"
         )
-    if values.ndim not in (2, 3):
+    if values.ndim < 2 or (values.ndim > 3 and not flatten):
         raise source.error(
             f"{subject} is {shape_text(values.shape)}; give a matrix of users and APs, "
-            "or a 3-D stack of them"
+            f"a 3-D stack of them, or a map with {setting('flatten')}"
         )
-    columns = list(range(values.shape[1]))
+    return values
+
+
+def _from_array(
+    source: Source, values: FloatArray, wanted: str | Sequence[str] | None
+) -> tuple[Matrix, Choice | None]:
+    width = values.shape[1]
+    columns = list(range(width))
     if wanted is not None:
-        if values.ndim == 3:
+        if values.ndim > 2:
             source.refuse_options(columns=wanted)
-        columns = pick_columns(source, wanted, None, values.shape[1])
+        columns = pick_columns(source, wanted, None, width)
         values = values[:, columns]
 
     def place(at: tuple[int, ...]) -> str:
-        page = f", page {at[2] + 1}" if len(at) == 3 else ""
+        page = f", page {listing(index + 1 for index in at[2:])}" if at[2:] else ""
         return f"row {at[0] + 1}, column {columns[at[1]] + 1}{page}"
 
-    return _Matrix(values, place)
+    return Matrix(values, place), Choice(columns, width, wanted) if values.ndim == 2 else None
 
 
 def _unsettled(
@@ -189,7 +211,7 @@ def _unsettled(
     )
 
 
-def _refuse_contrary_header(source: Source, matrix: _Matrix, rows: str) -> None:
+def _refuse_contrary_header(source: Source, matrix: Matrix, rows: str) -> None:
     for names, line in ((matrix.column_names, "columns"), (matrix.row_names, "rows")):
         stem = common_stem(names or ())
         kind = _NAMED_KINDS.get(" ".join(words(stem or "")))
@@ -201,94 +223,12 @@ def _refuse_contrary_header(source: Source, matrix: _Matrix, rows: str) -> None:
             )
 
 
-def _layout_axis(source: Source, shape: tuple[int, ...], given: int | str | None) -> int | None:
+def _layout_axis(
+    source: Source, shape: tuple[int, ...], given: int | str | None, flatten: bool
+) -> int | None:
     if len(shape) == 2:
         source.refuse_options(layout_axis=given)
+    if len(shape) == 2 or (flatten and given is None):
         return None
-    if given is not None:
-        return _AXES[check_choice("layout_axis", str(given), _AXES)]
-    if shape.count(1) == 1:
-        return shape.index(1)
-    raise source.error(
-        f"holds {shape_text(shape)} values, and any axis could count the layouts; "
-        f"set {option('layout_axis')} to first, middle or last"
-    )
-
-
-def _decibels(
-    source: Source, matrix: _Matrix, units: str, marker: str | None, offset_db: float
-) -> FloatArray:
-    values = matrix.values
-
-    def refuse(bad: BoolArray, problem: str) -> None:
-        if bad.any():
-            at = tuple(int(index) for index in np.unravel_index(bad.argmax(), bad.shape))
-            raise source.error(f", {matrix.place(at)}: {values[at]:g} {problem}")
-
-    heard = ~(_marked(values, marker) | matrix.blank)
-    unless_unheard = f"or set {option('missing')} to it if it means not heard"
-    refuse(heard & np.isnan(values), f"is not a gain; correct it, {unless_unheard}")
-    if units in ("linear", "amplitude"):
-        refuse(
-            heard & (values < 0),
-            f"is negative, which no {units} gain is; set {option('units')} to db, {unless_unheard}",
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            gains_db = (10 if units == "linear" else 20) * np.log10(values)
-    else:
-        gains_db = values.copy() if units == "db" else -values
-    gains_db[~heard] = -np.inf
-    gains_db += offset_db
-    heard = gains_db > -np.inf
-    refuse(
-        heard & (np.abs(gains_db) > GAIN_LIMIT_DB),
-        f"gives a gain beyond ±{GAIN_LIMIT_DB:g} dB; check {option('units')}, {unless_unheard}",
-    )
-    if heard.any() and (doubt := _doubt(values[heard], gains_db[heard], units)):
-        source.warn(doubt)
-    return gains_db
-
-
-def _marked(values: FloatArray, marker: str | None) -> BoolArray:
-    number = None if marker is None else any_number(marker)
-    if number is None:
-        return np.zeros(values.shape, dtype=bool)
-    if math.isnan(number):
-        return np.asarray(np.isnan(values))
-    # The file may have held the marker in single precision.
-    with np.errstate(over="ignore"):
-        return np.asarray((values == number) | (values == float(np.float32(number))))
-
-
-def _doubt(values: FloatArray, gains_db: FloatArray, units: str) -> str | None:
-    """What is unlikely about the links that were heard, if anything is."""
-    strongest_db, weakest_db = gains_db.max(), gains_db.min()
-    for extreme in (gains_db.argmax(), gains_db.argmin()):
-        same = gains_db == gains_db[extreme]
-        if same.all():
-            break
-        gap_db = np.abs(gains_db[~same] - gains_db[extreme]).min()
-        repeated = same.sum() > max(2, 0.02 * same.size) and gap_db > 10
-        impossible = not _IMPLAUSIBLY_WEAK_DB < gains_db[extreme] < 0 and gap_db > 30
-        if (impossible or repeated) and values[extreme].is_integer():
-            return (
-                f"has {values[extreme]:g} in {same.sum():,} of its cells, far from all other "
-                f"values; if that means not heard, set {option('missing')} to it"
-            )
-    if units in ("db", "path-loss") and values.min() >= 0 and values.max() < 1:
-        return (
-            f"has only values from 0 to 1; if they are not in dB, set {option('units')} to linear"
-        )
-    if strongest_db > 0:
-        found = f"gives gains of up to +{strongest_db:.0f} dB, more than was sent"
-        if weakest_db > 0 and units != "path-loss":
-            return f"{found}; if it holds path losses, set {option('units')} to path-loss"
-        if weakest_db > 0:
-            return f"{found}; if it holds gains, set {option('units')} to db"
-        return f"{found}; if they are over the noise, set {option('offset_db')} to the noise in dBm"
-    if strongest_db < -200:
-        return (
-            f"gives no gain above {strongest_db:.0f} dB, so no link will carry anything; "
-            f"check {option('units')} and {option('offset_db')}"
-        )
-    return None
+    otherwise = f", or give {setting('flatten')} if it is a map whose cells are the users"
+    return find_layout_axis(source, shape, given, otherwise)

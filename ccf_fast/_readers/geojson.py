@@ -4,16 +4,17 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from .labels import Labels, as_labels, label_keys
-from .points import DEGREES, Points, orders_as_degrees, settle_pair
+from .features import Feature, feature_points
+from .frames import Frame
+from .point_roles import Asked
+from .points import METRES_PER_UNIT, Points
 from .source import Source, quoted
 
-_WGS84_ENDINGS = ("CRS84", ":4326")
+PLAN_FORMAT = "ccf-fast plan"
 
 
-def geojson_points(source: Source, text: str, coordinates: str | None) -> Points:
+def geojson_points(source: Source, text: str, role: str, asked: Asked, frame: Frame) -> Points:
+    """Of a plan that this package wrote, only the points of `role`, if that is "ap" or "user"."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -21,27 +22,21 @@ def geojson_points(source: Source, text: str, coordinates: str | None) -> Points
             f"is not valid JSON ({error}); correct it, or export it again"
         ) from error
     with source.parsing("GeoJSON"):
-        features = _features(source, document)
-        found = [
-            (number, feature, position)
-            for number, feature in enumerate(features, 1)
-            for position in _positions(source, number, feature.get("geometry"))
+        features = [
+            Feature(f"feature {n}", position, dict(each.get("properties") or {}), each.get("id"))
+            for n, each in enumerate(_features(source, document), 1)
+            for position in _positions(source, n, each.get("geometry"))
         ]
-        crs = str(((document.get("crs") or {}).get("properties") or {}).get("name", "CRS84"))
-        ids, names = _labels([feature for _, feature, _ in found])
-    if not found:
+        system = str(((document.get("crs") or {}).get("properties") or {}).get("name", "CRS84"))
+        if document.get("format") == PLAN_FORMAT:
+            features = [each for each in features if role in ("", each.properties.get("kind"))]
+            if (unit := document.get("coordinate_unit")) in METRES_PER_UNIT:
+                system = unit
+            if features and all("height_m" in each.properties for each in features):
+                asked = asked._replace(columns={"height": "height_m"} | asked.columns)
+    if not features:
         raise source.error("holds no points; export it again")
-    values = np.array([position[:2] for *_, position in found], dtype=np.float64)
-    unit = DEGREES if crs.endswith(_WGS84_ENDINGS) else crs
-    # The standard says degrees, so the flag counts only where the values do not look so.
-    if coordinates in ("xy", "km") and "lonlat" not in orders_as_degrees(values):
-        values, unit = settle_pair(source, values, coordinates)
-    heights = [position[2] for *_, position in found if len(position) > 2]
-    if 0 < len(heights) < len(found):
-        source.warn("gives a height for only some of its points, so none was used")
-    heights_m = np.array(heights, dtype=np.float64) if len(heights) == len(found) else None
-    places = tuple(f"feature {number}" for number, *_ in found)
-    return Points(source, values, unit, places, heights_m, ids, names)
+    return feature_points(source, features, system, asked, frame)
 
 
 def _features(source: Source, document: Any) -> list[Any]:
@@ -74,15 +69,3 @@ def _positions(source: Source, number: int, geometry: Any) -> Iterator[list[floa
                 "give [longitude, latitude]"
             ) from None
         yield [east, north, *rest]
-
-
-def _labels(features: list[Any]) -> tuple[Labels, Labels]:
-    properties = [feature.get("properties") or {} for feature in features]
-    keys = list(dict.fromkeys(key for entry in properties for key in entry))
-    ids, names = (
-        [None if index is None else entry.get(keys[index]) for entry in properties]
-        for index in label_keys(keys)
-    )
-    return as_labels(ids) or as_labels([feature.get("id") for feature in features]), as_labels(
-        names
-    )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 Labels = tuple[str, ...] | None
 
@@ -10,6 +10,7 @@ _ID_WORDS = {"id", "objectid", "fid", "uid", "uuid", "index", "idx", "unnamed"}
 _ID_NAMES = {"", "#", "no", "nr", "number", "row", "point", "site", "user", "users", "ue", "ap"}
 _ID_NAMES |= {"aps", "bs", "siteid", "userid", "ueid", "apid", "cellid"}
 _NAME_WORDS = {"name", "names", "sitename", "label", "nom", "nombre", "libel", "libelle"}
+_DISTINCT_SHARE = 0.9
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -27,14 +28,22 @@ def is_label_name(name: str) -> bool:
     return bool(_NAME_WORDS.intersection(words(name)))
 
 
-def label_keys(names: Sequence[str]) -> tuple[int | None, int | None]:
-    """Which of the names is that of the ID, and which that of the name."""
+def label_keys(
+    names: Sequence[str], column: Callable[[int], Sequence[object]]
+) -> tuple[int | None, int | None]:
+    """Which of the named columns holds the IDs, and which the names."""
     ids = [index for index, name in enumerate(names) if is_id_name(name) and (name or index == 0)]
     # "id" itself is best, and the unnamed first column of a data frame is worst.
     ids.sort(key=lambda index: (names[index].casefold() != "id", not names[index]))
     labels = [index for index, name in enumerate(names) if is_label_name(name)]
     labels.sort(key=lambda index: len(words(names[index])))
-    return next(iter(ids), None), next(iter(labels), None)
+    return next((i for i in ids if not repeats(column(i))), None), next(iter(labels), None)
+
+
+def repeats(values: Sequence[object]) -> bool:
+    """Whether the values recur, as an operator's number does. A row entered twice is let pass."""
+    filled = [str(value) for value in values if value not in (None, "")]
+    return len(set(filled)) < _DISTINCT_SHARE * len(filled)
 
 
 def as_labels(values: Iterable[object]) -> Labels:

@@ -13,11 +13,13 @@ _GRAMMARS = {
     )
     for mark, group in (".,", ",.")
 }
-# Degrees, with optional minutes and seconds, and a hemisphere before or after.
+# Degrees, with optional minutes and seconds, and a hemisphere before, after or as the degree sign.
+_PART = r"(?<![\d.,])(?P<{}>\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    r"(?P<before>[NSEW])?\s*(?P<sign>-)?(?P<degrees>\d+(?:[.,]\d+)?)\s*[°o]?\s*"
-    r"(?:(?<![\d.,])(?P<minutes>\d+(?:[.,]\d+)?)\s*['′’]\s*)?"
-    r"(?:(?<![\d.,])(?P<seconds>\d+(?:[.,]\d+)?)\s*(?:[\"”]|['′’]{2})\s*)?(?P<after>[NSEW])?"
+    rf"(?P<before>[NSEW])?\s*(?P<sign>-)?{_PART.format('degrees')}"
+    r"\s*(?:(?P<inside>[NSEW])(?=\s*\d)|(?P<mark>[°˚od:]|deg|-(?=\d)))?\s*"
+    rf"(?:{_PART.format('minutes')}(?!\s*(?:[\"”]|['′’]{{2}}))\s*(?P<tick>['′’m:]|-(?=\d))?\s*)?"
+    rf"(?:{_PART.format('seconds')}\s*(?:[\"”]|['′’]{{2}}|(?<=\d)s)?\s*)?(?P<after>[NSEW])?"
 )
 _LONGEST_NUMBER = 400
 
@@ -46,14 +48,22 @@ def any_number(cell: str) -> float | None:
 
 
 def parse_angle(cell: str, hemispheres: str) -> float | None:
-    """Degrees from the like of `37.8° S` or `37°48'54"S`. `hemispheres` is "NS" or "EW"."""
+    """Degrees from the like of `37.8° S`, `37°48'54"S`, `37S48'54"` or `37 48 54 S`.
+
+    `hemispheres` is "NS" or "EW".
+    """
     match = _ANGLE.fullmatch(plain_digits(cell)) if len(cell) <= 40 else None
     if match is None:
         return None
     degrees, minutes, seconds = (
         float((match[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")
     )
-    side = (match["before"] or "") + (match["after"] or "")
+    side = "".join(match[place] or "" for place in ("before", "inside", "after"))
+    given = [match[part] for part in ("degrees", "minutes", "seconds") if match[part]]
+    # Only the last part has a fraction, and bare numbers such as "37 48" may be anything.
+    bare = len(given) > 1 and not (side or match["tick"] or match["mark"] not in (None, "-"))
+    if bare or not all(part.isdecimal() for part in given[:-1]):
+        return None
     if side not in ("", *hemispheres) or (side and match["sign"]) or max(minutes, seconds) >= 60:
         return None
     size = degrees + minutes / 60 + seconds / 3600

@@ -1,117 +1,59 @@
 """Points from a table: which columns hold the position, the height, the ID and the name."""
 
 import re
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .._arrays import FloatArray
-from .labels import Labels, as_labels, label_keys, words
-from .numerals import any_number, parse_angle, plain_digits
-from .points import METRES_PER_UNIT, Points, fit_degrees, settle_pair
-from .source import Source, listing, quoted
-from .tables import (
-    TOP_ROWS,
-    Table,
-    could_be_ids,
-    count_numbers,
-    counts_up,
-)
+from .frames import Frame, fit_degrees
+from .labels import Labels, as_labels, label_keys
+from .numerals import any_number, parse_angle
+from .point_cells import cell_position, named_order, order_beside, stated_order
+from .point_roles import Asked, above_the_sea, heights_in_metres, matches, named, named_unit
+from .points import Points
+from .source import listing, quoted
+from .tables import TOP_ROWS, Table, could_be_ids, count_numbers, counts_up
 
-Columns = str | Sequence[str | int] | Mapping[str, str | int]
-
-# "elevation" and "altitude" are left out: they are mostly the ground's, above the sea.
-_ROLE_WORDS = {
-    "lat": {"lat", "latitude", "latitud", "breitengrad"},
-    "lon": {"lon", "lng", "long", "longitude", "longitud", "längengrad"},
-    "x": {"x", "east", "easting", "xcoord", "xpos", "posx"},
-    "y": {"y", "north", "northing", "ycoord", "ypos", "posy"},
-    "height": {"z", "h", "height", "hauteur", "höhe"},
-    "position": {"position", "pos", "location", "coordinates", "coords", "geometry", "geom", "wkt"}
-    | {"geo", "point", "gps", "latlon", "latlng", "latlong", "lonlat", "xy"},
-}
-_UNIT_WORDS = {"km": "km", "kilometres": "km", "kilometers": "km", "ft": "ft", "feet": "ft"}
-_FILLER_WORDS = {*_UNIT_WORDS, "m", "metres", "meters", "deg", "degrees", "dd", "wgs", "coord"}
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_PAIR = re.compile(
-    rf"(?P<wkt>point ?z? ?)?[(\[]? ?({_NUMBER})(?: ?[,;] ?| )({_NUMBER})"
-    rf"(?:(?: ?[,;] ?| )({_NUMBER}))? ?[)\]]?",
-    re.IGNORECASE,
-)
 _TALLEST_MAST_M = 500
 
 
-def table_points(table: Table, columns: Columns | None, coordinates: str | None) -> Points:
+def table_points(table: Table, asked: Asked, frame: Frame) -> Points:
+    table.split_header(_find_header(table, asked.columns))
+    return points_below_header(table, asked, frame)
+
+
+def points_below_header(table: Table, asked: Asked, frame: Frame) -> Points:
+    """The points of a table whose header, if it has one, is already split off."""
     source = table.source
-    asked = _parse_columns(source, columns)
-    table.split_header(_find_header(table, asked))
-    roles = {role: _locate(table, name) for role, name in asked.items()}
+    roles = {role: _locate(table, name) for role, name in asked.columns.items()}
     _name_pair(table, roles)
     if not roles.keys() - {"height", "id", "name"}:
-        found = _by_name(table, coordinates) if table.header else _by_content(table)
+        found = _by_name(table, frame) if table.header else _by_content(table, roles)
         roles = found | roles
-    elif heights := _named(table.header or (), "height"):
-        roles.setdefault("height", heights[0])
-    values, unit, heights_m = _coordinates(table, roles, coordinates)
+    if "height" not in roles and table.header:
+        roles |= _height_by_name(table, roles)
+    values, unit, heights = _coordinates(table, roles, frame)
+    height_unit = asked.height_unit
     if "height" in roles and any(table.column(roles["height"])):
         remedy = f"give every height, or none (set {source.option('columns')} to height=none)"
-        heights_m = table.finite_numbers([roles["height"]], remedy)[:, 0]
-        heights_m *= METRES_PER_UNIT[_named_unit(table, roles["height"]) or "m"]
+        heights = table.finite_numbers([roles["height"]], remedy)[:, 0]
+        height_unit = height_unit or _unit(table, roles["height"])
+    elif roles.get("height") == table.width:
+        heights = None
+    heights_m = None if heights is None else heights_in_metres(source, heights, height_unit, unit)
     places = tuple(f"row {row.number}" for row in table.rows)
     return Points(source, values, unit, places, heights_m, *_labels(table, roles))
 
 
-def _parse_columns(source: Source, columns: Columns | None) -> dict[str, str]:
-    """Roles and the names or numbers of their columns, from `lat=A,lon=B`, `A,B` or a mapping."""
-    if columns is None:
-        return {}
-    if isinstance(columns, Mapping):
-        items = [f"{role}={name}" for role, name in columns.items()]
-    elif isinstance(columns, str):
-        # A comma inside brackets belongs to a name.
-        items = re.split(r",(?![^(]*\))", columns)
-    else:
-        items = [str(item) for item in columns]
-    bare = [item.strip() for item in items if "=" not in item]
-    asked = dict(
-        zip(("first", "second", "height") if len(bare) > 1 else ("position",), bare, strict=False)
-    )
-    for role, _, name in (item.partition("=") for item in items if "=" in item):
-        role = role.strip().lower()
-        asked[next((key for key, known in _ROLE_WORDS.items() if role in known), role)] = (
-            name.strip()
-        )
-    position = asked.keys() - {"height", "id", "name"}
-    pairs: tuple[set[str], ...] = (
-        set(),
-        {"lat", "lon"},
-        {"x", "y"},
-        {"first", "second"},
-        {"position"},
-    )
-    if len(bare) > 3 or position not in pairs:
-        raise source.error(
-            f": {source.option('columns')} is {columns!r}; give lat=A,lon=B or x=A,y=B or "
-            "position=A, and optionally height=, id= and name=, each a column's name or number"
-        )
-    return asked
-
-
 def _locate(table: Table, name: str) -> int:
     """The column's index. "none" gives one past the last, which is empty."""
-    names = [cell.casefold() for cell in table.header or ()]
-    for index, cell in enumerate(names):
-        if cell == name.casefold() or cell.startswith(f"{name.casefold()} ("):
-            return index
-    if name.casefold() == "none":
+    if name.casefold() == "none" and "none" not in map(str.casefold, table.header or ()):
         return table.width
-    if name.isdecimal() and 1 <= int(name) <= table.width:
-        return int(name) - 1
-    have = listing(map(quoted, table.header), 30) + ", or " if table.header else ""
-    raise table.source.error(
-        f"has no column {quoted(name)}; in {table.source.option('columns')}, "
-        f"use {have}a number from 1 to {table.width}"
-    )
+    return table.locate(name, table.source.option("columns"))
+
+
+def _unit(table: Table, index: int) -> str | None:
+    return named_unit(table.header[index]) if table.header else None
 
 
 def _name_pair(table: Table, roles: dict[str, int]) -> None:
@@ -119,7 +61,7 @@ def _name_pair(table: Table, roles: dict[str, int]) -> None:
     if "first" in roles and table.header:
         pair = {roles["first"], roles["second"]}
         for east, north in (("lon", "lat"), ("x", "y")):
-            found = [pair.intersection(_matches(table.header, role)) for role in (east, north)]
+            found = [pair.intersection(matches(table.header, role)) for role in (east, north)]
             if len(found[0]) == len(found[1]) == 1 and found[0] != found[1] and "first" in roles:
                 del roles["first"], roles["second"]
                 roles[east], roles[north] = found[0].pop(), found[1].pop()
@@ -132,7 +74,7 @@ def _find_header(table: Table, asked: dict[str, str]) -> int | None:
         if wanted and wanted <= {cell.casefold() for cell in cells}:
             return index
         if count_numbers(cells) < 2 and any(
-            _named(cells, east) and _named(cells, north) for east, north in ("xy", ("lon", "lat"))
+            named(cells, east) and named(cells, north) for east, north in ("xy", ("lon", "lat"))
         ):
             return index
     first_data = next((i for i, cells in enumerate(top) if _holds_position(cells)), 1)
@@ -142,6 +84,11 @@ def _find_header(table: Table, asked: dict[str, str]) -> int | None:
         return first_data - 1
     # pandas numbers the columns that have no names.
     numbered = [cell for cell in top[0] if cell] in (["0", "1"], ["0", "1", "2"])
+    indexed = not top[0][0] and counts_up([any_number(cells[0]) for cells in top[1:]])
+    if top[0] in (["0"], ["", "0"]) and len(top) > 1 and cell_position(top[1][-1]):
+        return 0
+    if numbered and indexed:
+        return 0
     if numbered and any("." in cell for cells in top[1:] for cell in cells):
         table.source.warn(f": row {table.rows[0].number} counts up, and was read as a header")
         return 0
@@ -149,51 +96,39 @@ def _find_header(table: Table, asked: dict[str, str]) -> int | None:
 
 
 def _holds_position(cells: list[str]) -> bool:
-    return count_numbers(cells) > 1 or any(_cell_position(cell) for cell in cells)
+    lettered = all(any(_has_hemisphere(cell, sides) for cell in cells) for sides in ("NS", "EW"))
+    return count_numbers(cells) > 1 or lettered or any(cell_position(cell) for cell in cells)
 
 
-def _matches(header: Sequence[str], role: str) -> list[int]:
-    """The columns with one of the role's words in their name, and none of its partner's."""
-    partner = {"lat": "lon", "lon": "lat", "x": "y", "y": "x"}.get(role)
-    return [
-        index
-        for index, name in enumerate(header)
-        if _ROLE_WORDS[role].intersection(words(name))
-        and not (partner and _ROLE_WORDS[partner].intersection(words(name)))
-    ]
-
-
-def _named(header: Sequence[str], role: str) -> list[int]:
-    """The best matches: "Latitude (deg)" is better than "old latitude"."""
-    found = _matches(header, role)
-    exact = [index for index in found if len(set(words(header[index])) - _FILLER_WORDS) == 1]
-    if role == "height":
-        return exact or [index for index in found if not {"z", "h"} & set(words(header[index]))]
-    return exact or found
-
-
-def _by_name(table: Table, coordinates: str | None) -> dict[str, int]:
+def _by_name(table: Table, frame: Frame) -> dict[str, int]:
     assert table.header is not None
     header, source = table.header, table.source
-    found = {role: _named(header, role) for role in ("lat", "lon", "x", "y", "height")}
+    found = {role: named(header, role) for role in ("lat", "lon", "x", "y")}
     cells = [
         index
         for index in range(table.width)
-        if _cell_position(next(filter(None, table.column(index)), ""))
-        and (index in _matches(header, "position") or _cell_order(header[index]) or table.width < 3)
+        if cell_position(first := next(filter(None, table.column(index)), ""))
+        and (
+            index in matches(header, "position")
+            or named_order(header[index])
+            or stated_order(first)
+            or table.width < 3
+        )
     ]
-    geographic_cells = [index for index in cells if _cell_order(header[index]) != "xy"]
+    # A shape in GeoJSON is mostly the twin of a plain pair beside it.
+    cells = [index for index in cells if not stated_order(table.column(index)[0])] or cells
+    geographic_cells = [index for index in cells if named_order(header[index]) != "xy"]
     has_metres = bool(found["x"] and found["y"])
     has_degrees = bool(found["lat"] and found["lon"])
-    in_one_cell = [index for index in geographic_cells if _cell_order(header[index])]
-    if has_metres and (coordinates in ("xy", "km") or not (has_degrees or in_one_cell)):
+    in_one_cell = [index for index in geographic_cells if named_order(header[index])]
+    if has_metres and (frame.says_lengths or not (has_degrees or in_one_cell)):
         chosen = {"x": found["x"], "y": found["y"]}
     elif has_degrees:
         chosen = {"lat": found["lat"], "lon": found["lon"]}
     elif cells:
         chosen = {"position": in_one_cell or cells}
     elif count_numbers(header) == sum(map(bool, header)):
-        return _by_content(table)
+        return _by_content(table, {})
     else:
         raise source.error(
             f"has no columns named as latitude and longitude, or x and y, among "
@@ -202,26 +137,48 @@ def _by_name(table: Table, coordinates: str | None) -> dict[str, int]:
         )
     if has_metres and "x" not in chosen:
         source.warn("has both degrees and x/y; the degrees were used")
-    if found["height"]:
-        chosen["height"] = found["height"]
-    for role, indices in chosen.items():
+    return _one_each(table, chosen)
+
+
+def _height_by_name(table: Table, roles: dict[str, int]) -> dict[str, int]:
+    assert table.header is not None
+    found = [index for index in named(table.header, "height") if index not in roles.values()]
+    unused = [i for i in matches(table.header, "height") if above_the_sea(table.header[i])]
+    if unused and not found:
+        table.source.warn(
+            f": {table.column_name(unused[0])} was not used, as heights must be above the ground; "
+            f"if it is, give it in {table.source.option('columns')} as height={unused[0] + 1}"
+        )
+    return _one_each(table, {"height": found}) if found else {}
+
+
+def _one_each(table: Table, found: dict[str, list[int]]) -> dict[str, int]:
+    for role, indices in found.items():
         if len(indices) > 1:
-            raise source.error(
+            example = ",".join(f"{each}=..." for each in found)
+            raise table.source.error(
                 f"has several columns for {role}: {listing(map(table.column_name, indices))}; "
-                f"choose with {source.option('columns')}, as {','.join(f'{r}=...' for r in chosen)}"
+                f"choose with {table.source.option('columns')}, as {example}"
             )
-    return {role: indices[0] for role, indices in chosen.items()}
+    return {role: indices[0] for role, indices in found.items()}
 
 
-def _by_content(table: Table) -> dict[str, int]:
-    """The roles of columns that have no names."""
+def _by_content(table: Table, given: dict[str, int]) -> dict[str, int]:
+    """The roles of columns that have no names, but for those that the user has `given` one."""
     sample = [table.column(index)[:TOP_ROWS] for index in range(table.width)]
     numeric = [i for i, cells in enumerate(sample) if 2 * count_numbers(cells) >= len(cells)]
-    packed = [i for i, cells in enumerate(sample) if i not in numeric and _cell_position(cells[0])]
+    packed = [i for i, cells in enumerate(sample) if i not in numeric and cell_position(cells[0])]
     if len(packed) == 1:
         return {"position": packed[0]}
+    lettered = {
+        role: [i for i, cells in enumerate(sample) if _has_hemisphere(cells[0], sides)]
+        for role, sides in (("lat", "NS"), ("lon", "EW"))
+    }
+    if len(numeric) < 2 and all(lettered.values()):
+        return _one_each(table, lettered)
+    numeric = [index for index in numeric if index not in given.values()]
     roles = {}
-    if len(numeric) in (3, 4):
+    if len(numeric) in (3, 4) and "id" not in given:
         first, *rest = ([any_number(cell) for cell in sample[index]] for index in numeric)
         others_whole = all(value is None or value.is_integer() for value in rest[0])
         if counts_up(first) or (could_be_ids(first) and (len(rest) == 3 or not others_whole)):
@@ -243,92 +200,82 @@ def _by_content(table: Table) -> dict[str, int]:
     return roles | {"first": numeric[0], "second": numeric[1]}
 
 
+def _has_hemisphere(cell: str, sides: str) -> bool:
+    # A site may well be called N1 or S2.
+    lettered = any(side in cell for side in sides) and not re.fullmatch(r"\w?\d+\w?", cell)
+    return lettered and parse_angle(cell, sides) is not None
+
+
 def _coordinates(
-    table: Table, roles: dict[str, int], coordinates: str | None
+    table: Table, roles: dict[str, int], frame: Frame
 ) -> tuple[FloatArray, str, FloatArray | None]:
     source, remedy = table.source, "correct it, or remove the row"
     if "position" in roles:
-        return _packed_coordinates(table, roles["position"], coordinates)
+        return _packed_coordinates(table, roles["position"], frame)
     if "lat" in roles:
         sides = {roles["lon"]: "EW", roles["lat"]: "NS"}
         values = table.finite_numbers(
             [roles["lon"], roles["lat"]], remedy, lambda cell, at: parse_angle(cell, sides[at])
         )
+        for place, (index, letters) in enumerate(sides.items()):
+            # Receivers and licence registers keep the hemisphere in the next column.
+            beside = table.column(index + 1)
+            if set(beside) <= set(letters) and (values[:, place] >= 0).all():
+                values[:, place] *= [1 if cell == letters[0] else -1 for cell in beside]
         # The flag serves both files, so it yields to names that the values bear out.
-        as_lengths = coordinates in ("xy", "km") and np.abs(values).max() > 360
-        return *settle_pair(source, values, coordinates if as_lengths else "lonlat"), None
+        as_lengths = frame.says_lengths and np.abs(values).max() > 360
+        return *(frame.lengths(source, values) if as_lengths else frame.degrees(values)), None
     if "first" in roles:
         values = table.finite_numbers([roles["first"], roles["second"]], remedy)
-        return *settle_pair(source, values, coordinates), None
+        return *frame.settle(source, values), None
     values = table.finite_numbers([roles["x"], roles["y"]], remedy)
-    units = {_named_unit(table, roles[role]) for role in "xy"}
+    units = {_unit(table, roles[role]) for role in "xy"}
     if len(units) > 1:
         raise source.error("gives x and y in different units; use one for both")
     if unit := units.pop():
-        return values, unit, None
-    return *settle_pair(source, values, coordinates, named_xy=True), None
+        return *frame.lengths(source, values, unit), None
+    return *frame.settle(source, values, named_xy=True), None
 
 
 def _packed_coordinates(
-    table: Table, index: int, coordinates: str | None
+    table: Table, index: int, frame: Frame
 ) -> tuple[FloatArray, str, FloatArray | None]:
+    source = table.source
     cells = table.column(index)
-    points = [_cell_position(cell) for cell in cells]
+    points = [cell_position(cell) for cell in cells]
     for row, point in enumerate(points):
-        if not point or len(point) != len(points[0]):
+        alike = len(point) == len(points[0]) and stated_order(cells[row]) == stated_order(cells[0])
+        if not point or not alike:
             raise table.source.error(
                 f", {table.cell_name(row, index)}: {quoted(cells[row])} is not a position such as "
                 "'(-37.81, 144.96)' or '3+4i', like the others; correct it, or remove the row"
             )
     values = np.array(points)
-    pair, heights_m = values[:, :2], values[:, 2] if values.shape[1] == 3 else None
-    order = _cell_order(table.header[index]) if table.header else None
-    if cells[0].rstrip(")").endswith(("i", "j")):
-        order = coordinates or "xy"
-    elif cells[0].lower().startswith("point") and coordinates not in ("xy", "km"):
-        order = "lonlat" if fit_degrees(pair) else "xy"
-    elif order == "xy":
-        order = coordinates or order
-    return *settle_pair(table.source, pair, order or coordinates), heights_m
-
-
-def _cell_position(cell: str) -> tuple[float, ...]:
-    """The coordinates in `(1, 2)`, `POINT (1 2)` or `1+2i`, or none."""
-    text = " ".join(plain_digits(cell).split())
-    if len(text) > 120 or any_number(text) is not None:
-        return ()
-    if pair := _PAIR.fullmatch(text):
-        return tuple(float(part) for part in pair.groups()[1:] if part)
-    if re.search(r"\d ?[ij]\)?$", text):
-        try:
-            point = complex(text.replace(" ", "").replace("i", "j").replace("+-", "-"))
-        except ValueError:
-            return ()
-        return point.real, point.imag
-    return ()
-
-
-def _cell_order(name: str) -> str | None:
-    """The order that a name such as "Location (Lat, Long)" states."""
-    letters = "".join(words(name))
-    if re.search("lat.*(lon|lng)", letters):
-        return "latlon"
-    if re.search("(lon|lng).*lat", letters):
-        return "lonlat"
-    return "xy" if letters.endswith("xy") else None
-
-
-def _named_unit(table: Table, index: int) -> str | None:
-    parts = words(table.header[index]) if table.header else []
-    if {"m", "metres", "meters"}.intersection(parts):
-        return "m"
-    return next((_UNIT_WORDS[part] for part in parts if part in _UNIT_WORDS), None)
+    pair, heights = values[:, :2], values[:, 2] if values.shape[1] == 3 else None
+    if cells[0].startswith("{") and heights is not None:
+        if heights.any():
+            source.warn(
+                f": the third coordinate in {table.column_name(index)} was left out, as GeoJSON "
+                "does not measure it from the ground; give heights a column of their own"
+            )
+        heights = None
+    order = stated_order(cells[0]) or (named_order(table.header[index]) if table.header else None)
+    if cells[0].lower().startswith("point") and not frame.says_lengths:
+        order = "lonlat" if fit_degrees(pair) else "plane"
+    elif order == "xy" or cells[0].rstrip(")").endswith(("i", "j")):
+        order = frame.coordinates or "plane"
+    elif order is None and frame.coordinates is None:
+        others = [cell for place, cell in enumerate(table.rows[0].cells) if place != index]
+        order = order_beside(others, points[0])
+    if order == "plane":
+        return *frame.lengths(source, pair), heights
+    return *(frame.in_order(order) if order else frame).settle(source, pair), heights
 
 
 def _labels(table: Table, roles: dict[str, int]) -> tuple[Labels, Labels]:
     taken = {index for role, index in roles.items() if role not in ("id", "name")}
     names = ["?" if index in taken else name for index, name in enumerate(table.header or ())]
-    id_index, name_index = label_keys(names)
+    id_index, name_index = label_keys(names, table.column)
     id_index, name_index = roles.get("id", id_index), roles.get("name", name_index)
     if id_index is None and name_index is None:
         free = (index for index in range(table.width) if index not in taken)

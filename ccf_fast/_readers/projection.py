@@ -6,13 +6,15 @@ import numpy as np
 
 from .._arrays import BoolArray, FloatArray
 from .._model.positions import LENGTH_LIMIT_M
-from .points import DEGREES, METRES_PER_UNIT, Points, fit_degrees
+from .frames import fit_degrees
+from .points import DEGREES, METRES_PER_UNIT, Points
 from .source import listing, option, quoted
 
 _NOWHERE_NEAR_M = 50_000
 _SUSPICIOUSLY_FAR_M = 1000
 _SMALLEST_NETWORK_M = 3
-_HIGHEST_ANTENNA_M = 500
+_HIGHEST_ANTENNA_M = 150
+_BEYOND_A_SYSTEM_DEG = 3
 
 
 def normalised(points: Points) -> Points:
@@ -45,7 +47,8 @@ def project(aps: Points, users: Points | None = None) -> list[FloatArray]:
         degrees, metres = lists if lists[0].is_geographic else lists[::-1]
         raise degrees.source.error(
             f"is in degrees and {metres.source.path} in metres, which share no origin; give both "
-            f"in one kind, or set {option('coordinates')} if either was misread"
+            f"in one kind, name the system of the metres with {option('crs')}, "
+            f"or set {option('coordinates')} if either was misread"
         )
     centre = _centre(lists[0].values) if lists[0].is_geographic else None
     planes = [_plane(points.values, centre) for points in lists]
@@ -56,7 +59,8 @@ def project(aps: Points, users: Points | None = None) -> list[FloatArray]:
         if points.heights_m is not None and np.median(points.heights_m) > _HIGHEST_ANTENNA_M:
             points.source.warn(
                 f"has heights near {np.median(points.heights_m):,.0f} m, which were taken to be "
-                "above the ground; if they are above the sea, leave them out"
+                "above the ground; if they are above the sea, leave them out with "
+                f"{points.source.setting('columns', 'height=none')}"
             )
     span_m = np.ptp(np.vstack(planes), axis=0).max()
     if 0 < span_m < _SMALLEST_NETWORK_M:
@@ -92,7 +96,7 @@ def find_strays(plane: FloatArray) -> BoolArray:
 
 
 def _to_degrees(points: Points) -> FloatArray:
-    from pyproj import Transformer
+    from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
 
     try:
@@ -101,7 +105,24 @@ def _to_degrees(points: Points) -> FloatArray:
         raise points.source.error(
             f"is in the unknown coordinate system {quoted(points.unit)}; export it in WGS 84"
         ) from error
-    return np.column_stack(transformer.transform(*points.values.T.tolist()))
+    degrees = np.column_stack(transformer.transform(*points.values.T.tolist()))
+    system = CRS(points.unit)
+    remedy = "check the system, and that the easting is x and the northing y"
+    if not np.isfinite(degrees).all():
+        place = points.places[np.isfinite(degrees).all(axis=1).argmin()]
+        raise points.source.error(f", {place}: is nowhere in {quoted(system.name)}; {remedy}")
+    if (area := system.area_of_use) is not None and fit_degrees(degrees):
+        longitude, latitude = _centre(degrees)
+        margin = _BEYOND_A_SYSTEM_DEG
+        # An area can reach across the date line.
+        width = area.east - area.west + 360 * (area.east < area.west)
+        beside = (longitude - area.west + margin) % 360 > width + 2 * margin
+        if beside or not area.south - margin < latitude < area.north + margin:
+            points.source.warn(
+                f"lies at latitude {latitude:.1f}, longitude {longitude:.1f}, outside the area of "
+                f"{quoted(system.name)}; {remedy}"
+            )
+    return degrees
 
 
 def _off_the_globe(points: Points, values: FloatArray) -> str:
@@ -111,7 +132,7 @@ def _off_the_globe(points: Points, values: FloatArray) -> str:
     if fit_degrees(values[:, ::-1]) and outside.mean() > 0.5:
         remedy = f"they look swapped, so {_swap_remedy(points)}"
     elif outside.mean() > 0.5:
-        remedy = f"if these are metres, set {option('coordinates')} to xy"
+        remedy = f"if these are lengths, give {option('crs')}, or set {option('coordinates')} to xy"
     else:
         swapped = fit_degrees(values[index, ::-1])
         remedy = "they look swapped, so correct them" if swapped else "correct it, or remove it"

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._model import Network
 
+_Options = dict[str, Any]
 _Path = str | PathLike[str]
 _Columns = str | Sequence[str | int] | Mapping[str, str | int]
 
@@ -20,7 +21,11 @@ def read_positions(
     ap_variable: str | None = None,
     user_sheet: str | None = None,
     ap_sheet: str | None = None,
+    user_layer: str | None = None,
+    ap_layer: str | None = None,
     coordinates: str | None = None,
+    crs: Any = None,
+    layout_axis: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sample_users: int | None = None,
@@ -29,19 +34,24 @@ def read_positions(
 ) -> Network:
     """The network of a list of users and a list of AP sites.
 
-    Files may be CSV, TSV, xlsx, GeoJSON, `.npy`, `.npz` or `.mat`, in latitude and longitude or in
-    metres. Degrees are projected to metres about the middle of the APs. IDs, or else names, become
-    the network's `user_names` and `ap_names`. What a file leaves in doubt is an `InputError` that
-    names the option to settle it.
+    Files may be CSV, TSV, workbooks, GeoJSON, `.npy`, `.npz` or `.mat`, and with the extra `[gis]`
+    KML, KMZ, shapefiles or GeoPackages. Degrees and map coordinates are projected to metres about
+    the middle of the APs. IDs, or else names, become the network's `user_names` and `ap_names`.
+    What a file leaves in doubt is an `InputError` that names the option to settle it.
 
     Args:
         users, aps: The two files. They may be one workspace or workbook.
         user_columns, ap_columns: Where the header does not tell: "lat=A,lon=B", "x=2,y=3" or
             "position=A", with optional "height=", "id=" and "name="; or a dict of the same.
-            Columns go by name, or by number from 1.
+            Columns go by name, or by number from 1. "height_ft=" is a height in feet, and in
+            GeoJSON and GIS files "height=z" is the third coordinate.
         user_variable, ap_variable: The array in a `.mat` or `.npz` file; dots reach into structs.
         user_sheet, ap_sheet: The sheet of a workbook.
-        coordinates: What unnamed coordinates are: "latlon", "lonlat", "xy" (metres) or "km".
+        user_layer, ap_layer: The layer of a GIS file, or a pattern such as "*" for several.
+        coordinates: What unnamed coordinates are: "latlon", "lonlat", "xy" (metres), "km" or "ft".
+        crs: The coordinate system of files that state none, as pyproj takes it: "EPSG:2272".
+        layout_axis: In a stack of positions, the axis that counts the layouts: "first", "middle"
+            or "last". `layout=` then picks one, from 0.
         encoding, decimal: A text file's encoding, and its decimal mark, "." or ",".
         sample_users: Keep only this many users, picked at random, in the file's order.
         seed: It fixes that sample and the shadowing.
@@ -54,15 +64,14 @@ def read_positions(
     from .deployments import from_points
     from .positions import read_points
 
-    shared: dict[str, Any] = {"coordinates": coordinates, "encoding": encoding, "decimal": decimal}
+    shared: _Options = {"coordinates": coordinates, "crs": crs, "layout_axis": layout_axis}
+    shared |= {"encoding": encoding, "decimal": decimal}
+    of_users: _Options = {"columns": user_columns, "variable": user_variable, "sheet": user_sheet}
+    of_aps: _Options = {"columns": ap_columns, "variable": ap_variable, "sheet": ap_sheet}
+    user_points = read_points(users, "user", layer=user_layer, **(shared | of_users))
+    ap_points = read_points(aps, "ap", layer=ap_layer, **(shared | of_aps))
     return from_points(
-        read_points(
-            users, "user", columns=user_columns, variable=user_variable, sheet=user_sheet, **shared
-        ),
-        read_points(aps, "ap", columns=ap_columns, variable=ap_variable, sheet=ap_sheet, **shared),
-        sample_users=sample_users,
-        seed=seed,
-        **options,
+        user_points, ap_points, sample_users=sample_users, seed=seed, **options
     ).network
 
 
@@ -73,6 +82,9 @@ def read_gains(
     units: str | None = None,
     variable: str | None = None,
     columns: str | Sequence[str] | None = None,
+    links: str | Mapping[str, str | int | Sequence[str | int]] | None = None,
+    flatten: bool = False,
+    drop_unheard: bool = False,
     missing: float | str | None = None,
     offset_db: float = 0.0,
     floor_db: float | None = None,
@@ -85,22 +97,29 @@ def read_gains(
     sample_users: int | None = None,
     seed: int = 0,
 ) -> Network:
-    """The network of a matrix of large-scale gains in a CSV, xlsx, `.npy`, `.npz` or `.mat` file.
+    """The network of the large-scale gains in a CSV, a workbook, or an `.npy`, `.npz` or `.mat`.
 
     `rows` and `units` are never guessed. Without them, the error gives the shape and the range.
 
     Args:
         path: The file.
-        rows: What its rows are: "users" or "aps".
+        rows: What its rows are: "users" or "aps". It is not needed with `links`.
         units: What a value v is. The gain in dB is v for "db", 10 log10 v for "linear",
             20 log10 v for "amplitude", and -v for "path-loss".
         variable: The array in a `.mat` or `.npz` file, such as "results.beta" or "betas{2}".
         columns: The columns that hold gains: patterns such as "WAP*", or numbers from 1 such as
             "2-31"; several go in a list, or between commas.
+        links: For a table with one row for each measurement, its columns, as
+            "user=point,ap=cell,gain=rsrp" or a dict of the same. "user=lat+lon" joins columns.
+            Repeated readings of a link give their mean power.
+        flatten: The array is a map, with the APs on its first axis (`rows="aps"`) or its last.
+            Each cell of the other axes is a user, named by its indices.
+        drop_unheard: Leave out the users who hear no AP, who are otherwise refused.
         missing: The number or text that means not heard, as an empty cell and a linear 0 do.
         offset_db: Added to every gain in dB: the noise in dBm for gains over the noise, and minus
             the transmit power in dBm for received power.
-        floor_db: The gain of links that were not heard, as in `Network`.
+        floor_db: The gain of links that were not heard. Left out, it is 10 dB under the weakest
+            link of the whole matrix, whichever users are sampled.
         layout, layout_axis: In a 3-D array, which layout, from 0, and which axis counts them:
             "first", "middle" or "last".
         sheet: The sheet of a workbook.
@@ -122,6 +141,8 @@ def read_gains(
         units=units,
         variable=variable,
         columns=columns,
+        links=links,
+        flatten=flatten,
         missing=missing,
         offset_db=offset_db,
         layout_axis=layout_axis,
@@ -131,5 +152,10 @@ def read_gains(
         decimal=decimal,
     )
     return from_gains(
-        file, layout=layout, floor_db=floor_db, sample_users=sample_users, seed=seed
+        file,
+        layout=layout,
+        floor_db=floor_db,
+        drop_unheard=drop_unheard,
+        sample_users=sample_users,
+        seed=seed,
     ).network

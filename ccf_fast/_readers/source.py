@@ -4,6 +4,7 @@ import inspect
 import io
 import math
 import os
+import re
 import stat
 import traceback
 import warnings
@@ -26,10 +27,14 @@ MAX_VALUES = 2**28
 MAX_SHEET_CELLS = 2**25
 MAX_AXIS = 10**7
 
-Kind = Literal["text", "workbook", "npy", "npz", "mat", "mat73"]
+Kind = Literal[
+    "text", "workbook", "npy", "npz", "mat", "mat73", "kml", "kmz", "shp", "shp.zip", "gpkg"
+]
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
+SHAPEFILE_MAGIC = b"\0\0\x27\x0a"
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_KML_ROOT = re.compile(r"\s*(<\?.*?\?>\s*|<!--.*?-->\s*)*+<(\w+:)?kml\b", re.DOTALL)
 _FROM_OCTAVE = "in Octave, save it again with `save -v7 FILE.mat`"
 _UNREADABLE = {
     b"# Created by Octave": f"is in Octave's text format; {_FROM_OCTAVE}",
@@ -57,6 +62,9 @@ class Source:
         try:
             status = self.path.stat()
             self.size = status.st_size
+            if stat.S_ISDIR(status.st_mode):
+                inside = listing(sorted(other.name for other in self.path.glob("[!.]*.*")), 5)
+                raise self.error(f"is a folder; give a file{inside and ', such as ' + inside}")
             if not stat.S_ISREG(status.st_mode):
                 # A pipe can be read only once, and has no size until then.
                 with self.path.open("rb") as pipe:
@@ -92,6 +100,10 @@ class Source:
     def option(self, name: str) -> str:
         """How to spell one of this file's own options."""
         return option(f"{self._role}_{name}" if self._role else name)
+
+    def setting(self, name: str, value: str) -> str:
+        """How to give one of this file's own options a value."""
+        return setting(f"{self._role}_{name}" if self._role else name, value)
 
     def refuse_options(self, **given: object) -> None:
         """Refuse options that this kind of file has no use for, sooner than ignore them."""
@@ -147,6 +159,16 @@ class Source:
             return "workbook"
         if head[512:] == _HDF5_MAGIC:
             return "mat73"
+        if head.startswith(b"SQLite format 3\0"):
+            return "gpkg"
+        if head.startswith(SHAPEFILE_MAGIC):
+            return "shp"
+        # Dropping the zeros lets UTF-16 pass as well.
+        start = head.replace(b"\0", b"").decode("ascii", "ignore")
+        if _KML_ROOT.match(start) or (self.path.suffix.lower() == ".kml" and start[:1] == "<"):
+            return "kml"
+        if self.path.suffix.lower() == ".dbf" and b"\0" in head:
+            raise self.error("is only the table of a shapefile; give the .shp beside it")
         for magic, problem in _UNREADABLE.items():
             if head.startswith(magic):
                 raise self.error(problem)
@@ -155,7 +177,7 @@ class Source:
         return "mat" if named_so and b"\0" in head else "text"
 
     def _archive_kind(self, file: BinaryIO) -> Kind:
-        with self.parsing("a workbook or an .npz file"), zipfile.ZipFile(file) as archive:
+        with self.parsing("a workbook, .npz, KMZ or zip file"), zipfile.ZipFile(file) as archive:
             members = archive.infolist()
         unpacked_bytes = sum(member.file_size for member in members)
         self.require_size(unpacked_bytes, MAX_UNPACKED_BYTES, "unpacks to")
@@ -165,12 +187,26 @@ class Source:
             return "workbook"
         if any(name.endswith(".npy") for name in names):
             return "npz"
-        raise self.error("is a zip archive with no workbook or arrays in it; unpack it first")
+        if any(name.lower().endswith(".shp") for name in names):
+            return "shp.zip"
+        if any(name.lower().endswith(".kml") for name in names):
+            return "kmz"
+        raise self.error(
+            "is a zip archive with no workbook, arrays, KML or shapefile in it; unpack it first"
+        )
 
 
 def option(name: str) -> str:
     """An option as both kinds of user would type it."""
     return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+def setting(name: str, value: str | None = None) -> str:
+    """An option with its value, or a switch that is on, ready to be copied."""
+    flag = f"--{name.replace('_', '-')}"
+    if value is None:
+        return f"{flag} ({name}=True in Python)"
+    return f"{flag} '{value}' ({name}= in Python)"
 
 
 def shape_text(shape: Sequence[int]) -> str:

@@ -10,13 +10,15 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_choice
-from .cells import Row, text_rows
+from .cells import Row, Uncalculated, is_fault, text_rows
 from .numerals import any_number, parse_number
 from .source import Source, listing, option, quoted
-from .workbooks import sheet_rows
+from .workbooks import number_text, sheet_rows
 
 # How far down a header is looked for.
 TOP_ROWS = 40
+
+_BYTES_PER_CELL = 120
 
 _UNIT = re.compile(
     r"[(\[]?(|-+|m|km|ft|met(er|re)s?|°[NE]?|deg(rees?)?(_north|_east)?|dbm?|text)[)\]]?", re.I
@@ -39,14 +41,11 @@ class TextForm:
 class Table:
     """Rows of text cells. `split_header` must run before the columns are read."""
 
-    def __init__(self, source: Source, text: str | None, sheet: str | None, form: TextForm) -> None:
+    def __init__(
+        self, source: Source, rows: list[Row], delimiter: str = "", decimal: str | None = None
+    ) -> None:
         self.source = source
-        self._decimal = form.decimal
-        if text is None:
-            rows, self._delimiter = sheet_rows(source, sheet), ""
-        else:
-            source.refuse_options(sheet=sheet)
-            rows, self._delimiter = text_rows(source, text)
+        self._delimiter, self._decimal = delimiter, decimal
         self.rows = [row for row in rows if any(row.cells)]
         self.empty_rows = [row.number for row in rows if not any(row.cells)]
         self.header: list[str] | None = None
@@ -72,6 +71,21 @@ class Table:
             raise self.source.error("has a header and no rows of data; export it again")
         self._refuse_summary_row()
         self._settle_width()
+
+    def locate(self, name: str, options: str) -> int:
+        """The index of a column that the user gave, in `options`, by name or by number from 1."""
+        names = [cell.casefold() for cell in self.header or ()]
+        if name.casefold() in names:
+            return names.index(name.casefold())
+        for index, cell in enumerate(names):
+            if cell.startswith(f"{name.casefold()} ("):
+                return index
+        if name.isdecimal() and 1 <= int(name) <= self.width:
+            return int(name) - 1
+        have = listing(map(quoted, self.header), 30) + ", or " if self.header else ""
+        raise self.source.error(
+            f"has no column {quoted(name)}; in {options}, use {have}a number from 1 to {self.width}"
+        )
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
@@ -116,6 +130,11 @@ class Table:
             for place, (index, cell) in enumerate(zip(columns, cells, strict=True)):
                 value = parse_number(cell, decimal) if cell else None
                 value = special(cell, index) if value is None else value
+                if value is None and isinstance(cell, Uncalculated):
+                    raise self.source.error(
+                        f", {self.cell_name(row, index)}: {quoted(cell)} was never calculated; "
+                        "open the workbook in a spreadsheet program, recalculate it and save it"
+                    )
                 if value is None:
                     found = f"{quoted(cell)} is not a number" if cell else "the cell is empty"
                     if any_number(cell) is not None:
@@ -213,6 +232,23 @@ class Table:
         self.source.require_shape((len(self.rows), self.width))
 
 
+def read_table(source: Source, text: str | None, sheet: str | None, form: TextForm) -> Table:
+    """The table in a file's text, or without text in a sheet of the workbook."""
+    if text is None:
+        return Table(source, sheet_rows(source, sheet), decimal=form.decimal)
+    source.refuse_options(sheet=sheet)
+    return Table(source, *text_rows(source, text), decimal=form.decimal)
+
+
+def array_table(source: Source, values: FloatArray) -> Table:
+    """A matrix as a table without a header, so that its columns can be given roles."""
+    source.require_room(_BYTES_PER_CELL * values.size)
+    rows = [Row(n, [*map(number_text, row)]) for n, row in enumerate(values.tolist(), 1)]
+    table = Table(source, rows, decimal=".")
+    table.split_header(None)
+    return table
+
+
 def is_units_row(row: Row) -> bool:
     return all(_UNIT.fullmatch(cell) for cell in row.cells)
 
@@ -236,7 +272,9 @@ def could_be_ids(values: Sequence[float | None]) -> bool:
 
 def is_numberlike(cell: str) -> bool:
     """Whether the cell is a number, or a bad try at one such as (4.5), and so cannot be a name."""
-    return any_number(cell) is not None or bool(re.fullmatch(r"\W*\d[\d.,]*\W*(dBm?)?", cell))
+    if any_number(cell) is not None or is_fault(cell):
+        return True
+    return bool(re.fullmatch(r"\W*\d[\d.,]*\W*(dBm?)?", cell))
 
 
 def _filled_width(cells: list[str]) -> int:

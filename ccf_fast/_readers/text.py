@@ -59,7 +59,8 @@ def _guess(source: Source, raw: bytes) -> str:
     head = raw[:_SAMPLE_BYTES]
     if len(_BINARY.findall(head)) > 0.02 * len(head) or head.count(0) > len(head) / 2:
         raise source.error(
-            "is in no format that can be read; use CSV, xlsx, GeoJSON, .npy, .npz or .mat"
+            "is in no format that can be read; "
+            "use CSV, xlsx, GeoJSON, a GIS file, .npy, .npz or .mat"
         )
     text = raw.decode("utf-8", "surrogateescape")
     undecoded = len(_UNDECODED.findall(text))

@@ -15,16 +15,18 @@ from .._errors import InputError
 from .._evaluation import Evaluation
 from .._model import Partition
 from .._readers.deployments import Deployment
+from .._readers.geojson import PLAN_FORMAT
 from .._readers.labels import Labels
-from .._readers.points import DEGREES, METRES_PER_UNIT, Points
+from .._readers.points import Points
 from .._readers.projection import normalised
 from .._version import __version__
+from .geojson import geojson_text
 from .tables import csv_text, json_text, mat_bytes
 
 FILE_NAMES = ("users.csv", "aps.csv", "summary.json", "plan.mat", "plan.geojson", "map.png")
 
 _HEADING = {
-    "format": "ccf-fast plan",
+    "format": PLAN_FORMAT,
     "format_version": 1,
     "version": __version__,
     "label_convention": "Subnetworks, users and APs count from 0. An AP labelled -1 is asleep.",
@@ -74,18 +76,18 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
         )
 
 
-def write_plan(folder: Path, plan: Plan, map_png: bytes) -> list[str]:
+def write_plan(folder: Path, plan: Plan, map_png: bytes, *, bom: bool = False) -> list[str]:
     """Write all of the files or none, and return their names."""
     users, aps = _user_columns(plan), _ap_columns(plan)
     contents: dict[str, bytes | str] = {
-        "users.csv": csv_text(users),
-        "aps.csv": csv_text(aps),
+        "users.csv": csv_text(users, bom),
+        "aps.csv": csv_text(aps, bom),
         "summary.json": json_text(summary(plan)),
         "plan.mat": _mat(plan),
         "map.png": map_png,
     }
     if plan.deployment.network.user_positions is not None:
-        contents["plan.geojson"] = _geojson(plan.deployment, users, aps)
+        contents["plan.geojson"] = geojson_text(plan.deployment, _HEADING, users, aps)
     write_files(folder, contents, remove=FILE_NAMES)
     return list(contents)
 
@@ -187,25 +189,3 @@ def _mat(plan: Plan) -> bytes:
     for name in ("format", "version"):
         variables[f"ccf_fast_{name}"] = variables.pop(name)
     return mat_bytes(variables | {"units": _UNITS})
-
-
-def _geojson(deployment: Deployment, users: Columns, aps: Columns) -> str:
-    network = deployment.network
-    if deployment.users is None or deployment.aps is None:
-        unit, places = "m", [network.user_positions, network.ap_positions]
-    else:
-        lists = [deployment.users, deployment.aps]
-        if lists[0].unit != lists[1].unit:
-            lists = [normalised(points) for points in lists]
-        unit, places = lists[0].unit, [points.values for points in lists]
-    features = []
-    for kind, columns, values in zip(("user", "ap"), (users, aps), places, strict=True):
-        assert values is not None
-        for index, position in enumerate(values[:, :2]):
-            properties = {"kind": kind} | {name: cells[index] for name, cells in columns.items()}
-            geometry = {"type": "Point", "coordinates": position}
-            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    document: dict[str, Any] = {"type": "FeatureCollection", **_HEADING, "coordinate_unit": unit}
-    if unit != DEGREES and unit not in METRES_PER_UNIT:
-        document["crs"] = {"type": "name", "properties": {"name": unit}}
-    return json_text(document | {"features": features}, indent=None)

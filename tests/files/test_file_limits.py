@@ -93,7 +93,7 @@ def test_what_is_no_file_of_ours(tmp_path, write):
         archive.writestr("gains.csv", "-80\n")
     for path, message in {
         tmp_path / "gain.csv": "does not exist.*Did you mean 'gains.csv'",
-        tmp_path: "is a directory",
+        tmp_path: "is a folder; give a file, such as a.png, a.zip",
         tmp_path / "a.zip": "unpack it",
         write(""): "is empty",
         write(np.random.default_rng(0).bytes(2000), "a.png"): "no format that can be read",

@@ -9,7 +9,7 @@ from scipy.io import savemat
 from scipy.spatial.distance import pdist
 
 import ccf_fast as ccf
-from ccf_fast._readers.positions import read_sites
+from ccf_fast._readers.positions import read_points, read_sites
 
 pytestmark = pytest.mark.filterwarnings("error::ccf_fast.CcfWarning")
 
@@ -266,3 +266,100 @@ def test_no_damage_to_a_table_gives_another_error(write):
                 except ccf.InputError:
                     refused += 1
     assert refused > 100
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "37S48'54\";144E58'30\"",
+        "37 48 54 S;144 58 30 E",
+        "S37:48:54;E144:58:30",
+        "-37:48:54;144:58:30",
+        "37d48m54sS;144d58m30sE",
+        "37-48-54.0S;144-58-30.0E",
+        "37S48.9';144E58.5'",
+        "37°48'54''S;144°58'30''E",
+    ],
+)
+def test_angles_as_registers_write_them(row, write):
+    for text in (f"lat;lon\n{row}\n", f"id;where\nA;{row.replace(';', ' ')}\n", f"{row}\n"):
+        if "S" in row or text.startswith("lat"):
+            assert_allclose(read_points(write(text), "").values, [LAT_LON[0][::-1]])
+
+
+@pytest.mark.parametrize(
+    "cell", ["37 48", "37.5 48 S", "37E48'54\"", "37S48'54\"S", "37S61'", "37-48"]
+)
+def test_what_is_no_latitude(cell, write):
+    with pytest.raises(ccf.InputError, match="is not a number"):
+        read_points(write(f"lat;lon\n{cell};144\n"), "")
+
+
+def test_hemispheres_in_columns_of_their_own(write):
+    path = write(table("lat,ns,lon,ew", "{},S,{},E").replace("-", ""))
+    assert_allclose(read_points(path, "").values, np.fliplr(LAT_LON))
+
+
+@pytest.mark.parametrize("crs", [28355, "EPSG:3857", "+proj=utm +zone=55 +south +units=ft", 4283])
+def test_any_system_beside_degrees(crs, write):
+    to_grid = Transformer.from_crs(4326, crs, always_xy=True)
+    grid = [to_grid.transform(*point[::-1]) for point in LAT_LON[:3]]
+    users = write(table("lat,lon", "{},{}", LAT_LON[3:]), "users.csv")
+    for text in (table("x,y", "{},{}", grid), table("WKT", "POINT ({} {})", grid), geojson(grid)):
+        network = ccf.read_positions(users, write(text), crs=crs)
+        assert_on_the_globe(np.vstack([network.ap_positions, network.user_positions]))
+
+
+def test_a_system_that_does_not_fit(write):
+    path = write("x,y\n5334000,3500000\n5335000,3501000\n")
+    with pytest.warns(ccf.CcfWarning, match="outside the area of.*easting"):
+        read_sites(path, crs=31467)
+    for crs in ("EPSG:0", "EPSG:5703", "feet"):
+        with pytest.raises(ccf.InputError, match="no known system"):
+            read_sites(path, crs=crs)
+
+
+def test_heights_beside_feet(write):
+    path = write("x,y,height\n0,0,100\n1000,0,100\n")
+    with pytest.warns(ccf.CcfWarning, match="height_ft="):
+        read_sites(path, coordinates="ft")
+    sites = read_sites(path, coordinates="ft", columns="height_ft=height")
+    assert_allclose(sites.positions[1], [304.8, 0, 30.48])
+
+
+@pytest.mark.parametrize("name", ["Height AMSL", "ground_height", "height above sea level (m)"])
+def test_heights_above_the_sea_are_not_used(name, write):
+    with pytest.warns(ccf.CcfWarning, match="was not used.*height=3"):
+        assert_array_equal(
+            read_sites(write(table(f"x,y,{name}", "{},{},90", METRES))).positions, METRES
+        )
+    path = write(table(f"x,y,{name},height above ground", "{},{},90,12", METRES))
+    assert read_sites(path).positions[:, 2].tolist() == [12] * 4
+
+
+def test_a_shape_beside_a_pair_settles_its_order(write):
+    points = [(45.191, 5.712), (45.193, 5.717)]
+    polygon = '"{{""type"": ""Polygon"", ""coordinates"": [[[{1}1, {0}1], [5, 45]]]}}"'
+    for row in (polygon + ";{0}, {1}", polygon + ";{1}, {0}", "POLYGON (({1} {0}, 5 45));{0}, {1}"):
+        assert_on_the_globe(read_sites(write(table("shape;point", row, points))).positions, points)
+
+
+def test_wide_and_stacked_arrays(tmp_path):
+    points, path = np.array(METRES), tmp_path / "p.npy"
+    np.save(path, np.c_[[7, 8, 9, 5], points, points])
+    sites = read_sites(path, columns="id=1,x=2,y=3")
+    assert (sites.positions.tolist(), sites.names) == (METRES, ("7", "8", "9", "5"))
+    with pytest.raises(ccf.InputError, match=r"4 x 5.*--columns"):
+        read_sites(path)
+    stack = np.stack([points + 9, points])
+    for array, axis, columns in (
+        (stack, "first", None),
+        (stack.T, "last", None),
+        ((stack @ [1, 1j]).T, "last", None),
+        (np.dstack([stack, stack]), "first", "x=3,y=4"),
+    ):
+        np.save(path, array)
+        found = read_points(path, "", layout_axis=axis, columns=columns)
+        assert_array_equal(found.layout(1).values, METRES)
+        with pytest.raises(ccf.InputError, match="--layout-axis"):
+            read_sites(path)

@@ -1,0 +1,94 @@
+"""Points from arrays: plain, complex, with further columns, or stacked by layout."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import read_array
+from .frames import Frame
+from .layouts import find_layout_axis
+from .matlab import Variable
+from .point_roles import Asked, heights_in_metres
+from .point_tables import points_below_header
+from .points import Points
+from .source import Source, shape_text
+from .tables import array_table, counts_up
+
+
+def array_points(
+    source: Source, variable: str | None, asked: Asked, frame: Frame, layout_axis: int | str | None
+) -> Points:
+    by_column = bool(asked.columns.keys() - {"height"})
+    suits = partial(_could_be_positions, wide=by_column, stacked=layout_axis is not None)
+    name, array = read_array(source, variable, suits)
+    subject = f": {name or 'its array'} is {shape_text(array.shape)}"
+    stack = _by_layout(source, subject, array, layout_axis)
+    if array.dtype.kind == "c":
+        if by_column:
+            source.refuse_options(columns=asked)
+    elif not by_column:
+        stack = _points_in_rows(source, subject, stack)
+    layouts, count, width = stack.shape
+    values = stack.reshape(-1, width)
+    page = ", layout {}" * (layouts > 1)
+    places = tuple(f"point {n + 1}{page.format(at)}" for at in range(layouts) for n in range(count))
+    height = asked.columns.get("height", "").casefold()
+    if by_column or height not in ("", "none", "z", "3") or (height in ("z", "3") and width < 3):
+        points = points_below_header(array_table(source, values), asked, frame)
+        return replace(points, places=places, layouts=layouts)
+    ids = None
+    if width == 3 and count > 3 and counts_up(values[:count, 0].tolist()):
+        source.warn(f"{subject}, and its first column counts up, so it was read as IDs")
+        ids, values = tuple(f"{number:.0f}" for number in values[:, 0]), values[:, 1:]
+    pair, unit = (frame.lengths if array.dtype.kind == "c" else frame.settle)(source, values[:, :2])
+    heights_m = None
+    if values.shape[1] == 3 and height != "none":
+        heights_m = heights_in_metres(source, values[:, 2], asked.height_unit, unit)
+    return Points(source, pair, unit, places, heights_m, ids, layouts=layouts)
+
+
+def _could_be_positions(variable: Variable, *, wide: bool, stacked: bool) -> bool:
+    sizes = [size for size in variable.shape if size > 1]
+    if variable.is_complex:
+        return len(sizes) <= 1 + stacked
+    narrow = bool({2, 3}.intersection(sizes))
+    return len(variable.shape) <= 2 + stacked and (narrow or (wide and len(sizes) > 1))
+
+
+def _by_layout(
+    source: Source, subject: str, array: NDArray[Any], layout_axis: int | str | None
+) -> NDArray[Any]:
+    """A real `[layouts, rows, columns]` array, of one layout if the file has no stack."""
+    is_complex = array.dtype.kind == "c"
+    if is_complex and array.size == max(array.shape, default=1):
+        array = array.reshape(1, -1)
+    elif array.ndim == 3 - is_complex:
+        array = np.moveaxis(array, find_layout_axis(source, array.shape, layout_axis), 0)
+    elif array.ndim < 3 and not is_complex:
+        array = np.atleast_2d(array)[None]
+    else:
+        raise source.error(
+            f"{subject}; give N x 2 coordinates, N x 3 with heights, a vector of x + iy, "
+            "or a stack of one of these"
+        )
+    return np.stack([array.real, array.imag], axis=-1) if is_complex else array
+
+
+def _points_in_rows(source: Source, subject: str, stack: NDArray[Any]) -> NDArray[Any]:
+    rows, columns = stack.shape[1:]
+    by_column = f"name its columns with {source.option('columns')}, as x=2,y=3,height=4"
+    if not {2, 3} & {rows, columns}:
+        raise source.error(
+            f"{subject}; give N x 2 coordinates, N x 3 with heights or a vector of x + iy, "
+            f"or {by_column}"
+        )
+    if columns not in (2, 3):
+        if counts_up(stack[0, :, 0].tolist()):
+            source.warn(f"{subject}, and each column was read as a point; if not, {by_column}")
+        return stack.transpose(0, 2, 1)
+    if rows in (2, 3):
+        source.warn(f"{subject}, and each row was read as a point; if not, transpose it")
+    return stack
