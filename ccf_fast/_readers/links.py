@@ -1,6 +1,7 @@
 """Tables with one row for each measurement: a user, an AP and the gain between them."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -11,13 +12,14 @@ from .._errors import InputError
 from .cells import is_fault
 from .gain_values import decibels, table_matrix
 from .labels import Labels, as_labels, words
-from .numerals import any_number
+from .numerals import any_number, parse_angle, plain_digits
 from .source import option, quoted, setting
 from .tables import TOP_ROWS, Table, is_numberlike
 
 Links = str | Mapping[str, str | int | Sequence[str | int]]
 
 _ROLES = ("user", "ap", "gain")
+_NO_KEY = {"", "n/a", "null", "none"}
 _AP_WORDS = {"ap", "apid", "wap", "bs", "cell", "cellid", "cid", "ci", "eci", "pci", "bssid", "mac"}
 _AP_WORDS |= {"site", "tower", "tx", "transmitter", "gateway", "beacon", "anchor", "enb", "gnb"}
 _USER_WORDS = {"user", "userid", "ue", "ueid", "point", "location", "position", "rx", "receiver"}
@@ -135,23 +137,41 @@ def _locate(table: Table, names: str) -> list[int]:
 
 def _group(table: Table, columns: list[int]) -> tuple[IntArray, tuple[str, ...]]:
     """Each row's number among the different values of these columns, and those values."""
-    parts = []
-    for index in columns:
-        cells = table.column(index)
-        for row, cell in enumerate(cells):
-            if not cell or is_fault(cell):
-                raise table.source.error(
-                    f", {table.cell_name(row, index)}: "
-                    f"{quoted(cell) + ' names nothing' if cell else 'the cell is empty'}; "
-                    "fill it in, or remove the row"
-                )
-        if table.header and _COORDINATE_WORDS.intersection(words(table.header[index])):
-            # 10.0010 and 10.001 are one place, though as IDs they would be two.
-            cells = [cell if (at := any_number(cell)) is None else repr(at) for cell in cells]
-        parts.append(as_labels(cells) or cells)
+    parts = [_keys(table, index) for index in columns]
     numbers: dict[tuple[str, ...], int] = {}
     number_of = [numbers.setdefault(key, len(numbers)) for key in zip(*parts, strict=True)]
     return np.array(number_of), tuple(" ".join(key) for key in numbers)
+
+
+def _keys(table: Table, index: int) -> list[str]:
+    """The column's cells, alike where they mean the same. Each odd one would be a new user or AP."""
+    cells = table.column(index)
+    is_place = bool(table.header and _COORDINATE_WORDS.intersection(words(table.header[index])))
+    distinct = list(dict.fromkeys(cells))
+    keys = dict(zip(distinct, as_labels(distinct) or distinct, strict=True))
+    texts = []
+    for cell in distinct:
+        number = any_number(cell)
+        if number is None and is_place:
+            number = parse_angle(cell, "NS") or parse_angle(cell, "EW")
+        blank = cell.casefold() in _NO_KEY or is_fault(cell) or (is_place and number is None)
+        if blank or (number is not None and not math.isfinite(number)):
+            found = f"{quoted(cell)} names nothing" if cell else "the cell is empty"
+            raise table.source.error(
+                f", {table.cell_name(cells.index(cell), index)}: {found}; "
+                "fill it in, or remove the row"
+            )
+        if number is None:
+            texts.append(cell)
+        else:
+            # 10.0010 and 10.001 are one place, though as IDs they would be two.
+            keys[cell] = repr(number) if is_place else plain_digits(keys[cell])
+    if len(texts) == 1 and len(distinct) > 2 and cells.count(texts[0]) == 1:
+        table.source.warn(
+            f", {table.cell_name(cells.index(texts[0]), index)}: {quoted(texts[0])} stands among "
+            "numbers, and was read as a name of its own; correct it if it is a mistake"
+        )
+    return [keys[cell] for cell in cells]
 
 
 def _mean_power_db(link_of: IntArray, readings_db: FloatArray, num_links: int) -> FloatArray:

@@ -84,8 +84,9 @@ def check_columns(
         others = sorted({*choice.left_out, *plain, *doubtful})
         unsure = [index for index in _unlike_the_rest(choice) if index not in others]
     else:
-        by_pattern = "*" in str(choice.wanted)
-        named = named_otherwise(choice.header, choice.columns) if by_pattern else []
+        header, asked = choice.header or [], str(choice.wanted).casefold()
+        named = named_otherwise(choice.header, choice.columns)
+        named = [index for index in named if header[index].casefold() not in asked]
         others, unsure = sorted({*named, *plain, *doubtful}), []
     gains = sorted(set(choice.columns) - set(others))
     refused = choice.wanted is None and bool(choice.left_out or plain or unsure)

@@ -83,10 +83,12 @@ def _find_header(table: Table, asked: dict[str, str]) -> int | None:
     if above and full and not count_numbers(above):
         return first_data - 1
     # pandas numbers the columns that have no names.
+    if [*filter(None, above)] == ["0"] and any(
+        map(cell_position, top[min(first_data, len(top) - 1)])
+    ):
+        return first_data - 1
     numbered = [cell for cell in top[0] if cell] in (["0", "1"], ["0", "1", "2"])
     indexed = not top[0][0] and counts_up([any_number(cells[0]) for cells in top[1:]])
-    if top[0] in (["0"], ["", "0"]) and len(top) > 1 and cell_position(top[1][-1]):
-        return 0
     if numbered and indexed:
         return 0
     if numbered and any("." in cell for cells in top[1:] for cell in cells):
@@ -265,8 +267,9 @@ def _packed_coordinates(
     elif order == "xy" or cells[0].rstrip(")").endswith(("i", "j")):
         order = frame.coordinates or "plane"
     elif order is None and frame.coordinates is None:
-        others = [cell for place, cell in enumerate(table.rows[0].cells) if place != index]
-        order = order_beside(others, points[0])
+        rows = zip(table.rows[:TOP_ROWS], points, strict=False)
+        shown = (order_beside(row.cells[:index] + row.cells[index + 1 :], at) for row, at in rows)
+        order = next(filter(None, shown), None)
     if order == "plane":
         return *frame.lengths(source, pair), heights
     return *(frame.in_order(order) if order else frame).settle(source, pair), heights

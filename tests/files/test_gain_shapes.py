@@ -120,6 +120,7 @@ def test_true_gains_are_left_alone(tmp_path):
         ("Drive test\n\n" + LONG.replace(",", ";"), LINKS),
         (LONG.replace("rsrp\n", "rsrp\n,,dBm\n"), LINKS),
         (LONG + "lab,7,\n", LINKS),
+        (LONG.replace("lab,3", "lab,３"), LINKS),
     ],
 )
 def test_lists_of_measurements(text, links, write):
@@ -161,6 +162,7 @@ def test_a_matrix_with_a_serving_cell_is_no_list_of_measurements(write):
         (LONG, {"columns": "rsrp"}, "--columns.*no meaning with --links"),
         (LONG, {"units": None}, "--units"),
         (LONG.replace("lab,3", ",3"), {}, r"row 4, column 1 \('point'\): the cell is empty"),
+        (LONG.replace("lab,3", "lab,NaN"), {}, "row 4, column 2.*'NaN' names nothing"),
         (LONG.replace("-90", "weak"), {}, r"row 4, column 3 \('rsrp'\): 'weak'"),
         (LONG + "yard,3,\n", {}, r"user 2 \('yard'\).*--drop-unheard"),
     ],
