@@ -38,9 +38,13 @@ class Inertia(NamedTuple):
     labels: IntArray
     """Each user's subnetwork so far, or -1 if it is free to go anywhere."""
     handover_cost: float
-    usual_size: int
-    excess_cost: float
-    """For each user beyond `usual_size` in one subnetwork."""
+    usual_sizes: tuple[int, int]
+    """The fewest and the most users that a subnetwork should have."""
+    size_cost: float
+
+    def size_costs(self, sizes: IntArray) -> FloatArray:
+        """Without them, one subnetwork would take all users, as it then has no boundary."""
+        return np.asarray(self.size_cost * (sizes - sizes.clip(*self.usual_sizes)) ** 2)
 
 
 class Boundaries:
@@ -67,8 +71,8 @@ class Boundaries:
         total = float(_worth(self._interference(labels)).sum())
         if inertia is not None:
             moved = (inertia.labels >= 0) & (inertia.labels != labels)
-            excess = np.maximum(np.bincount(labels) - inertia.usual_size, 0)
-            total -= inertia.handover_cost * moved.sum() + inertia.excess_cost * excess.sum()
+            total -= inertia.handover_cost * moved.sum()
+            total -= inertia.size_costs(np.bincount(labels)).sum()
         return total
 
     def halved(self, count: int) -> IntArray:
@@ -130,9 +134,8 @@ class Boundaries:
         if inertia is not None:
             was = inertia.labels[users]
             moved = (np.where(sides, first, second) != was) & (was >= 0)
-            excess = np.maximum(np.stack([larger, len(users) - larger]) - inertia.usual_size, 0)
             merits -= inertia.handover_cost * moved.sum(axis=1)
-            merits -= inertia.excess_cost * excess.sum(axis=0)
+            merits -= inertia.size_costs(sizes) + inertia.size_costs(len(users) - sizes)
         merits[(larger > self._max_users) | (larger == len(users))] = -np.inf
         merits[0] += _LEAST_GAIN
         labels[users] = np.where(sides[merits.argmax()], first, second)

@@ -10,10 +10,10 @@ from .methods import Method
 from .options import Options
 from .planner import Planner
 
-# In the merit of `Boundaries`: what a handover costs at a stickiness of 1, and what each user
-# costs by which a subnetwork is larger than the largest fresh one.
-_HANDOVER_COST = 3.0
-_EXCESS_COST = 2.0
+# In the merit of `Boundaries`: what a handover costs at a stickiness of 1, and what a subnetwork
+# costs that is n users outside the range of the fresh ones' sizes, over n² / (the mean size).
+_HANDOVER_COST = 6.0
+_SIZE_COST = 18.0
 _ROUNDS = 2
 # Fewer users than this fit a plan of another network well by chance too often.
 _ENOUGH_TO_TELL = 20
@@ -49,8 +49,9 @@ def followed_clusters(
         return fresh
     max_users = options.max_users or len(fresh)
     boundaries = Boundaries(planner, max_users, options)
-    usual_size = options.max_users or int(np.bincount(fresh).max())
-    inertia = Inertia(earlier, _HANDOVER_COST * stickiness, usual_size, _EXCESS_COST)
+    sizes = np.bincount(fresh)
+    usual_sizes = int(sizes.min()), options.max_users or int(sizes.max())
+    inertia = Inertia(earlier, _HANDOVER_COST * stickiness, usual_sizes, _SIZE_COST / sizes.mean())
     kept = _housed(boundaries, earlier, count, max_users)
     free = inertia._replace(handover_cost=0)
     if boundaries.merit(kept, free) >= boundaries.merit(fresh, free):

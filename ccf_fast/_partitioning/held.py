@@ -10,7 +10,7 @@ from .._model.partition import Family
 
 # At a stickiness of 1: the head start of an AP with the users of its subnetwork so far, and the
 # energy efficiency that changing one AP must buy, as a share of what one user contributes.
-_HEAD_START_DB = 3.0
+_HEAD_START_DB = 6.0
 _CHANGE_COST = 0.15
 
 
