@@ -34,9 +34,9 @@ def moving_network(
 ) -> Iterator[Network]:
     """A network for each step of its users' walks. The first is that of `random_network`.
 
-    Each user sets off in a random direction, which then drifts. At the edge of the area it turns
-    back, unless the area wraps around. The APs stand still. A link's shadowing keeps its standard
-    deviation, and correlates as 2^(-Δ / decorrelation_m) over a walk of Δ metres.
+    Each user sets off in a random direction, which then drifts. At the edge of the area it spends
+    a step on turning back, unless the area wraps around. The APs stand still. A link's shadowing
+    keeps its variance, and correlates as 2^(-Δ / decorrelation_m) over Δ metres of a walk.
 
     Args:
         num_users, num_aps: As in `random_network`.
@@ -106,11 +106,9 @@ def _step(
         laps = np.rint((users + strides - placement.centre) / placement.period_m)
         return users + strides - placement.period_m * laps, walked_m
     blocked = ~placement.region.contains(users + strides - placement.centre)
-    strides[blocked] *= -1
+    # Turning on the spot keeps an even spread of users even; stepping back would crowd the middle.
+    strides[blocked] = walked_m[blocked] = 0
     headings[blocked] += math.pi
-    # In a corner there may be no room either way. The drift of the heading soon finds some.
-    stuck = ~placement.region.contains(users + strides - placement.centre)
-    strides[stuck] = walked_m[stuck] = 0
     return users + strides, walked_m
 
 

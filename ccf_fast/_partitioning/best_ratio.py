@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._arrays import FloatArray
-from .._evaluation import measures
+from .._evaluation import LinkChannel, link_efficiency, measures, require_directions
 from .._model.link import in_outage
-from .._model.partition import Family
+from .._model.partition import Family, Partition
+from .interruptible import interruptibly
 from .judge import Judge
 from .options import Options
 from .planner import Planner
@@ -16,9 +17,14 @@ from .planner import Planner
 # On the paper's link a rank-one chain makes close ratios cheap, and many are tried at a time.
 _CHAIN_STEP = 1.02
 _CHAIN_RATIOS = 12
+# On other links each ratio costs an evaluation, so wide steps are halved around the best.
+_COARSE_STEP = 1.2
+_FINE_STEP = 1.05
 # Ratios are compared on the same draws, so this many samples of a rate tell them apart.
 _SAMPLES = 3200
 _MAX_DRAWS = 256
+# A rate that rests on moments is biased by few draws.
+_MOMENT_DRAWS = 64
 # The search ends at a ratio whose efficiency is this far under the best so far, in ln(EE).
 _PAST_THE_PEAK = 0.02
 
@@ -30,23 +36,29 @@ def best_ratio(
 
     Ratios are tried from the lowest upwards, until the efficiency has clearly fallen again.
     """
-    if not options.link.is_paper:
-        raise NotImplementedError("The best ratio needs the evaluation of this link; give a ratio.")
-    network = planner.network
-    trials = _Trials(planner, run, options)
-    ratios = _rising(1 / options.link.antennas, network.num_aps / network.num_users, _CHAIN_STEP)
-    for first in range(0, len(ratios), _CHAIN_RATIOS):
-        batch = ratios[first : first + _CHAIN_RATIOS]
+    lowest, highest = 1 / options.link.antennas, planner.network.num_aps / planner.network.num_users
+    step, at_a_time = (_CHAIN_STEP, _CHAIN_RATIOS) if options.link.is_paper else (_COARSE_STEP, 1)
+    trials, ratios = _Trials(planner, run, options), _rising(lowest, highest, step)
+    for first in range(0, len(ratios), at_a_time):
+        batch = ratios[first : first + at_a_time]
         trials.add(batch)
         if trials.is_past_the_peak(batch[-1]):
             break
+    while step > _FINE_STEP:
+        step **= 0.5
+        beside = (_rounded(trials.best() * factor) for factor in (1 / step, step))
+        trials.add([min(max(ratio, lowest), highest) for ratio in beside])
     return trials.best()
+
+
+def _rounded(ratio: float) -> float:
+    return float(f"{ratio:.3g}")
 
 
 def _rising(lowest: float, highest: float, step: float) -> list[float]:
     """Both ends, and between them ratios of three digits, each about `step` times the last."""
     powers = np.arange(1, math.log(highest / lowest) / math.log(step))
-    inner = (float(f"{ratio:.3g}") for ratio in lowest * step**powers)
+    inner = map(_rounded, lowest * step**powers)
     return sorted({lowest, highest, *(ratio for ratio in inner if lowest < ratio < highest)})
 
 
@@ -56,10 +68,8 @@ class _Trials:
     def __init__(
         self, planner: Planner, run: Callable[[Sequence[float]], list[Family]], options: Options
     ) -> None:
-        self._planner, self._run, self._link = planner, run, options.link
-        self._judge = Judge(planner, options)
-        # A multiple of the four draws that the narrowest vectors hold.
-        self._draws = min(4 * math.ceil(_SAMPLES / (4 * planner.network.num_users)), _MAX_DRAWS)
+        self._held, self._run, self._link = planner.held, run, options.link
+        self._efficiencies = _scorer(planner, options)
         self._of_labels: dict[bytes, tuple[int, float]] = {}
         self._of_ratio: dict[float, tuple[int, float]] = {}
 
@@ -87,6 +97,34 @@ class _Trials:
         return not outage and self._of_ratio[ratio][1] < merit - _PAST_THE_PEAK
 
     def _merits(self, family: Family) -> FloatArray:
-        merits = np.log(self._judge.efficiencies(family, self._draws)[0] + 1e-300)
-        held = self._planner.held
-        return np.asarray(merits if held is None else merits - held.costs(family))
+        merits = np.log(self._efficiencies(family) + 1e-300)
+        return np.asarray(merits if self._held is None else merits - self._held.costs(family))
+
+
+def _scorer(planner: Planner, options: Options) -> Callable[[Family], FloatArray]:
+    """A function that gives each row's energy efficiency, always on the same training draws."""
+    network, link = planner.network, options.link
+    # A multiple of the four draws that the narrowest vectors hold.
+    draws = min(4 * math.ceil(_SAMPLES / (4 * network.num_users)), _MAX_DRAWS)
+    if link.is_paper:
+        judge = Judge(planner, options)
+        return lambda family: judge.efficiencies(family, draws)[0]
+
+    has_positions = network.user_positions is not None and network.ap_positions is not None
+    require_directions(link, has_positions)
+    if not (link.precoder == "zf" and link.is_genie):
+        draws = max(draws, _MOMENT_DRAWS)
+    seed, layout, backend = options.seed, options.layout, planner.kernels.name
+    # It keeps the channels' statistics, which every method and number of subnetworks can share.
+    channel = planner.once(
+        ("training channel", draws, seed, layout),
+        lambda: LinkChannel(
+            network, draws=draws, seed=seed, layout=layout, backend=backend, training=True
+        ),
+    )
+
+    def efficiencies(family: Family) -> FloatArray:
+        plans = [Partition(family.user_labels, row) for row in family.ap_labels]
+        return np.array([link_efficiency(channel, plan, link, options.system) for plan in plans])
+
+    return lambda family: interruptibly(network.num_users, lambda: efficiencies(family))

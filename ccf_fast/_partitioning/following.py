@@ -19,13 +19,15 @@ _ROUNDS = 2
 _ENOUGH_TO_TELL = 20
 
 
-def kept_count(method: Method, planner: Planner, earlier: int, options: Options) -> int:
+def kept_count(
+    method: Method, planner: Planner, earlier: int, stickiness: float, options: Options
+) -> int:
     """The earlier number of subnetworks, unless a cap needs more, or at least two fewer."""
     num_users = planner.network.num_users
     if options.max_users is not None:
-        lowest = [1 / options.link.antennas] * method.takes_ratio
-        most = method.fewest(planner, lowest, options) + 1
-        earlier = min(max(earlier, -(-num_users // options.max_users)), most)
+        fewest = method.fewest(planner, _any_ratio(method, options), options)
+        least = -(-num_users // options.max_users)
+        earlier = min(max(earlier, least), fewest + 1) if stickiness else fewest
     return min(earlier, num_users)
 
 
@@ -77,9 +79,13 @@ def misfit_doubt(planner: Planner, before: Carried) -> str | None:
     )
 
 
+def _any_ratio(method: Method, options: Options) -> list[float]:
+    """The ratios for a run of which only the users' labels are read."""
+    return [1 / options.link.antennas] if method.takes_ratio else []
+
+
 def _fresh_clusters(method: Method, planner: Planner, count: int, options: Options) -> IntArray:
-    lowest = [1 / options.link.antennas] * method.takes_ratio
-    labels = method.run(planner, count, lowest, options)[0].user_labels
+    labels = method.run(planner, count, _any_ratio(method, options), options)[0].user_labels
     if options.max_users is not None and np.bincount(labels).max() > options.max_users:
         return balanced_clusters(planner, count, options)
     return labels

@@ -8,6 +8,7 @@ from .._arrays import FloatArray, IntArray
 from .._evaluation import Channel, measures
 from .._kernels import BATCH_DRAWS
 from .._model.partition import Family
+from .interruptible import interruptibly
 from .options import Options
 from .planner import Planner
 
@@ -56,7 +57,9 @@ class Judge:
         """The energy efficiency `[rows]` and the rates `[rows, users]`, from `size` draws."""
         channel, system = self._channel, self._system
         draws = channel.training_draws(size, self._first)
-        links = channel.family_links(*family, draws, from_first=from_first)
+        links = interruptibly(
+            channel.num_users, lambda: channel.family_links(*family, draws, from_first=from_first)
+        )
         # The family's links are for 1 W per AP.
         noise = channel.noise(system) / system.ap_power_w
         samples = measures.draw_rates(links.user_power, links.gain, links.interference, noise)

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import FloatArray, IntArray
 from .._model.partition import Family
 from .._stopping import check_stop
+from .interruptible import interruptibly
 from .options import Options
 from .planner import Planner
 from .ratios import subnetwork_quotas
@@ -74,9 +75,9 @@ def own_aps(planner: Planner) -> IntArray:
     def assign() -> IntArray:
         from scipy.optimize import linear_sum_assignment
 
-        return np.asarray(
-            linear_sum_assignment(planner.selection_gains_db, maximize=True)[1], np.int64
-        )
+        gains_db = planner.selection_gains_db
+        pairs = interruptibly(len(gains_db), lambda: linear_sum_assignment(gains_db, maximize=True))
+        return np.asarray(pairs[1], np.int64)
 
     return planner.once("own APs", assign)
 

@@ -109,7 +109,9 @@ def partition(
     if previous is not None:
         require_selection(chosen, "previous")
         previous = require_previous(previous)
-        count = count or kept_count(chosen, planner, previous.num_subnetworks, options)
+        stickiness = 1 if stickiness is None else stickiness
+        stickiness = check_number("stickiness", stickiness, 0, _MAX_STICKINESS)
+        count = count or kept_count(chosen, planner, previous.num_subnetworks, stickiness, options)
     elif stickiness is not None:
         raise InputError("stickiness has no meaning without previous; leave it out, or give both.")
 
@@ -126,6 +128,7 @@ def partition(
     )
     if previous is not None:
         assert count is not None
+        assert stickiness is not None
         planner = _following(chosen, planner, previous, count, stickiness, options)
     (family,), ratios, _ = chosen.plan(planner, count, () if asked is None else (asked,), options)
     for doubt in planner.doubts.values():
@@ -146,19 +149,18 @@ def _following(
     planner: Planner,
     previous: Partition,
     count: int,
-    stickiness: object,
+    stickiness: float,
     options: Options,
 ) -> Planner:
     """A planner whose clusters follow the earlier plan, and whose APs are held to it."""
-    firmness = check_number(
-        "stickiness", 1 if stickiness is None else stickiness, 0, _MAX_STICKINESS
-    )
     before = carried_labels(previous, planner.network)
     clusters = planner.user_labels
     if clusters is None:
-        clusters = followed_clusters(method, planner, before, count, firmness, options)
-    held = HeldAps(np.where(before.ap_labels < count, before.ap_labels, -1), firmness)
-    following = Planner(planner.network, planner.kernels.name, clusters, held if firmness else None)
+        clusters = followed_clusters(method, planner, before, count, stickiness, options)
+    held = HeldAps(np.where(before.ap_labels < count, before.ap_labels, -1), stickiness)
+    following = Planner(
+        planner.network, planner.kernels.name, clusters, held if stickiness else None
+    )
     if doubt := misfit_doubt(planner, before):
         following.doubts[method.name, "previous"] = doubt
     return following

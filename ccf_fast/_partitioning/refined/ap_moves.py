@@ -12,6 +12,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._kernels import count_aps
 from ..._model.partition import Family
+from ..._stopping import check_stop
 from ..judge import Judge
 
 # Between full rounds, only the most promising moves of the last one are tried again.
@@ -119,6 +120,7 @@ def _without_rivals(
     touched: set[int | None] = set()
     spare = spare.copy()
     for move, effect in gainful:
+        check_stop()
         aps, giver = {move.ap, move.relieved} - {None}, ap_labels[move.ap]
         direction = effect / (np.linalg.norm(effect) or 1)
         rivalled = (directions[: len(chosen)] @ direction >= _RIVAL_LIKENESS).any()
