@@ -4,6 +4,8 @@ from . import _moved, theory
 from ._errors import CcfWarning, InputError
 from ._evaluation import Evaluation, draw_fading, evaluate
 from ._model import Association, Link, Network, Partition, System, associate, random_network
+from ._model.changes import Changes
+from ._model.moving import moving_network
 from ._partitioning import average_linkage, cosine_distances, partition, select_aps
 from ._plots.maps import plot_map
 from ._readers.readers import read_gains, read_positions
@@ -14,6 +16,7 @@ from ._version import __version__
 __all__ = [
     "Association",
     "CcfWarning",
+    "Changes",
     "Evaluation",
     "InputError",
     "Link",
@@ -29,6 +32,7 @@ __all__ = [
     "draw_fading",
     "evaluate",
     "load_study",
+    "moving_network",
     "partition",
     "plot_map",
     "random_network",

@@ -1,8 +1,7 @@
 /* The kernels of ccf_fast: the whole interface. cffi reads this file too.
  *
  * Nothing here allocates or keeps state, so any number of threads may call it at once. Arrays are
- * C-ordered. An axis of draws fills whole vectors. Sizes are at least 1, and labels are in
- * range: the caller has checked them.
+ * C-ordered. Sizes are at least 1, and labels are in range: the caller has checked them.
  */
 #ifndef CCF_H
 #define CCF_H
@@ -29,17 +28,20 @@ typedef struct {
     int64_t width;
 } ccf_scratch;
 
+/* The next three kernels work on `problems` inputs of one shape, one after the other in memory. */
+
 /* Condensed distances between the rows of features[count][length], whose squared norms lie within
  * 1e-280 and 1e280. With `rows` the count rounded up to 24, `packed` holds rows * min(length, 256)
  * numbers. Scratch: 2 rows of reals, `rows` wide. */
-ccf_status ccf_cosine_distances(ccf_isa isa, const double *features, int64_t count, int64_t length,
-                                double *packed, ccf_scratch scratch, double *out);
+ccf_status ccf_cosine_distances(ccf_isa isa, int64_t problems, const double *features,
+                                int64_t count, int64_t length, double *packed, ccf_scratch scratch,
+                                double *out);
 
 /* SciPy's linkage matrix out[count - 1][4], from condensed distances between 0 and 1e280.
  * Scratch: 7 rows of integers and 3 of reals, whose width is a multiple of 8 and at least `count`.
  * `sums` has `count` such rows. */
-ccf_status ccf_average_linkage(ccf_isa isa, const double *distances, int64_t count, double *sums,
-                               ccf_scratch scratch, double *out);
+ccf_status ccf_average_linkage(ccf_isa isa, int64_t problems, const double *distances,
+                               int64_t count, double *sums, ccf_scratch scratch, double *out);
 
 typedef struct {
     const double *gains_db; /* [users][APs], within 1000 dB of 0. */
@@ -50,64 +52,100 @@ typedef struct {
 
 /* ap_labels[rows][APs], with -1 for sleep. Scratch: subnetworks + 3 rows of each kind, as wide as
  * the APs and the subnetworks. */
-ccf_status ccf_select_aps(ccf_isa isa, const ccf_selection *job, ccf_scratch scratch,
-                          int64_t *ap_labels);
+ccf_status ccf_select_aps(ccf_isa isa, int64_t problems, const ccf_selection *job,
+                          ccf_scratch scratch, int64_t *ap_labels);
 
+/* Subnetwork labels for some networks. A family is rows of AP labels over one set of user labels. */
 typedef struct {
-    const double *amplitudes; /* [users][APs] */
-    const int64_t *key;       /* The seed's low and high words, the layout, and the first draw. */
-    const double *supplied;   /* The user's fading [users][APs][2][draws], or NULL. Doubles only. */
-    int64_t num_users, num_aps, num_draws;
-} ccf_channel;
+    const double *amplitudes; /* [networks][users][APs] */
+    /* The seed's low and high words, the layout, the first draw, and whether to stratify. */
+    const int64_t *key;
+    const double *supplied;     /* The user's fading [users][APs][2][draws], or NULL. Doubles only. */
+    const int64_t *origins;     /* [families][2]: the network, and what is added to the layout */
+    const int64_t *user_labels; /* [families][users] */
+    const int64_t *ap_labels;   /* [families][rows][APs] */
+    const double *user_power;   /* [families][rows][users] */
+    int64_t num_users, num_aps, num_rows, num_subnetworks, num_draws;
+} ccf_block;
 
+/* A task is a place in [families][rows][subnetworks][draws], whose subnetwork has users and at
+ * least as many APs. If `packed`, each task takes a lane. Otherwise it stands for all draws, and
+ * the draws fill whole vectors. */
 typedef struct {
-    int64_t *indices; /* users + APs of them; for rank_one, 3 * capacity more. */
-    void *vectors;    /* Fastest if aligned to 64 bytes. */
-    int64_t vectors_bytes;
-} ccf_workspace;
+    const int64_t *codes;
+    int64_t count;
+    int packed;
+    double limit;  /* A lane whose doubt is not under this is rejected, and adds nothing. */
+    double budget; /* The kernel returns after about this many products. */
+    void *workspace; /* Fastest if aligned to 64 bytes. */
+    int64_t workspace_bytes;
+    int64_t *progress; /* Receives how many tasks are done, and the bytes that the last needed. */
+} ccf_tasks;
 
-/* The channel itself, as out[users][APs][real and imaginary][draws]. */
-ccf_status ccf_draw_fading(ccf_isa isa, const ccf_channel *channel, ccf_workspace workspace,
+/* The channel of one task, as out[users][APs][real and imaginary][draws]. */
+ccf_status ccf_draw_fading(ccf_isa isa, const ccf_block *block, const ccf_tasks *tasks,
                            double *out);
 
-/* These arrays all hold floats, or all doubles. They start as zeros. */
+/* These start as zeros, and have the leading axes [families][rows]. */
 typedef struct {
-    void *gain;         /* [users][draws]: |g_k w_k|^2 */
-    void *interference; /* [users][draws] */
-    void *exposure;     /* [users][draws]: what the precoders' errors add to it, over epsilon^2 */
-    void *conditions;   /* [subnetworks][draws]: the squared condition number */
-    void *coupling;     /* [users][users][draws]: |g_k w_j|^2, or NULL */
-    void *ap_power;     /* [APs][draws], or NULL */
+    double *gain;         /* [users][draws]: |g_k w_k|^2 */
+    double *interference; /* [users][draws] */
+    int8_t *rejected;     /* [subnetworks][draws] */
+    double *coupling;     /* [users][users][draws]: |g_k w_j|^2, or NULL */
+    double *ap_power;     /* [APs][draws], or NULL */
 } ccf_links;
 
-typedef struct {
-    const int64_t *user_labels, *ap_labels;
-    const double *user_power;
-    int64_t first_subnetwork, end_subnetwork;
-} ccf_partition;
-
-/* Add a range of subnetworks to the links, in floats if `single` and otherwise in doubles. */
-ccf_status ccf_zero_forcing(ccf_isa isa, int single, const ccf_channel *channel,
-                            const ccf_partition *partition, ccf_workspace workspace,
+/* Add the tasks to the links, working in floats if `single` and otherwise in doubles. The doubt is
+ * the squared condition number. In floats it also counts the errors of the interference. */
+ccf_status ccf_zero_forcing(ccf_isa isa, int single, const ccf_block *block, const ccf_tasks *tasks,
                             const ccf_links *out);
 
-/* Rows of AP labels, in all of which the same subnetworks are in outage. Each is reached from the
- * row before it, or from the first, and differs from that row in at most `capacity` APs. */
+/* A task's chain is the rows whose start is the task's row. Each is reached from the row before it,
+ * or from the start, and its subnetwork differs from that row's in at most `capacity` APs. */
 typedef struct {
-    const int64_t *user_labels;
-    const int64_t *ap_labels; /* [rows][APs] */
-    int64_t num_rows, capacity;
+    const int64_t *starts; /* [families][rows][subnetworks] */
+    int64_t capacity;
     int from_first;
-} ccf_family;
+} ccf_chains;
 
-/* These start as zeros. */
+/* The gain and interference along each task's chain, where a subnetwork's users have equal power.
+ * The doubt bounds the squared relative error, in units of rounding. */
+ccf_status ccf_rank_one(ccf_isa isa, const ccf_block *block, const ccf_tasks *tasks,
+                        const ccf_chains *chains, const ccf_links *out);
+
 typedef struct {
-    double *gain, *interference; /* [rows][users][draws], at equal power and 1 W per AP */
-    double *doubt; /* [rows][draws]: bounds the squared relative error, in units of rounding */
-} ccf_family_links;
+    const double *gain, *interference; /* [rows][users][draws] */
+    const double *user_power;          /* [rows][users] */
+    const double *noise;               /* [rows] */
+    int64_t num_rows, num_users, num_draws;
+    int64_t batch; /* The draws that count as one sample. */
+} ccf_received;
 
-ccf_status ccf_rank_one(ccf_isa isa, const ccf_channel *channel, const ccf_family *family,
-                        ccf_workspace workspace, const ccf_family_links *out);
+/* out[2][rows][users + 1]: the mean of each rate and of their sum, and then the samples' squared
+ * deviations from it, weighted by their draws. `scratch` holds (users + 1) * draws numbers. */
+ccf_status ccf_mean_rates(ccf_isa isa, const ccf_received *received, double *scratch, double *out);
+
+/* out[layouts][count], from the streams with the key's seed words and number. They are uniform, or
+ * normal if there is a ziggurat[3][256]: each layer's width, inner width and height. */
+ccf_status ccf_draw_streams(const int64_t *key, const int64_t *layouts, int64_t num_layouts,
+                            const double *ziggurat, int64_t count, double *out);
+
+typedef struct {
+    const double *users, *aps;  /* [networks][x and y][points] */
+    const double *squared_rises; /* [APs] */
+    int64_t num_networks, num_users, num_aps;
+    double period; /* The side of the square that wraps around, or 0. */
+    double slope_db, offset_db, shadowing_db;
+} ccf_paths;
+
+/* slope ln(max(d^2, 1)) + offset + shadowing times what gains_db[networks][users][APs] holds. With
+ * no shadowing, nothing is read from it. The results must lie within 1000 dB of 0. */
+ccf_status ccf_path_gains(ccf_isa isa, const ccf_paths *paths, double *gains_db);
+
+/* The amplitudes of gains_db[networks][links], with each network's strongest link moved to
+ * `strongest_db`, and extremes[networks][2]: its lowest and highest gain. */
+ccf_status ccf_amplitudes(ccf_isa isa, const double *gains_db, int64_t num_networks, int64_t links,
+                          double strongest_db, double *out, double *extremes);
 
 /* The standard model. combining_routines.py describes each field. A pointer to void is to floats if
  * `single`, and otherwise to doubles. An array that is not wanted is NULL. */

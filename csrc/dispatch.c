@@ -10,6 +10,8 @@ static const ccf_variant *variant(ccf_isa isa, int single) {
     return single ? &ccf_portable_single : &ccf_portable_double;
 }
 
+static int64_t pairs_of(int64_t count) { return count * (count - 1) / 2; }
+
 ccf_isa ccf_best_isa(void) {
 #if CCF_X86
     /* These also ask whether the operating system saves the wide registers. */
@@ -26,35 +28,67 @@ int ccf_vector_bytes(ccf_isa isa) { return variant(isa, 0)->vector_bytes; }
 
 int ccf_tile(ccf_isa isa) { return variant(isa, 0)->tile; }
 
-ccf_status ccf_cosine_distances(ccf_isa isa, const double *features, int64_t count, int64_t length,
-                                double *packed, ccf_scratch scratch, double *out) {
-    return variant(isa, 0)->cosine_distances(features, count, length, packed, scratch, out);
+ccf_status ccf_cosine_distances(ccf_isa isa, int64_t problems, const double *features,
+                                int64_t count, int64_t length, double *packed, ccf_scratch scratch,
+                                double *out) {
+    ccf_status status = CCF_DONE;
+    for (int64_t n = 0; n < problems && status == CCF_DONE; n++) {
+        status = variant(isa, 0)->cosine_distances(features + n * count * length, count, length,
+                                                   packed, scratch, out + n * pairs_of(count));
+    }
+    return status;
 }
 
-ccf_status ccf_average_linkage(ccf_isa isa, const double *distances, int64_t count, double *sums,
-                               ccf_scratch scratch, double *out) {
-    return variant(isa, 0)->average_linkage(distances, count, sums, scratch, out);
+ccf_status ccf_average_linkage(ccf_isa isa, int64_t problems, const double *distances,
+                               int64_t count, double *sums, ccf_scratch scratch, double *out) {
+    ccf_status status = CCF_DONE;
+    for (int64_t n = 0; n < problems && status == CCF_DONE; n++) {
+        status = variant(isa, 0)->average_linkage(distances + n * pairs_of(count), count, sums,
+                                                  scratch, out + n * 4 * (count - 1));
+    }
+    return status;
 }
 
-ccf_status ccf_select_aps(ccf_isa isa, const ccf_selection *job, ccf_scratch scratch,
-                          int64_t *ap_labels) {
-    return variant(isa, 0)->select_aps(job, scratch, ap_labels);
+ccf_status ccf_select_aps(ccf_isa isa, int64_t problems, const ccf_selection *job,
+                          ccf_scratch scratch, int64_t *ap_labels) {
+    ccf_status status = CCF_DONE;
+    ccf_selection next = *job;
+    for (int64_t n = 0; n < problems && status == CCF_DONE; n++) {
+        status = variant(isa, 0)->select_aps(&next, scratch, ap_labels);
+        next.gains_db += job->num_users * job->num_aps;
+        next.user_labels += job->num_users;
+        next.quotas += job->num_rows * job->num_subnetworks;
+        ap_labels += job->num_rows * job->num_aps;
+    }
+    return status;
 }
 
-ccf_status ccf_draw_fading(ccf_isa isa, const ccf_channel *channel, ccf_workspace workspace,
+ccf_status ccf_draw_fading(ccf_isa isa, const ccf_block *block, const ccf_tasks *tasks,
                            double *out) {
-    return variant(isa, 0)->draw_fading(channel, workspace, out);
+    return variant(isa, 0)->draw_fading(block, tasks, out);
 }
 
-ccf_status ccf_zero_forcing(ccf_isa isa, int single, const ccf_channel *channel,
-                            const ccf_partition *partition, ccf_workspace workspace,
+ccf_status ccf_zero_forcing(ccf_isa isa, int single, const ccf_block *block, const ccf_tasks *tasks,
                             const ccf_links *out) {
-    return variant(isa, single)->zero_forcing(channel, partition, workspace, out);
+    return variant(isa, single)->zero_forcing(block, tasks, out);
 }
 
-ccf_status ccf_rank_one(ccf_isa isa, const ccf_channel *channel, const ccf_family *family,
-                        ccf_workspace workspace, const ccf_family_links *out) {
-    return variant(isa, 0)->rank_one(channel, family, workspace, out);
+ccf_status ccf_rank_one(ccf_isa isa, const ccf_block *block, const ccf_tasks *tasks,
+                        const ccf_chains *chains, const ccf_links *out) {
+    return variant(isa, 0)->rank_one(block, tasks, chains, out);
+}
+
+ccf_status ccf_mean_rates(ccf_isa isa, const ccf_received *received, double *scratch, double *out) {
+    return variant(isa, 0)->mean_rates(received, scratch, out);
+}
+
+ccf_status ccf_path_gains(ccf_isa isa, const ccf_paths *paths, double *gains_db) {
+    return variant(isa, 0)->path_gains(paths, gains_db);
+}
+
+ccf_status ccf_amplitudes(ccf_isa isa, const double *gains_db, int64_t num_networks, int64_t links,
+                          double strongest_db, double *out, double *extremes) {
+    return variant(isa, 0)->amplitudes(gains_db, num_networks, links, strongest_db, out, extremes);
 }
 
 ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *signals,

@@ -1,15 +1,10 @@
-/* Rayleigh fading in vectors, one draw per lane. The reference's fading.py defines it. */
+/* Rayleigh fading in vectors. The reference's fading.py defines it. */
 #pragma once
-#include "panels.h"
+#include "lanes.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "interleave needs little-endian lanes");
 
-/* A lane for each draw. */
-typedef uint32_t words __attribute__((vector_size(4 * LANES)));
-typedef int32_t signed_words __attribute__((vector_size(4 * LANES)));
 typedef float floats __attribute__((vector_size(4 * LANES)));
-/* Words that wait in the place of a vector. */
-typedef uint32_t stored_words __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 /* A lane for each two draws. Its low half is a word of Philox. */
 typedef uint64_t pairs __attribute__((vector_size(4 * LANES)));
 
@@ -42,27 +37,6 @@ static const double COSINE[] = {
     -1.387895246221376e-07, 3.6047307974624982e-09,
 };
 #endif
-
-/* Where one vector of draws of the channel comes from. */
-typedef struct {
-    const ccf_channel *channel;
-    int64_t offset; /* The first lane's draw, counted from the start of the run. */
-} source;
-
-/* Some users, or some APs. */
-typedef struct {
-    const int64_t *at;
-    int64_t count;
-} list;
-
-INLINE list after(list whole, int64_t skipped, int64_t most) {
-    return (list){whole.at + skipped, least(whole.count - skipped, most)};
-}
-
-/* One vector of an array whose last axis is the draws; `row` runs over all its other axes. */
-INLINE vector *draws_of(const void *array, int64_t row, source from) {
-    return (vector *)((const real *)array + row * from.channel->num_draws + from.offset);
-}
 
 /* The full product of each lane's low word. Compilers do not find this instruction themselves. */
 INLINE pairs wide_product(pairs x, uint32_t factor) {
@@ -97,23 +71,29 @@ INLINE words interleave(pairs even, pairs odd) {
 #endif
 }
 
-/* Leave each entry's radius words in place of its real part, and its phase words in the other. */
-static void draw_words(entry *panel, source from, const int64_t *users, list aps) {
-    const int64_t *key = from.channel->key;
-    pairs none = {0}, numbers = {0}, layout = none + (uint64_t)key[2], keys[10][2], rows[TILE];
-    for (int lane = 0; lane < LANES / 2; lane++) numbers[lane] = lane;
-    numbers += (uint64_t)(key[3] + from.offset) / 2;
+INLINE void schedule_keys(pairs keys[10][2], const int64_t *key) {
     UNROLLED for (uint64_t step = 0; step < 10; step++) {
-        keys[step][0] = none + (uint64_t)key[0] + step * 0x9E3779B9;
-        keys[step][1] = none + (uint64_t)key[1] + step * 0xBB67AE85;
+        keys[step][0] = (pairs){0} + (uint64_t)key[0] + step * 0x9E3779B9;
+        keys[step][1] = (pairs){0} + (uint64_t)key[1] + step * 0xBB67AE85;
     }
-    UNROLLED for (int r = 0; r < TILE; r++) rows[r] = none + (uint64_t)users[r];
+}
+
+/* Leave each entry's radius words in place of its real part, and its phase words in the other.
+ * `users` has the slot of each row. */
+static void draw_words(entry *panel, const source *from, const int64_t *users, span aps) {
+    pairs none = {0}, numbers = {0}, keys[10][2], rows[TILE];
+    pairs layout = none + (uint32_t)*slot(from, LAYOUT);
+    for (int lane = 0; lane < LANES / 2; lane++) numbers[lane] = lane;
+    numbers += (uint64_t)(from->key[3] + *slot(from, DRAW)) / 2;
+    schedule_keys(keys, from->key);
+    UNROLLED for (int r = 0; r < TILE; r++) rows[r] = none + (uint32_t)*slot(from, users[r]);
+    const stored_word *listed = slot(from, aps.first);
     for (int64_t column = 0; column < aps.count; column++, panel += TILE) {
         pairs x[TILE][4];
         UNROLLED for (int r = 0; r < TILE; r++) {
             x[r][0] = numbers;
             x[r][1] = rows[r];
-            x[r][2] = none + (uint64_t)aps.at[column];
+            x[r][2] = none + (uint32_t)listed[column * LANES];
             x[r][3] = layout;
         }
         /* The rows go through each round together, so that their multiplications overlap. */
@@ -127,6 +107,80 @@ static void draw_words(entry *panel, source from, const int64_t *users, list aps
     }
 }
 
+/* The same for one row of a packed panel. Each lane has its own counter, and takes half of the
+ * words. The even and the odd lanes go through each round together. */
+static void draw_packed_words(entry *row, const source *from, int64_t user, span aps) {
+    words draws = slot_words(from, DRAW) + (uint32_t)from->key[3], odd = -(draws & 1);
+    pairs keys[10][2], numbers = (pairs)(draws >> 1), users = (pairs)slot_words(from, user);
+    pairs layouts = (pairs)slot_words(from, LAYOUT);
+    schedule_keys(keys, from->key);
+    const stored_words *listed = (const stored_words *)slot(from, aps.first);
+    for (int64_t column = 0; column < aps.count; column++, row += TILE) {
+        pairs x[2][4] = {{numbers, users, (pairs)listed[column], layouts}};
+        UNROLLED for (int n = 0; n < 4; n++) x[1][n] = x[0][n] >> 32;
+        UNROLLED for (int step = 0; step < 10; step++) {
+            philox_round(x[0], keys[step]);
+            philox_round(x[1], keys[step]);
+        }
+        words found[4];
+        UNROLLED for (int n = 0; n < 4; n++) found[n] = interleave(x[0][n], x[1][n]);
+        *(stored_words *)&row->re = found[0] ^ ((found[0] ^ found[2]) & odd);
+        *(stored_words *)&row->im = found[1] ^ ((found[1] ^ found[3]) & odd);
+    }
+}
+
+/* The output function of SplitMix64. */
+INLINE uint64_t scrambled(uint64_t x) {
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9;
+    x = (x ^ x >> 27) * 0x94D049BB133111EB;
+    return x ^ x >> 31;
+}
+
+/* Move the lanes on to the draws from `offset`, or in a packed vector leave each its own. */
+static void begin_draws(const source *from, int64_t offset) {
+    const int64_t *key = from->key;
+    for (int lane = 0; lane < LANES && !from->packed; lane++) {
+        slot(from, DRAW)[lane] = (int32_t)(offset + lane);
+    }
+    if (!key[4]) return;
+    uint64_t seed = scrambled(((uint64_t)key[1] << 32 | (uint64_t)key[0]) + 0x9E3779B97F4A7C15);
+    for (int64_t lane = 0; lane < from->tasks; lane++) {
+        uint64_t batch = (uint64_t)(key[3] + slot(from, DRAW)[lane]) / 16;
+        uint64_t strata = scrambled(seed ^ ((uint64_t)slot(from, LAYOUT)[lane] << 32 | batch));
+        slot(from, STRATA_LOW)[lane] = (int32_t)strata;
+        slot(from, STRATA_HIGH)[lane] = (int32_t)(strata >> 32);
+    }
+    /* a times the draw in GF(16), for each a, in the top four bits. */
+    stored_words *multiples = (stored_words *)slot(from, MULTIPLES);
+    multiples[1] = slot_words(from, DRAW) << 28;
+    for (int a = 2; a < 16; a += 2) {
+        multiples[a] = multiples[a / 2] << 1 ^ (multiples[a / 2] >> 31) * 0x30000000;
+        multiples[a + 1] = multiples[a] ^ multiples[1];
+    }
+}
+
+/* Put each draw's stratum in front of one row's radius words. */
+static void stratify(entry *row, const source *from, int64_t user, span aps) {
+    for (int64_t lane = 0; lane < from->tasks; lane++) {
+        uint64_t strata = (uint64_t)slot(from, STRATA_HIGH)[lane] << 32;
+        strata |= (uint32_t)slot(from, STRATA_LOW)[lane];
+        uint64_t high = (uint64_t)slot(from, user)[lane] << 32;
+        for (int64_t column = 0; column < aps.count; column++) {
+            uint64_t link = high | (uint32_t)slot(from, aps.first + column)[lane];
+            uint64_t bits = scrambled(strata + link * 0x9E3779B97F4A7C15);
+            int64_t multiple = MULTIPLES + 1 + (int64_t)((bits >> 32) * 15 >> 32);
+            uint32_t shift = (uint32_t)bits << 28;
+            stored_words *radii = (stored_words *)&row[column * TILE].re;
+            if (from->packed) {
+                stored_word *own = (stored_word *)radii + lane;
+                *own = (int32_t)(((uint32_t)slot(from, multiple)[lane] ^ shift) | (uint32_t)*own >> 4);
+            } else {
+                *radii = (slot_words(from, multiple) ^ shift) | *radii >> 4;
+            }
+        }
+    }
+}
+
 INLINE vector polynomial(vector x, const double *coefficients, int terms) {
     vector total = splat((real)coefficients[terms - 1]);
     UNROLLED for (int n = terms - 2; n >= 0; n--) total = total * x + (real)coefficients[n];
@@ -134,8 +188,6 @@ INLINE vector polynomial(vector x, const double *coefficients, int terms) {
 }
 
 #define POLYNOMIAL(x, table) polynomial(x, table, sizeof table / sizeof table[0])
-
-INLINE vector from_integers(signed_words x) { return __builtin_convertvector(x, vector); }
 
 INLINE vector from_float_bits(words x) { return __builtin_convertvector((floats)x, vector); }
 
@@ -162,41 +214,92 @@ INLINE entry gaussian(vector power, words phase_words, real amplitude) {
     return (entry){radius * POLYNOMIAL(t * t, COSINE), radius * t * POLYNOMIAL(t * t, SINE)};
 }
 
-/* In three passes, as one loop over all of it is too long for the CPU to overlap its turns. */
-INLINE void draw_columns(entry *panel, source from, const int64_t *users, list aps) {
-    draw_words(panel, from, users, aps);
+INLINE const double *amplitudes_of(const source *from, int64_t user, int64_t lane) {
+    const ccf_block *block = from->block;
+    int64_t row = slot(from, NETWORK)[lane] * block->num_users + (slot(from, user)[lane] & INT32_MAX);
+    return block->amplitudes + row * block->num_aps;
+}
+
+/* The amplitudes of a packed panel, with zeros for the padding. */
+static void gather_amplitudes(const source *from, const int64_t *users, span aps) {
+    for (int64_t lane = 0; lane < LANES; lane++) {
+        const double *rows[TILE];
+        UNROLLED for (int r = 0; r < TILE; r++) rows[r] = amplitudes_of(from, users[r], lane);
+        const stored_word *listed = slot(from, aps.first) + lane;
+        real *scales = (real *)from->scales + lane;
+        for (int64_t column = 0; column < aps.count; column++, scales += TILE * LANES) {
+            int64_t ap = listed[column * LANES] & INT32_MAX;
+            UNROLLED for (int r = 0; r < TILE; r++) scales[r * LANES] = (real)rows[r][ap];
+        }
+    }
+    for (int64_t column = 0; column < aps.count; column++) {
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            words both = slot_words(from, users[r]) | slot_words(from, aps.first + column);
+            from->scales[column * TILE + r] *= from_integers((signed_words)(~both >> 31));
+        }
+    }
+}
+
+/* Leave each entry's squared radius in its real part, and its phase words in the other, for
+ * `gaussian`. In several passes, as one loop is too long for the CPU to overlap its turns. */
+INLINE void draw_powers(entry *panel, const source *from, const int64_t *users, span aps) {
+    if (!from->packed) draw_words(panel, from, users, aps);
+    for (int r = 0; r < TILE; r++) {
+        if (from->packed) draw_packed_words(panel + r, from, users[r], aps);
+        if (from->key[4]) stratify(panel + r, from, users[r], aps);
+    }
     for (int64_t n = 0; n < aps.count * TILE; n++) {
         panel[n].re = exponential(*(stored_words *)&panel[n].re);
     }
-    const double *amplitudes[TILE];
-    for (int r = 0; r < TILE; r++) {
-        amplitudes[r] = from.channel->amplitudes + users[r] * from.channel->num_aps;
+}
+
+INLINE void draw_columns(entry *panel, const source *from, const int64_t *users, span aps) {
+    if (from->packed) gather_amplitudes(from, users, aps);
+    draw_powers(panel, from, users, aps);
+    if (from->packed) {
+        const vector *scales = from->scales;
+        for (int64_t n = 0; n < aps.count * TILE; n++) {
+            entry fading = gaussian(panel[n].re, *(stored_words *)&panel[n].im, 1);
+            store(panel + n, scaled(fading, scales[n]));
+        }
+        return;
     }
+    const double *amplitudes[TILE];
+    for (int r = 0; r < TILE; r++) amplitudes[r] = amplitudes_of(from, users[r], 0);
+    const stored_word *listed = slot(from, aps.first);
     for (int64_t column = 0; column < aps.count; column++, panel += TILE) {
+        int64_t ap = listed[column * LANES];
         UNROLLED for (int r = 0; r < TILE; r++) {
-            real amplitude = (real)amplitudes[r][aps.at[column]];
+            real amplitude = (real)amplitudes[r][ap];
             store(panel + r, gaussian(panel[r].re, *(stored_words *)&panel[r].im, amplitude));
         }
     }
 }
 
-INLINE void copy_supplied(entry *panel, source from, const int64_t *users, list aps) {
-    for (int64_t column = 0; column < aps.count; column++) {
+/* One vector of an array [users][APs][real and imaginary][draws], for a source not packed. */
+INLINE vector *draws_of(const void *array, const source *from, int64_t user, int64_t ap, int part) {
+    int64_t link = *slot(from, user) * from->block->num_aps + *slot(from, ap);
+    int64_t place = (2 * link + part) * from->block->num_draws + *slot(from, DRAW);
+    return (vector *)((const real *)array + place);
+}
+
+INLINE void copy_supplied(entry *panel, const source *from, const int64_t *users, span aps) {
+    for (int64_t ap = aps.first; ap < aps.first + aps.count; ap++) {
         for (int r = 0; r < TILE; r++) {
-            int64_t link = users[r] * from.channel->num_aps + aps.at[column];
-            entry fading = {*draws_of(from.channel->supplied, 2 * link, from),
-                            *draws_of(from.channel->supplied, 2 * link + 1, from)};
-            store(panel++, scaled(fading, splat((real)from.channel->amplitudes[link])));
+            entry fading = {*draws_of(from->block->supplied, from, users[r], ap, 0),
+                            *draws_of(from->block->supplied, from, users[r], ap, 1)};
+            real amplitude = (real)amplitudes_of(from, users[r], 0)[*slot(from, ap)];
+            store(panel++, scaled(fading, splat(amplitude)));
         }
     }
 }
 
 /* The channel of up to TILE users on `aps`, padded with zeros to whole tiles. */
-static void fill_panel(entry *panel, source from, list users, list aps) {
+static void fill_panel(entry *panel, const source *from, span users, span aps) {
     /* A missing row repeats the last user, and is cleared below. */
     int64_t members[TILE];
-    for (int r = 0; r < TILE; r++) members[r] = users.at[least(r, users.count - 1)];
-    if (!SINGLE && from.channel->supplied) {
+    for (int r = 0; r < TILE; r++) members[r] = users.first + least(r, users.count - 1);
+    if (!SINGLE && from->block->supplied) {
         copy_supplied(panel, from, members, aps);
     } else {
         draw_columns(panel, from, members, aps);
@@ -210,23 +313,23 @@ static void fill_panel(entry *panel, source from, list users, list aps) {
 }
 
 #if !SINGLE
-static ccf_status draw_fading(const ccf_channel *channel, ccf_workspace workspace, double *out) {
-    arena room = {workspace.vectors, workspace.vectors_bytes, 0};
-    entry *panel = take_matrix(&room, 1, tiles_for(channel->num_aps)).start;
-    if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
-    list users = {workspace.indices, channel->num_users}, aps = {users.at, channel->num_aps};
-    for (int64_t n = 0; n < greatest(users.count, aps.count); n++) workspace.indices[n] = n;
-
-    for (source from = {channel, 0}; from.offset < channel->num_draws; from.offset += LANES) {
-        for (int64_t user = 0; user < users.count; user++) {
-            if (user % TILE == 0) fill_panel(panel, from, after(users, user, TILE), aps);
-            for (int64_t ap = 0; ap < aps.count; ap++) {
-                entry value = load(panel + ap * TILE + user % TILE);
-                *draws_of(out, 2 * (user * aps.count + ap), from) = value.re;
-                *draws_of(out, 2 * (user * aps.count + ap) + 1, from) = value.im;
+static ccf_status draw_fading(const ccf_block *block, const ccf_tasks *tasks, double *out) {
+    arena room = {tasks->workspace, tasks->workspace_bytes, 0};
+    source from = take_source(&room, block, false, 0);
+    entry *panel = take_matrix(&room, 1, tiles_for(block->num_aps)).start;
+    if (!fits(&room)) return report(tasks, 0, &room);
+    assign_lanes(&from, tasks, 0);
+    for (int64_t offset = 0; offset < block->num_draws; offset += LANES) {
+        begin_draws(&from, offset);
+        for (int64_t k = 0; k < from.users.count; k++) {
+            if (k % TILE == 0) fill_panel(panel, &from, after(from.users, k, TILE), from.aps);
+            for (int64_t l = 0; l < from.aps.count; l++) {
+                entry value = load(panel + l * TILE + k % TILE);
+                *draws_of(out, &from, from.users.first + k, from.aps.first + l, 0) = value.re;
+                *draws_of(out, &from, from.users.first + k, from.aps.first + l, 1) = value.im;
             }
         }
     }
-    return CCF_DONE;
+    return report(tasks, 1, &room);
 }
 #endif

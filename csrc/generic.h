@@ -28,8 +28,10 @@ TARGET("avx2,fma")
 #include "zero_forcing.h"
 #if !SINGLE
 #include "cosine.h"
+#include "gains.h"
 #include "linkage.h"
 #include "rank_one.h"
+#include "rates.h"
 #include "selection.h"
 #endif
 
@@ -52,6 +54,9 @@ const ccf_variant VARIANT = {
 #if !SINGLE
     .rank_one = rank_one,
     .draw_fading = draw_fading,
+    .mean_rates = mean_rates,
+    .path_gains = path_gains,
+    .amplitudes = amplitudes,
     .cosine_distances = cosine_distances,
     .average_linkage = average_linkage,
     .select_aps = select_aps,

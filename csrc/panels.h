@@ -1,4 +1,4 @@
-/* Complex linear algebra with one fading draw per lane.
+/* Complex linear algebra with an independent problem in each lane.
  *
  * A matrix is a stack of panels. A panel holds TILE rows, column by column. Rows and columns are
  * padded with zeros to whole tiles, so the products have no edge cases. A line is one row of

@@ -7,18 +7,23 @@
 #pragma once
 #include "fading.h"
 
+/* The squared condition number from which a channel counts as singular. */
+#define RANK_DEFICIENT 1e26
+
 enum {
     BLOCK = 4, /* The panels that stay in the second-level cache while others stream past. */
     STREAM = 2 /* The panels that stream past at a time. It divides BLOCK. */
 };
 
-/* One subnetwork's workspace, for one vector of draws. */
+/* The workspace for one vector of channels. */
 typedef struct {
     matrix rows;       /* G, then Q, and in the end F. */
     matrix factor;     /* L under the diagonal. Above it Q Q^H, and in the end D L^H. */
     matrix spare;      /* The factor of a second pass. */
     vector *strengths; /* |g_j|^2 for each user. */
     vector *gains;     /* 1 / D, and in the end 1 / |f_j|^2, which is |g_j w_j|^2. */
+    vector *spare_gains;
+    vector users; /* Each lane's rows. Those after them are padding. */
 } precoder;
 
 INLINE precoder take_precoder(arena *room, int64_t num_users, int64_t num_aps) {
@@ -29,6 +34,8 @@ INLINE precoder take_precoder(arena *room, int64_t num_users, int64_t num_aps) {
     p.spare = take_matrix(room, SINGLE ? 0 : panels, panels);
     p.strengths = take(room, panels * TILE);
     p.gains = take(room, panels * TILE);
+    p.spare_gains = take(room, panels * TILE);
+    p.users = splat((real)num_users);
     return p;
 }
 
@@ -70,9 +77,9 @@ static void remove_span(const precoder *p, int64_t top, int64_t bottom, int64_t 
 }
 
 /* One pass over a panel: take row s - 1 out of the rows after it, and then fill column s of the
- * tile from the products of all rows with row s. */
+ * tile from the products of all rows with row s. Lanes with no more than s `users` project nothing. */
 INLINE void orthogonalise_row(entry *panel, entry *tile, vector *reciprocals, int64_t columns,
-                              int s) {
+                              vector users, int s) {
     entry factors[TILE], rows[TILE];
     split_sum sums[TILE];
     UNROLLED for (int r = 0; r < TILE; r++) {
@@ -88,7 +95,7 @@ INLINE void orthogonalise_row(entry *panel, entry *tile, vector *reciprocals, in
         }
         UNROLLED for (int r = 0; r < TILE; r++) add_split(sums + r, rows[r], rows[s]);
     }
-    reciprocals[s] = 1 / joined(sums + s).re;
+    reciprocals[s] = where_less(splat((real)s), users, 1 / joined(sums + s).re, splat(0));
     UNROLLED for (int r = 0; r < TILE; r++) {
         if (r < s) store(tile + s * TILE + r, joined(sums + r));
         if (r > s) store(tile + s * TILE + r, scaled(joined(sums + r), reciprocals[s]));
@@ -102,8 +109,9 @@ static void orthogonalise_panel(const precoder *p, int64_t panel, int64_t live_r
     int64_t columns = p->rows.tiles * TILE;
     for (int n = 0; n < SQUARE; n++) store(tile + n, zero());
     for (int s = 0; s < TILE; s++) reciprocals[s] = splat(0);
+    vector users = p->users - (real)(panel * TILE);
     UNROLLED for (int s = 0; s < TILE; s++) {
-        if (s < live_rows) orthogonalise_row(own, tile, reciprocals, columns, s);
+        if (s < live_rows) orthogonalise_row(own, tile, reciprocals, columns, users, s);
     }
     int64_t top = panel - panel % STREAM;
     if (top < panel && panel < p->rows.panels - 1) {
@@ -159,6 +167,9 @@ static void substitute_panel(entry *panel, const entry *tile, vector *gains, int
  * leaves |f_j|^2 in `gains`. */
 static void substitute_back(const precoder *p) {
     matrix rows = p->rows, factor = p->factor;
+    for (int64_t j = 0; j < rows.panels * TILE; j++) {
+        p->gains[j] = where_less(splat((real)j), p->users, p->gains[j], splat(1));
+    }
     for (int64_t top = (rows.panels - 1) / BLOCK * BLOCK; top >= 0; top -= BLOCK) {
         int64_t bottom = least(top + BLOCK, rows.panels);
         for (int64_t panel = top; panel < bottom; panel++) {
@@ -193,16 +204,23 @@ static void mend_skew(const precoder *p, int64_t num_users) {
 
     precoder again = *p;
     again.factor = p->spare;
+    again.gains = p->spare_gains;
+    /* The other lanes pass as padding, which leaves their rows exactly as they are. */
+    again.users = where_less(splat(1e6), cancellation, p->users, splat(0));
     for (int64_t top = 0; top < p->rows.panels; top += BLOCK) {
         orthogonalise_block(&again, top, num_users);
     }
     substitute_back(&again);
-    for (int64_t j = 0; j < num_users; j++) p->gains[j] = splat(1);
+    for (int64_t j = 0; j < num_users; j++) {
+        p->gains[j] = where_less(splat(0), again.users, splat(1), p->gains[j]);
+    }
 }
 
 /* Draw the channel and leave F in `rows`. Returns the sum of |g_j|^2 |f_j|^2, which is its squared
  * condition number. */
-static vector invert(const precoder *p, source from, list users, list aps, bool precise) {
+static vector invert(precoder *p, const source *from, bool precise) {
+    p->users = slot_numbers(from, NUM_USERS);
+    span users = from->users, aps = from->aps;
     matrix rows = p->rows;
     for (int64_t top = 0; top < rows.panels; top += BLOCK) {
         int64_t bottom = least(top + BLOCK, rows.panels);
@@ -212,14 +230,14 @@ static vector invert(const precoder *p, source from, list users, list aps, bool 
         }
         orthogonalise_block(p, top, users.count);
     }
-    /* In floats, such a batch is done again anyway. */
+    /* In floats, such a lane is done again anyway. */
     if (precise && !SINGLE) mend_skew(p, users.count);
     substitute_back(p);
 
     vector condition = splat(0);
     for (int64_t j = 0; j < users.count; j++) {
         condition += p->strengths[j] * p->gains[j];
-        p->gains[j] = 1 / p->gains[j];
+        p->gains[j] = where_less(splat((real)j), p->users, 1 / p->gains[j], splat(0));
     }
     return condition;
 }

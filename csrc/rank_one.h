@@ -8,6 +8,7 @@
  * User j's gain is 1 / A_jj, and user k receives the sum of |C_kj|^2 / A_jj for each watt per user.
  * Steps are first taken on A, a run at a time, and then replayed on each panel of C while it is in
  * the cache. A squares the condition number, so this is for doubles only, and bounds its error.
+ * In a packed vector, a lane with fewer steps than its neighbours idles, with sign = 0 and g = 0.
  */
 #pragma once
 #include "zero_forcing.h"
@@ -18,12 +19,14 @@ typedef struct {
     vector *diagonal, *peaks, *strengths, *error;
 } inside;
 
-/* One subnetwork on its way through the rows of labels. */
+enum { RUN_ROWS = 24 };
+
+/* One vector of tasks on its way through the rows of labels. */
 typedef struct {
-    const ccf_family *family;
-    int64_t subnetwork, width; /* The width is the users, padded to whole tiles. */
-    members own;
-    source from;
+    const ccf_chains *chains;
+    const source *from;
+    int64_t starts[LANES];
+    int64_t width; /* The users, padded to whole tiles. */
     precoder p;
     inside base, moved; /* Trials leave the base as it is. A chain writes over it. */
     matrix coupling;    /* C */
@@ -34,137 +37,185 @@ typedef struct {
 
     /* The current run: some consecutive rows, and the steps that lead to them. */
     int64_t first, rows;
-    int64_t *aps;    /* For each step. */
-    int64_t *ends;   /* For each row: how many steps of the run come before its result. */
-    int64_t *sizes;  /* For each row: its APs. */
-    entry *lines;    /* For each step: conj(g), and then v. */
-    vector *results; /* For each row: the squared error of A, and then 1 / A_jj. */
+    span steps;             /* Their APs. */
+    int64_t ends[RUN_ROWS]; /* For each row: how many steps of the run come before its result. */
+    vector *signs;          /* For each step. */
+    entry *lines;           /* For each step: conj(g), and then v. */
+    vector *results;        /* For each row: see `result_of`. */
 } chain;
+
+/* The squared error of A; what it is multiplied by; 1 / A_jj; and each outside user's level. */
+enum { SQUARED_ERROR, SHRINKAGE, GAINS };
+
+INLINE vector *result_of(const chain *c, int64_t row) {
+    return c->results + row * (GAINS + c->width + c->coupling.panels * TILE);
+}
 
 /* Once A has lost its digits, its signs are noise too, and must not cancel the error bound. */
 INLINE vector magnitude(vector x) { return where_less(x, splat(0), -x, x); }
 
-static void lay_out(chain *c, arena *room, int64_t *lists) {
-    int64_t capacity = c->family->capacity, panels = tiles_for(c->own.users.count);
+static void lay_out(chain *c, arena *room) {
+    int64_t capacity = c->chains->capacity, panels = tiles_for(c->from->users.count);
     c->width = panels * TILE;
-    c->p = take_precoder(room, c->own.users.count, c->own.aps.count);
+    c->p = take_precoder(room, c->from->users.count, c->from->aps.count);
     c->base.inverse = take_matrix(room, panels, panels);
     c->base.diagonal = take(room, c->width);
     c->base.peaks = take(room, c->width);
     c->base.strengths = c->p.strengths;
     c->base.error = take(room, 1);
     c->moved = c->base;
-    if (c->family->from_first) {
+    if (c->chains->from_first) {
         vector *own = take(room, 3 * c->width + 1);
         int64_t width = c->width;
         c->moved = (inside){c->p.factor, own, own + width, own + 2 * width, own + 3 * width};
     }
-    c->coupling = take_matrix(room, tiles_for(c->own.outsiders.count), panels);
+    c->coupling = take_matrix(room, tiles_for(c->from->outsiders.count), panels);
     c->levels = take(room, c->coupling.panels * TILE);
     c->peaks = take(room, c->coupling.panels * TILE);
     c->trial = take_matrix(room, 1, panels).start;
     c->u = take(room, 2 * c->width);
+    c->signs = take(room, capacity);
     c->lines = take(room, capacity * 4 * c->width);
-    c->results = take(room, capacity * (c->width + 1));
+    c->results = take(room, RUN_ROWS * (GAINS + c->width + c->coupling.panels * TILE));
     c->drawn = take_matrix(room, 1, tiles_for(capacity)).start;
     c->victims = take_matrix(room, BLOCK, c->p.rows.tiles);
-    c->aps = lists;
-    c->ends = lists + capacity;
-    c->sizes = lists + 2 * capacity;
 }
 
-/* A = F F^H and C = G_out F^H for the first row of labels. */
+INLINE void find_gains(vector *gains, const chain *c, const inside *state) {
+    for (int64_t j = 0; j < c->from->users.count; j++) {
+        gains[j] = where_less(splat((real)j), c->p.users, 1 / state->diagonal[j], splat(0));
+    }
+}
+
+/* A = F F^H and C = G_out F^H for the row at which each lane starts. */
 static void factorise(chain *c) {
+    const source *from = c->from;
     matrix rows = c->p.rows;
     /* The bound on the error covers what a second pass would mend. */
-    *c->base.error = invert(&c->p, c->from, c->own.users, c->own.aps, false);
+    *c->base.error = invert(&c->p, from, false);
     for (int64_t top = 0; top < rows.panels; top += BLOCK) {
         int64_t bottom = least(top + BLOCK, rows.panels);
         inner_products(band(c->base.inverse, top, bottom), band(rows, top, bottom), rows);
     }
-    for (int64_t j = 0; j < c->own.users.count; j++) {
+    for (int64_t j = 0; j < from->users.count; j++) {
         c->base.peaks[j] = c->base.diagonal[j] = entry_at(c->base.inverse, j, j)->re;
     }
+    /* As after a step, so that an idle step changes no bit. */
+    find_gains(c->p.gains, c, &c->base);
 
     for (int64_t k = 0; k < c->coupling.panels * TILE; k++) c->levels[k] = splat(0);
     for (int64_t top = 0; top < c->coupling.panels; top += BLOCK) {
         int64_t bottom = least(top + BLOCK, c->coupling.panels);
         for (int64_t panel = top; panel < bottom; panel++) {
-            list victims = after(c->own.outsiders, panel * TILE, TILE);
-            fill_panel(panel_of(c->victims, panel - top), c->from, victims, c->own.aps);
+            span victims = after(from->outsiders, panel * TILE, TILE);
+            fill_panel(panel_of(c->victims, panel - top), from, victims, from->aps);
         }
         inner_products(band(c->coupling, top, bottom), band(c->victims, 0, bottom - top), rows);
         for (int64_t panel = top; panel < bottom; panel++) {
             add_weighted_energies(c->levels + panel * TILE, panel_of(c->coupling, panel),
-                                  c->p.gains, c->own.users.count);
+                                  c->p.gains, from->users.count);
         }
     }
     for (int64_t k = 0; k < c->coupling.panels * TILE; k++) c->peaks[k] = c->levels[k];
 }
 
-INLINE const int64_t *labels_of(const chain *c, int64_t row) {
-    return c->family->ap_labels + row * c->from.channel->num_aps;
+INLINE bool is_on_chain(const chain *c, int64_t lane, int64_t row) {
+    const ccf_block *block = c->from->block;
+    int64_t place = (slot(c->from, FAMILY)[lane] * block->num_rows + row) * block->num_subnetworks;
+    return lane < used_lanes(c->from) &&
+           c->chains->starts[place + slot(c->from, SUBNETWORK)[lane]] == c->starts[lane];
 }
 
-/* List the steps of as many rows from `first` on as fit, and return how many rows do. */
-static int64_t plan(chain *c) {
-    int64_t m = c->subnetwork, num_aps = c->from.channel->num_aps, steps = 0;
-    int64_t rows = least(c->family->capacity, c->family->num_rows - c->first);
-    for (int64_t row = 0; row < rows; row++) {
-        int64_t origin = c->family->from_first ? 0 : greatest(c->first + row - 1, 0);
-        const int64_t *before = labels_of(c, origin), *now = labels_of(c, c->first + row);
-        int64_t size = 0, changes = 0;
+/* List one lane's steps to a row, from `step` on and as far as they fit. Returns where they end. */
+static int64_t list_steps(chain *c, int64_t lane, int64_t row, int64_t step) {
+    if (!is_on_chain(c, lane, row) || row == c->starts[lane]) return step;
+    const ccf_block *block = c->from->block;
+    int64_t m = slot(c->from, SUBNETWORK)[lane], num_aps = block->num_aps;
+    const int64_t *labels = block->ap_labels + slot(c->from, FAMILY)[lane] * block->num_rows * num_aps;
+    const int64_t *before = labels + (c->chains->from_first ? c->starts[lane] : row - 1) * num_aps;
+    const int64_t *now = labels + row * num_aps;
+    /* APs join before others leave, so that no state between two rows has too few. */
+    bool leaving = false;
+    for (int sign = 1; sign > 0 || (sign == -1 && leaving); sign -= 2) {
         for (int64_t ap = 0; ap < num_aps; ap++) {
-            size += now[ap] == m;
-            changes += (now[ap] == m) != (before[ap] == m);
+            if (now[ap] == before[ap]) continue;
+            leaving |= before[ap] == m;
+            if ((sign > 0 ? now : before)[ap] != m) continue;
+            if (step < c->chains->capacity) {
+                slot(c->from, c->steps.first + step)[lane] = (int32_t)ap;
+                c->signs[step][lane] = sign;
+                if (!c->from->packed) c->signs[step] = splat(sign);
+            }
+            step++;
         }
-        if (steps + changes > c->family->capacity) return row;
-        /* APs join before others leave, so that no state between two rows has too few. */
-        int64_t joined = steps, left = steps + changes;
-        for (int64_t ap = 0; joined < left; ap++) {
-            if ((now[ap] == m) != (before[ap] == m)) c->aps[now[ap] == m ? joined++ : --left] = ap;
-        }
-        steps += changes;
-        c->ends[row] = steps;
-        c->sizes[row] = size;
     }
-    return rows;
+    return step;
+}
+
+/* List the steps of as many rows from `first` to `end` as fit. */
+static void plan(chain *c, int64_t end) {
+    c->steps = (span){spare_slot(c->from->block), 0};
+    for (int64_t step = 0; step < c->chains->capacity; step++) {
+        *(stored_words *)slot(c->from, c->steps.first + step) = (words){0} + (uint32_t)NOBODY;
+        c->signs[step] = splat(0);
+    }
+    for (c->rows = 0; c->rows < least(RUN_ROWS, end - c->first); c->rows++) {
+        int64_t steps = 0;
+        for (int64_t lane = 0; lane < c->from->tasks; lane++) {
+            steps = greatest(steps, list_steps(c, lane, c->first + c->rows, c->steps.count));
+        }
+        if (steps > c->chains->capacity) return;
+        c->ends[c->rows] = c->steps.count = steps;
+    }
+}
+
+/* The projection with which a run begins. Where a run begins depends on the other lanes, so along
+ * a chain it rounds as the later ones do. */
+static void begin_projection(const chain *c, entry *out, entry *panel, const entry *line) {
+    int64_t columns = c->from->users.count;
+    if (c->chains->from_first) {
+        project(out, panel, line, columns);
+    } else {
+        for (int r = 0; r < TILE; r++) store(out + r, zero());
+        subtract_outer(panel, panel, out, line, line, columns);
+    }
 }
 
 /* The line of the step after this one, if that goes on from this one's result. */
 INLINE const entry *following_line(const chain *c, int64_t row, int64_t step) {
-    int64_t end = c->ends[c->family->from_first ? row : c->rows - 1];
+    int64_t end = c->ends[c->chains->from_first ? row : c->rows - 1];
     return step + 1 < end ? c->lines + (step + 1) * 2 * c->width : NULL;
 }
 
 /* Find v from u and from conj(g) in `line`, and update all of the state but A itself. */
-static void step_diagonal(chain *c, const inside *state, entry *line, real sign) {
-    int64_t num_users = c->own.users.count;
+static void step_diagonal(chain *c, const inside *state, entry *line, vector sign) {
+    int64_t num_users = c->from->users.count;
     const inside *moved = &c->moved;
     entry *u = c->u, *v = line + c->width;
-    vector product = splat(0), error = *state->error;
+    vector product = splat(0), error = *state->error, joins = greater(sign, splat(0));
     for (int64_t j = 0; j < num_users; j++) {
         product += line[j].re * u[j].re - line[j].im * u[j].im;
-        moved->strengths[j] = state->strengths[j] + energy(line[j]) * (real)(sign > 0);
+        moved->strengths[j] = state->strengths[j] + energy(line[j]) * joins;
         moved->peaks[j] = greater(state->diagonal[j], state->peaks[j]);
         error += moved->peaks[j] * moved->strengths[j];
     }
     vector s = 1 + product * sign, scale = sign / s;
     /* A carries the roundings of its largest size so far. A leave magnifies them by 1 / s. */
-    *moved->error = error / lesser(splat(1), magnitude(s));
+    error /= lesser(splat(1), magnitude(s));
+    *moved->error = where_less(splat(0), magnitude(sign), error, *state->error);
     for (int64_t j = 0; j < num_users; j++) {
         store(v + j, scaled(conjugate(u[j]), scale));
         moved->diagonal[j] = state->diagonal[j] - (u[j].re * v[j].re - u[j].im * v[j].im);
     }
 }
 
-/* Take the run's steps on A, and write the gains. */
-static void follow_inside(chain *c, const ccf_family_links *out) {
-    list users = c->own.users, aps = {c->aps, c->ends[c->rows - 1]};
+/* Take the run's steps on A. */
+static void follow_inside(chain *c) {
+    span users = c->from->users;
     int64_t panels = c->base.inverse.panels;
     for (int64_t panel = 0; panel < panels; panel++) {
-        fill_panel(c->drawn, c->from, after(users, panel * TILE, TILE), aps);
-        for (int64_t step = 0; step < aps.count; step++) {
+        fill_panel(c->drawn, c->from, after(users, panel * TILE, TILE), c->steps);
+        for (int64_t step = 0; step < c->steps.count; step++) {
             entry *line = c->lines + step * 2 * c->width + panel * TILE;
             for (int r = 0; r < TILE; r++) store(line + r, conjugate(c->drawn[step * TILE + r]));
         }
@@ -175,44 +226,41 @@ static void follow_inside(chain *c, const ccf_family_links *out) {
         const inside *state = &c->base;
         for (; step < c->ends[row]; step++, state = &c->moved) {
             entry *line = c->lines + step * 2 * c->width;
-            bool joins = labels_of(c, c->first + row)[aps.at[step]] == c->subnetwork;
             for (int64_t panel = 0; !next && panel < panels; panel++) {
-                project(c->u + panel * TILE, panel_of(state->inverse, panel), line, users.count);
+                begin_projection(c, c->u + panel * TILE, panel_of(state->inverse, panel), line);
             }
-            step_diagonal(c, state, line, joins ? 1 : -1);
+            step_diagonal(c, state, line, c->signs[step]);
             next = following_line(c, row, step);
             /* After a trial's last step, nothing reads the rest of A. */
-            if (c->family->from_first && !next) continue;
+            if (c->chains->from_first && !next) continue;
             for (int64_t panel = 0; panel < panels; panel++) {
                 subtract_outer(panel_of(c->moved.inverse, panel), panel_of(state->inverse, panel),
                                c->u + panel * TILE, line + c->width, next, users.count);
             }
         }
-        vector *result = c->results + row * (c->width + 1);
-        result[0] = *state->error * *state->error;
-        *draws_of(out->doubt, c->first + row, c->from) += result[0];
-        for (int64_t j = 0; j < users.count; j++) {
-            int64_t place = (c->first + row) * c->from.channel->num_users + users.at[j];
-            *draws_of(out->gain, place, c->from) = result[1 + j] = 1 / state->diagonal[j];
-        }
+        vector *result = result_of(c, row);
+        result[SQUARED_ERROR] = *state->error * *state->error;
+        result[SHRINKAGE] = splat(1);
+        find_gains(result + GAINS, c, state);
     }
 }
 
-/* Replay the run's steps on one panel of C, and add the interference. */
-static void follow_outside(chain *c, int64_t panel, const ccf_family_links *out) {
-    bool trials = c->family->from_first;
-    list victims = after(c->own.outsiders, panel * TILE, TILE);
-    int64_t columns = c->own.users.count;
+/* Replay the run's steps on one panel of C. */
+static void follow_outside(chain *c, int64_t panel) {
+    bool trials = c->chains->from_first;
+    span victims = after(c->from->outsiders, panel * TILE, TILE);
+    int64_t columns = c->from->users.count;
     entry *own = panel_of(c->coupling, panel), *moved = trials ? c->trial : own, residual[TILE];
     vector *peaks = c->peaks + panel * TILE, fresh[TILE];
-    fill_panel(c->drawn, c->from, victims, (list){c->aps, c->ends[c->rows - 1]});
+    vector present = (real)(c->from->block->num_users - panel * TILE) - c->p.users;
+    fill_panel(c->drawn, c->from, victims, c->steps);
     const entry *next = NULL;
     for (int64_t row = 0, step = 0; row < c->rows; row++) {
-        vector *result = c->results + row * (c->width + 1), *levels = c->levels + panel * TILE;
+        vector *result = result_of(c, row), *levels = c->levels + panel * TILE;
         if (step < c->ends[row]) {
-            for (const entry *state = own; step < c->ends[row]; step++, state = moved) {
+            for (entry *state = own; step < c->ends[row]; step++, state = moved) {
                 const entry *line = c->lines + step * 2 * c->width;
-                if (!next) project(residual, state, line, columns);
+                if (!next) begin_projection(c, residual, state, line);
                 next = following_line(c, row, step);
                 for (int r = 0; r < TILE; r++) {
                     residual[r].re -= c->drawn[step * TILE + r].re;
@@ -222,46 +270,72 @@ static void follow_outside(chain *c, int64_t panel, const ccf_family_links *out)
             }
             if (trials) levels = fresh;
             for (int r = 0; r < TILE; r++) levels[r] = splat(0);
-            add_weighted_energies(levels, moved, result + 1, columns);
+            add_weighted_energies(levels, moved, result + GAINS, columns);
         }
-        real share = (real)c->sizes[row] / (real)columns;
         for (int r = 0; r < victims.count; r++) {
-            int64_t place = (c->first + row) * c->from.channel->num_users + victims.at[r];
-            *draws_of(out->interference, place, c->from) += levels[r] * share;
+            result[GAINS + c->width + panel * TILE + r] = levels[r];
             /* A row of C that has shrunk still carries the errors of its former size. */
             vector peak = where_less(peaks[r], levels[r], levels[r], peaks[r]);
-            vector shrinkage = magnitude(peak / levels[r]);
-            *draws_of(out->doubt, c->first + row, c->from) += result[0] * shrinkage;
+            result[SHRINKAGE] += where_less(splat(r), present, magnitude(peak / levels[r]), splat(0));
             if (!trials) peaks[r] = peak;
         }
     }
 }
 
-static ccf_status rank_one(const ccf_channel *channel, const ccf_family *family,
-                           ccf_workspace workspace, const ccf_family_links *out) {
-    int64_t highest = 0;
-    for (int64_t k = 0; k < channel->num_users; k++) {
-        highest = greatest(highest, family->user_labels[k]);
+static void write_row(const chain *c, int64_t row, real limit, const ccf_links *out) {
+    const source *from = c->from;
+    const ccf_block *block = from->block;
+    vector *result = result_of(c, row), *levels = result + GAINS + c->width, power = splat(0);
+    vector doubt = result[SQUARED_ERROR] * result[SHRINKAGE];
+    for (int64_t lane = 0; lane < LANES; lane++) {
+        slot(from, ROW)[lane] = (int32_t)(c->first + row);
+        if (!is_on_chain(c, lane, c->first + row)) {
+            doubt[lane] = INFINITY;
+            continue;
+        }
+        out->rejected[code_of(from, lane)] = !(doubt[lane] < limit);
+        int64_t user = slot(from, from->users.first)[lane * from->packed];
+        power[lane] = block->user_power[flat_row(from, lane) * block->num_users + user];
     }
-    for (int64_t m = 0; m <= highest; m++) {
-        chain c = {.family = family, .subnetwork = m, .from = {channel, 0}};
-        c.own = list_members(workspace.indices, channel, family->user_labels, family->ap_labels, m);
-        if (!is_served(c.own)) continue;
-        arena room = {workspace.vectors, workspace.vectors_bytes, 0};
-        lay_out(&c, &room, workspace.indices + channel->num_users + channel->num_aps);
-        if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+    for (int64_t k = 0; k < from->outsiders.count; k++) levels[k] *= power;
+    keep_sure(result + GAINS, from->users.count, doubt, limit);
+    keep_sure(levels, from->outsiders.count, doubt, limit);
+    add_to(out->gain, block->num_users, from, from->users, result + GAINS);
+    add_to(out->interference, block->num_users, from, from->outsiders, levels);
+}
 
-        for (; c.from.offset < channel->num_draws; c.from.offset += LANES) {
-            factorise(&c);
-            for (c.first = 0; c.first < family->num_rows; c.first += c.rows) {
-                c.rows = plan(&c);
-                if (c.rows == 0) return CCF_WORKSPACE_TOO_SMALL;
-                follow_inside(&c, out);
-                for (int64_t panel = 0; panel < c.coupling.panels; panel++) {
-                    follow_outside(&c, panel, out);
-                }
+static ccf_status rank_one(const ccf_block *block, const ccf_tasks *tasks, const ccf_chains *chains,
+                           const ccf_links *out) {
+    arena start = {tasks->workspace, tasks->workspace_bytes, 0};
+    source from = take_source(&start, block, tasks->packed, chains->capacity);
+    if (!fits(&start)) return report(tasks, 0, &start);
+    int64_t done = 0;
+    for (double spent = 0; done < tasks->count && spent < tasks->budget; done += from.tasks) {
+        assign_lanes(&from, tasks, done);
+        chain c = {.chains = chains, .from = &from};
+        arena room = start;
+        lay_out(&c, &room);
+        if (!fits(&room)) return report(tasks, done, &room);
+
+        int64_t first = block->num_rows, end = 0;
+        for (int64_t lane = 0; lane < used_lanes(&from); lane++) {
+            first = least(first, c.starts[lane] = slot(&from, ROW)[lane]);
+            for (int64_t row = end; row < block->num_rows; row++) {
+                if (is_on_chain(&c, lane, row)) end = row + 1;
             }
         }
+        for (int64_t offset = 0; offset < (from.packed ? 1 : block->num_draws); offset += LANES) {
+            begin_draws(&from, offset);
+            factorise(&c);
+            for (c.first = first; c.first < end; c.first += c.rows) {
+                plan(&c, end);
+                if (c.rows == 0) return CCF_UNUSABLE_VALUES;
+                follow_inside(&c);
+                for (int64_t panel = 0; panel < c.coupling.panels; panel++) follow_outside(&c, panel);
+                for (int64_t row = 0; row < c.rows; row++) write_row(&c, row, tasks->limit, out);
+            }
+            spent += products_of(&from) * (double)(1 + (end - first) / 8);
+        }
     }
-    return CCF_DONE;
+    return report(tasks, done, &start);
 }

@@ -13,11 +13,13 @@
 /* A single-precision variant has only the kernels that work on fading draws. */
 typedef struct {
     int vector_bytes, tile;
-    ccf_status (*zero_forcing)(const ccf_channel *, const ccf_partition *, ccf_workspace,
-                               const ccf_links *);
-    ccf_status (*rank_one)(const ccf_channel *, const ccf_family *, ccf_workspace,
-                           const ccf_family_links *);
-    ccf_status (*draw_fading)(const ccf_channel *, ccf_workspace, double *);
+    ccf_status (*zero_forcing)(const ccf_block *, const ccf_tasks *, const ccf_links *);
+    ccf_status (*rank_one)(const ccf_block *, const ccf_tasks *, const ccf_chains *,
+                           const ccf_links *);
+    ccf_status (*draw_fading)(const ccf_block *, const ccf_tasks *, double *);
+    ccf_status (*mean_rates)(const ccf_received *, double *, double *);
+    ccf_status (*path_gains)(const ccf_paths *, double *);
+    ccf_status (*amplitudes)(const double *, int64_t, int64_t, double, double *, double *);
     ccf_status (*cosine_distances)(const double *, int64_t, int64_t, double *, ccf_scratch,
                                    double *);
     ccf_status (*average_linkage)(const double *, int64_t, double *, ccf_scratch, double *);

@@ -1,121 +1,150 @@
-/* Each user's gain and interference under zero-forcing, one fading draw per lane. */
+/* Each user's gain and interference under zero-forcing. */
 #pragma once
 #include "precoder.h"
 
-#define RANK_DEFICIENT 1e26
-
 enum { SENDERS = 8 }; /* The panels of F that meet a block of outside users at a time. */
 
-/* One subnetwork's users and APs, and all other users. */
-typedef struct {
-    list users, outsiders, aps;
-} members;
-
-static members list_members(int64_t *indices, const ccf_channel *channel,
-                            const int64_t *user_labels, const int64_t *ap_labels,
-                            int64_t subnetwork) {
-    int64_t all = channel->num_users, inside = 0, outside = all, aps = 0;
-    for (int64_t user = 0; user < all; user++) {
-        indices[user_labels[user] == subnetwork ? inside++ : --outside] = user;
-    }
-    for (int64_t ap = 0; ap < channel->num_aps; ap++) {
-        if (ap_labels[ap] == subnetwork) indices[all + aps++] = ap;
-    }
-    return (members){{indices, inside}, {indices + inside, all - inside}, {indices + all, aps}};
-}
-
-INLINE bool is_served(members own) { return own.users.count && own.aps.count >= own.users.count; }
-
-INLINE vector if_full_rank(vector condition, vector value) {
-    return where_less(condition, splat((real)RANK_DEFICIENT), value, splat(0));
-}
-
-/* What one subnetwork works in. */
+/* What one vector of tasks works in. */
 typedef struct {
     precoder p;
+    vector *powers;  /* P_j */
     vector *weights; /* P_j / |f_j|^2 */
+    vector *leaked;  /* What each outside user receives. */
+    vector *radiated;
     matrix victims;  /* The channel of a block of outside users. */
     matrix products; /* That block times some panels of F^H. */
 } transmitter;
 
-/* What the subnetwork's precoders send to the users outside it. */
-static void add_leakage(const transmitter *t, source from, members own, vector condition,
-                        real power_per_ap, const ccf_links *out) {
+/* About the real multiplications of one vector of tasks, over four. */
+INLINE double products_of(const source *from) {
+    return (double)(from->block->num_users * from->users.count * from->aps.count * LANES);
+}
+
+/* Each user's power, and the mean power of an AP. */
+static vector find_powers(const transmitter *t, const source *from) {
+    vector total = splat(0);
+    for (int64_t j = 0; j < from->users.count; j++) {
+        vector power = splat(0);
+        for (int64_t lane = 0; lane < from->tasks; lane++) {
+            int64_t user = slot(from, from->users.first + j)[lane];
+            int64_t place = flat_row(from, lane) * from->block->num_users + user;
+            if (user >= 0) power[lane] = (real)from->block->user_power[place];
+        }
+        total += t->powers[j] = from->packed ? power : splat(power[0]);
+    }
+    return total / slot_numbers(from, NUM_APS);
+}
+
+/* A rejected lane writes here too, as its doubt is not known yet. Its second try writes over it. */
+static void write_coupling(const transmitter *t, const source *from, span victims, int64_t first,
+                           vector condition, real limit, double *out) {
+    int64_t all = from->block->num_users;
+    span senders = after(from->users, first, SENDERS * TILE);
+    for (int64_t k = 0; k < victims.count; k++) {
+        for (int64_t j = 0; j < senders.count; j++) {
+            vector power = energy(*entry_at(t->products, k, j)) * t->p.gains[first + j];
+            keep_sure(&power, 1, condition, limit);
+            for (int64_t lane = 0; lane < from->tasks; lane++) {
+                int64_t victim = slot(from, victims.first + k)[lane];
+                int64_t sender = slot(from, senders.first + j)[lane];
+                if (victim < 0 || sender < 0) continue;
+                int64_t pair = (flat_row(from, lane) * all + victim) * all + sender;
+                double *place = out + pair * from->block->num_draws + slot(from, DRAW)[lane];
+                if (from->packed) *place = power[lane];
+                else *(doubles *)place = __builtin_convertvector(power, doubles);
+            }
+        }
+    }
+}
+
+/* What the precoders send to the users outside. Returns the highest ratio of such a user's
+ * channel energy to what it receives: the precoders' errors reach it through the whole channel. */
+static vector find_leakage(const transmitter *t, const source *from, vector condition, real limit,
+                           double *coupling) {
     matrix rows = t->p.rows;
-    for (int64_t first = 0; first < own.outsiders.count; first += BLOCK * TILE) {
-        list victims = after(own.outsiders, first, BLOCK * TILE);
+    vector exposure = splat(0);
+    for (int64_t first = 0; first < from->outsiders.count; first += BLOCK * TILE) {
+        span victims = after(from->outsiders, first, BLOCK * TILE);
         matrix channel = band(t->victims, 0, tiles_for(victims.count));
-        vector leaked[BLOCK * TILE] = {{0}}, strengths[BLOCK * TILE];
+        vector *leaked = t->leaked + first, strengths[BLOCK * TILE];
+        for (int64_t k = 0; k < BLOCK * TILE; k++) leaked[k] = strengths[k] = splat(0);
         for (int64_t panel = 0; panel < channel.panels; panel++) {
-            fill_panel(panel_of(channel, panel), from, after(victims, panel * TILE, TILE), own.aps);
-            row_energies(strengths + panel * TILE, panel_of(channel, panel), own.aps.count);
+            entry *own = panel_of(channel, panel);
+            fill_panel(own, from, after(victims, panel * TILE, TILE), from->aps);
+            if (SINGLE) row_energies(strengths + panel * TILE, own, from->aps.count);
         }
         for (int64_t top = 0; top < rows.panels; top += SENDERS) {
-            int64_t bottom = least(top + SENDERS, rows.panels);
-            inner_products(t->products, channel, band(rows, top, bottom));
-            list senders = after(own.users, top * TILE, SENDERS * TILE);
+            inner_products(t->products, channel, band(rows, top, least(top + SENDERS, rows.panels)));
+            int64_t senders = after(from->users, top * TILE, SENDERS * TILE).count;
             for (int64_t panel = 0; panel < channel.panels; panel++) {
                 add_weighted_energies(leaked + panel * TILE, panel_of(t->products, panel),
-                                      t->weights + top * TILE, senders.count);
+                                      t->weights + top * TILE, senders);
             }
-            for (int64_t k = 0; out->coupling && k < victims.count; k++) {
-                for (int64_t j = 0; j < senders.count; j++) {
-                    int64_t pair = victims.at[k] * from.channel->num_users + senders.at[j];
-                    vector gain = t->p.gains[top * TILE + j];
-                    vector power = energy(*entry_at(t->products, k, j)) * gain;
-                    *draws_of(out->coupling, pair, from) = if_full_rank(condition, power);
-                }
-            }
+            if (coupling) write_coupling(t, from, victims, top * TILE, condition, limit, coupling);
         }
         for (int64_t k = 0; k < victims.count; k++) {
-            *draws_of(out->interference, victims.at[k], from) += if_full_rank(condition, leaked[k]);
-            vector exposure = condition * power_per_ap * strengths[k];
-            *draws_of(out->exposure, victims.at[k], from) += exposure;
+            exposure = greater(strengths[k] / (leaked[k] + (real)1e-36), exposure);
         }
     }
+    return exposure;
 }
 
-static void write_ap_power(const transmitter *t, source from, members own, vector condition,
-                           void *ap_power) {
-    for (int64_t column = 0; column < own.aps.count; column++) {
+static void find_radiated(const transmitter *t, const source *from) {
+    for (int64_t column = 0; column < from->aps.count; column++) {
         vector power = splat(0);
-        for (int64_t j = 0; j < own.users.count; j++) {
+        for (int64_t j = 0; j < from->users.count; j++) {
             power += energy(*entry_at(t->p.rows, j, column)) * t->weights[j];
         }
-        *draws_of(ap_power, own.aps.at[column], from) = if_full_rank(condition, power);
+        t->radiated[column] = power;
     }
 }
 
-static ccf_status zero_forcing(const ccf_channel *channel, const ccf_partition *partition,
-                               ccf_workspace workspace, const ccf_links *out) {
-    for (int64_t m = partition->first_subnetwork; m < partition->end_subnetwork; m++) {
-        members own = list_members(workspace.indices, channel, partition->user_labels,
-                                   partition->ap_labels, m);
-        if (!is_served(own)) continue;
-        arena room = {workspace.vectors, workspace.vectors_bytes, 0};
+static void transmit(transmitter *t, const source *from, vector power_per_ap, real limit,
+                     const ccf_links *out) {
+    const ccf_block *block = from->block;
+    vector condition = invert(&t->p, from, true);
+    for (int64_t j = 0; j < from->users.count; j++) t->weights[j] = t->p.gains[j] * t->powers[j];
+    vector exposure = find_leakage(t, from, condition, limit, out->coupling);
+    vector doubt = condition * (1 + exposure * power_per_ap);
+    for (int64_t lane = 0; lane < used_lanes(from); lane++) {
+        out->rejected[code_of(from, lane)] = !(doubt[lane] < limit);
+    }
+    keep_sure(t->p.gains, from->users.count, doubt, limit);
+    add_to(out->gain, block->num_users, from, from->users, t->p.gains);
+    keep_sure(t->leaked, from->outsiders.count, doubt, limit);
+    add_to(out->interference, block->num_users, from, from->outsiders, t->leaked);
+    if (out->ap_power) {
+        find_radiated(t, from);
+        keep_sure(t->radiated, from->aps.count, doubt, limit);
+        add_to(out->ap_power, block->num_aps, from, from->aps, t->radiated);
+    }
+}
+
+static ccf_status zero_forcing(const ccf_block *block, const ccf_tasks *tasks,
+                               const ccf_links *out) {
+    arena start = {tasks->workspace, tasks->workspace_bytes, 0};
+    source from = take_source(&start, block, tasks->packed, 0);
+    if (!fits(&start)) return report(tasks, 0, &start);
+    int64_t done = 0;
+    for (double spent = 0; done < tasks->count && spent < tasks->budget; done += from.tasks) {
+        assign_lanes(&from, tasks, done);
+        arena room = start;
         transmitter t;
-        t.p = take_precoder(&room, own.users.count, own.aps.count);
-        t.weights = take(&room, own.users.count);
+        t.p = take_precoder(&room, from.users.count, from.aps.count);
+        t.powers = take(&room, from.users.count);
+        t.weights = take(&room, from.users.count);
+        t.leaked = take(&room, from.outsiders.count + BLOCK * TILE);
+        t.radiated = take(&room, from.aps.count);
         t.victims = take_matrix(&room, BLOCK, t.p.rows.tiles);
         t.products = take_matrix(&room, BLOCK, SENDERS);
-        if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+        if (!fits(&room)) return report(tasks, done, &room);
 
-        double power = 0;
-        for (int64_t j = 0; j < own.users.count; j++) {
-            power += partition->user_power[own.users.at[j]];
-        }
-
-        for (source from = {channel, 0}; from.offset < channel->num_draws; from.offset += LANES) {
-            vector condition = invert(&t.p, from, own.users, own.aps, true);
-            *draws_of(out->conditions, m, from) = condition;
-            for (int64_t j = 0; j < own.users.count; j++) {
-                int64_t user = own.users.at[j];
-                *draws_of(out->gain, user, from) = if_full_rank(condition, t.p.gains[j]);
-                t.weights[j] = t.p.gains[j] * (real)partition->user_power[user];
-            }
-            add_leakage(&t, from, own, condition, (real)(power / (double)own.aps.count), out);
-            if (out->ap_power) write_ap_power(&t, from, own, condition, out->ap_power);
+        vector power_per_ap = find_powers(&t, &from);
+        for (int64_t offset = 0; offset < (from.packed ? 1 : block->num_draws); offset += LANES) {
+            begin_draws(&from, offset);
+            transmit(&t, &from, power_per_ap, (real)tasks->limit, out);
+            spent += products_of(&from);
         }
     }
-    return CCF_DONE;
+    return report(tasks, done, &start);
 }

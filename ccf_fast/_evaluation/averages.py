@@ -1,62 +1,115 @@
-"""Means over the fading draws, with their standard errors."""
+"""Means over the fading draws, with their standard errors, for a block of partitions."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
-from .._kernels import Draws
+from .._kernels import BATCH_DRAWS, Families, Updates
 from .._model.system import System
 from .channel import Channel
-from .measures import draw_rates
+from .threads import in_order
+
+# The rows, users and draws of one call. Its links then stay in the cache until they are rates.
+_ENTRIES_PER_CALL = 2**17
+# Bounds the links of one family, and how long Ctrl-C waits for a chain.
+_ROWS_PER_CALL = 128
 
 
 class Averages(NamedTuple):
-    """One partition's means at given powers. The errors are NaN for a single draw."""
+    """Means at given powers, with the leading axes `[families, rows]` unless taken apart."""
 
     rates: FloatArray
-    rates_stderr: FloatArray
-    sum_rate_stderr: float
-    rank_deficient_draws: int
+    """`[users]`."""
+    errors: FloatArray
+    """`[users + 1]`: the standard errors of the rates and of their sum. NaN for one sample."""
+    rank_deficient_draws: IntArray
     ap_power_w: FloatArray | None
+    """`[APs]`, if it was asked for."""
 
 
 def average_over_draws(
     channel: Channel,
-    user_labels: IntArray,
-    ap_labels: IntArray,
-    user_power_w: FloatArray,
+    families: Families,
     system: System,
+    user_power_w: FloatArray | None = None,
     *,
     ap_power: bool = False,
 ) -> Averages:
-    """Run the kernel over all draws, keeping only running sums."""
-    noise = channel.noise(system)
+    """A family on each of the channel's networks, at equal power unless watts are given."""
+    count, rows, _ = families.aps.shape
+    if rows > _ROWS_PER_CALL:
+        pieces = []
+        for first in range(0, rows, _ROWS_PER_CALL):
+            span = slice(first, first + _ROWS_PER_CALL)
+            watts = None if user_power_w is None else user_power_w[:, span].copy()
+            part = families.part(slice(None), span)
+            pieces.append(average_over_draws(channel, part, system, watts, ap_power=ap_power))
+        return _joined(pieces, axis=1)
 
-    def job(draws: Draws) -> tuple[FloatArray, int, FloatArray | None]:
-        links = channel.links(user_labels, ap_labels, user_power_w, draws, ap_power=ap_power)
-        rates = draw_rates(user_power_w, links.gain, links.interference, noise)
-        # The last row is the sum rate, whose error is not that of independent users.
-        return np.vstack([rates, rates.sum(axis=0)]), links.rank_deficient, links.ap_power
+    # Equal power goes to the kernel as shares of a watt for each AP.
+    unit_w = system.ap_power_w if user_power_w is None else 1.0
+    power = families.equal_shares() if user_power_w is None else user_power_w
+    updates: Updates = "previous" if user_power_w is None and not ap_power else None
+    noises, batch = channel.noises(system) / unit_w, BATCH_DRAWS if channel.stratified else 1
+    run_size = channel.run_size(rows)
+    step = max(_ENTRIES_PER_CALL // (rows * channel.num_users * run_size), 1)
+    step = -(-count // max(-(-count // step), min(channel.workers, count // 32)))
 
-    count = rank_deficient = 0
-    means, squares = np.zeros((2, channel.num_users + 1))
-    ap_power_w = np.zeros(channel.num_aps)
-    for samples, deficient, radiated_w in channel.over_draws(job):
-        # Chan's update of the mean and of the summed squares about it.
-        size = samples.shape[1]
-        run_means = samples.sum(axis=1) / size
-        samples -= run_means[:, None]
-        shift = run_means - means
-        squares += np.einsum("kd,kd->k", samples, samples)
-        squares += shift**2 * (count * size / (count + size))
-        count += size
-        means += shift * (size / count)
-        rank_deficient += deficient
-        if radiated_w is not None:
-            ap_power_w += radiated_w.sum(axis=1) / channel.draws
+    def work(job: tuple[int, int]) -> _Sums:
+        span, draws = slice(job[0], job[0] + step), channel.run(job[1], run_size)
+        own, part = (
+            (channel, families) if step == count else (channel.chosen(span), families.part(span))
+        )
+        links = own.block_links(part, power[span], draws, updates=updates, ap_power=ap_power)
+        means, squares = channel.kernels.mean_rates(links, noises[span], batch)
+        spent_w = None if links.ap_power is None else links.ap_power.sum(axis=-1) * unit_w
+        return _Sums(draws.size, means, squares, links.rank_deficient, spent_w)
 
-    errors = np.sqrt(squares / (count * (count - 1))) if count > 1 else np.full_like(means, np.nan)
-    return Averages(
-        means[:-1], errors[:-1], float(errors[-1]), rank_deficient, ap_power_w if ap_power else None
+    tops, firsts = range(0, count, step), range(0, channel.draws, run_size)
+    jobs = ((top, first) for top in tops for first in firsts)
+    runs = in_order(work, jobs, min(channel.workers, len(tops) * len(firsts)))
+    pieces = []
+    for _ in tops:
+        total = next(runs)
+        for run in itertools.islice(runs, len(firsts) - 1):
+            total = total.plus(run)
+        pieces.append(total.averages(batch))
+    return _joined(pieces, axis=0)
+
+
+class _Sums(NamedTuple):
+    """What some draws add up to. See `Kernels.mean_rates`."""
+
+    draws: int
+    means: FloatArray
+    squares: FloatArray
+    rank_deficient: IntArray
+    spent_w: FloatArray | None
+
+    def plus(self, other: "_Sums") -> "_Sums":
+        """Chan's update of the mean and of the summed squares about it."""
+        draws, shift = self.draws + other.draws, other.means - self.means
+        return _Sums(
+            draws,
+            self.means + shift * (other.draws / draws),
+            self.squares + other.squares + shift**2 * (self.draws * other.draws / draws),
+            self.rank_deficient + other.rank_deficient,
+            None if self.spent_w is None or other.spent_w is None else self.spent_w + other.spent_w,
+        )
+
+    def averages(self, batch: int) -> Averages:
+        freedom = -(-self.draws // batch) - 1
+        errors = np.sqrt(self.squares * (1 / (freedom * self.draws) if freedom else np.nan))
+        spent_w = None if self.spent_w is None else self.spent_w / self.draws
+        return Averages(self.means[..., :-1], errors, self.rank_deficient, spent_w)
+
+
+def _joined(pieces: list[Averages], axis: int) -> Averages:
+    if len(pieces) == 1:
+        return pieces[0]
+    return Averages._make(
+        None if each[0] is None else np.concatenate(each, axis)
+        for each in zip(*pieces, strict=True)
     )

@@ -1,16 +1,22 @@
-"""One layout's channel, and running a kernel over its draws."""
+"""The channel of one layout or of a block of them, and running a kernel over its draws."""
 
-import math
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import FloatArray, IntArray
-from .._kernels import BATCH_DRAWS, Draws, FamilyLinks, Links, load_kernels
+from .._kernels import (
+    BATCH_DRAWS,
+    STRONGEST_DB,
+    Channels,
+    Draws,
+    Families,
+    Links,
+    Updates,
+    load_kernels,
+)
 from .._machine import require_memory
 from .._model import Network
 from .._model.system import System
@@ -21,50 +27,77 @@ PRECISION_NAMES = ("single", "double")
 
 # Beyond this spread, the squares of the weakest links come near the end of float32's range.
 _SINGLE_SPREAD_DB = 250.0
-# This puts both them and their reciprocals well inside it.
-_STRONGEST_DB = 100.0
 # A run of draws covers about this many links: enough to hide the cost of a call from Python.
-_LINKS_PER_RUN = 3 * 2**19
+_LINKS_PER_RUN = 3 * 2**20
 _MAX_RUN_DRAWS = 1024
-
-_Result = TypeVar("_Result")
 
 
 class Channel:
-    """A network's amplitudes with its fading. All arguments arrive checked.
+    """The amplitudes of some networks, with their fading. All arguments arrive checked.
 
-    Amplitudes are scaled to suit float32; `noise` gives the noise on the same scale.
+    Amplitudes are scaled to suit float32; `noises` gives the noise on each network's scale.
+
+    Args:
+        networks: One, or gains `[networks, users, APs]`.
+        layout: The number of each network's layout, which with the seed fixes its fading.
+        room: An array of the gains' shape, which the amplitudes may take.
     """
 
     def __init__(
         self,
-        network: Network,
+        networks: Network | FloatArray,
         *,
         draws: int,
         seed: int,
-        layout: int,
+        layout: int | IntArray,
+        sampling: str = "independent",
         precision: str = "single",
         backend: str | None = None,
         workers: int = 1,
         fading: NDArray[np.generic] | None = None,
+        room: FloatArray | None = None,
     ) -> None:
+        gains_db = networks.gains_db[None] if isinstance(networks, Network) else networks
         self.kernels = load_kernels(backend)
-        self.num_users, self.num_aps = network.gains_db.shape
-        self.draws, self.seed, self.layout, self.workers = draws, seed, layout, workers
-        self._fading = fading
+        _, self.num_users, self.num_aps = gains_db.shape
+        self.draws, self.seed, self.workers = draws, seed, workers
+        self.stratified, self._fading = sampling == "stratified", fading
 
-        gains_db = network.gains_db
-        require_memory(gains_db.nbytes, f"Evaluating {network!r}", "use a smaller network")
-        strongest_db = float(gains_db.max())
-        self._shift_db = strongest_db - _STRONGEST_DB
-        self._single = precision == "single" and strongest_db - gains_db.min() <= _SINGLE_SPREAD_DB
-        self._amplitudes = gains_db - self._shift_db
-        self._amplitudes *= math.log(10) / 20
-        np.exp(self._amplitudes, out=self._amplitudes)
+        if room is None:
+            job = f"Evaluating {self.num_users:,} users and {self.num_aps:,} APs"
+            require_memory(gains_db.nbytes, job, "use a smaller network")
+            room = np.empty(gains_db.shape)
+        lowest_db, highest_db = self.kernels.amplitudes(gains_db, room).T
+        origins = np.empty((len(gains_db), 2), np.int64)
+        origins[:, 0], origins[:, 1] = np.arange(len(gains_db)), layout
+        widest_db = _SINGLE_SPREAD_DB if precision == "single" else -1.0
+        self._channels = Channels(room, origins, highest_db - lowest_db <= widest_db)
+        self._scales: FloatArray = 10 ** ((STRONGEST_DB - highest_db) / 10)
+
+    def chosen(self, networks: IntArray | slice) -> "Channel":
+        """Some of the networks, in this order and with any repeats. It copies no amplitudes."""
+        other, (amplitudes, origins, single) = copy.copy(self), self._channels
+        other._channels = Channels(amplitudes, origins[networks], single[networks])
+        other._scales = self._scales[networks]
+        return other
+
+    def __len__(self) -> int:
+        return len(self._scales)
+
+    def noises(self, system: System) -> FloatArray:
+        """The noise power of each network, on the scale of its links."""
+        return system.noise_w * self._scales
 
     def noise(self, system: System) -> float:
-        """The noise power, on the scale of `links`."""
-        return system.noise_w * math.pow(10, -self._shift_db / 10)
+        """That of the only network."""
+        return float(self.noises(system).item())
+
+    def block_links(
+        self, families: Families, user_power: FloatArray, draws: Draws, **options: Any
+    ) -> Links:
+        """`Kernels.zero_forcing`, with a family on each network."""
+        check_stop()
+        return self.kernels.zero_forcing(self._channels, families, user_power, draws, **options)
 
     def links(
         self,
@@ -74,67 +107,33 @@ class Channel:
         draws: Draws,
         *,
         coupling: bool = False,
-        ap_power: bool = False,
     ) -> Links:
-        """What each user receives, for one run of draws."""
-        check_stop()
-        return self.kernels.zero_forcing(
-            self._amplitudes,
-            user_labels,
-            ap_labels,
-            user_power_w,
-            draws,
-            single=self._single,
-            coupling=coupling,
-            ap_power=ap_power,
-        )
+        """The links of one partition of the only network, without the leading axes."""
+        families = Families.of(user_labels[None], ap_labels[None, None])
+        found = self.block_links(families, user_power_w[None, None], draws, coupling=coupling)
+        return Links._make(None if each is None else each[0, 0] for each in found)
 
     def family_links(
         self, user_labels: IntArray, ap_labels: IntArray, draws: Draws, *, from_first: bool = False
-    ) -> FamilyLinks:
-        """`links` for rows of AP labels, at equal power with 1 W per active AP."""
-        check_stop()
-        return self.kernels.zero_forcing_family(
-            self._amplitudes,
-            user_labels,
-            ap_labels,
-            draws,
-            single=self._single,
-            from_first=from_first,
-        )
+    ) -> Links:
+        """The same for rows of AP labels, at equal power with 1 W per active AP."""
+        families = Families.of(user_labels[None], np.ascontiguousarray(ap_labels)[None])
+        updates: Updates = "first" if from_first else "previous"
+        found = self.block_links(families, families.equal_shares(), draws, updates=updates)
+        return Links._make(None if each is None else each[0] for each in found)
 
     def training_draws(self, size: int, first: int = 0) -> Draws:
         """Rayleigh draws to optimise on, which no score uses. `first` is a multiple of 16."""
-        return Draws(self.seed, self.layout, MAX_DRAWS + first, size)
+        return Draws(self.seed, 0, MAX_DRAWS + first, size)
 
-    def over_draws(self, job: Callable[[Draws], _Result], rows: int = 1) -> Iterator[_Result]:
-        """`job` for each run of the scoring draws, in order, on the workers.
+    def run_size(self, rows: int) -> int:
+        """The draws of a run. It depends on neither the workers nor the block, so no sum does."""
+        batches = _LINKS_PER_RUN // (BATCH_DRAWS * self.num_users * self.num_aps * rows)
+        return min(max(batches, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS, self.draws)
 
-        The runs do not depend on the workers, so neither does a sum over them.
-        """
-        batches = _LINKS_PER_RUN // (BATCH_DRAWS * self._amplitudes.size * rows)
-        size = min(max(batches, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
-        runs = (self._run(first, size) for first in range(0, self.draws, size))
-        if self.workers == 1 or self.draws <= size:
-            yield from map(job, runs)
-            return
-        pool = ThreadPoolExecutor(self.workers)
-        # Only a few runs are under way at a time, so memory does not grow with the draws.
-        pending: deque[Future[_Result]] = deque()
-        try:
-            for run in runs:
-                check_stop()
-                pending.append(pool.submit(job, run))
-                if len(pending) > 2 * self.workers:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-    def _run(self, first: int, size: int) -> Draws:
-        size = min(size, self.draws - first)
-        if self._fading is None:
-            return Draws(self.seed, self.layout, first, size, total=self.draws)
-        supplied = np.asarray(self._fading[first : first + size], dtype=np.complex128)
-        return Draws(self.seed, self.layout, first, size, supplied)
+    def run(self, first: int, size: int) -> Draws:
+        """Up to so many of the scoring draws."""
+        size, supplied = min(size, self.draws - first), None
+        if self._fading is not None:
+            supplied = np.asarray(self._fading[first : first + size], dtype=np.complex128)
+        return Draws(self.seed, 0, first, size, supplied, self.draws, stratified=self.stratified)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import FloatArray
 from .._checks import check_choice, check_layout, check_number, check_seed
 from .._errors import CcfWarning, InputError
+from .._kernels import Families
 from .._machine import check_workers
 from .._model import Association, Link, Network, Partition
 from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
@@ -117,9 +118,8 @@ def evaluate(
         channels = LinkChannel(network, supplied=supplied, **settings)
         got = transmit(channels, clusters, link, system, chosen_power, errors=True, moments=moments)
         watts, spent_w = got.user_power_w, got.ap_power_w
-        errors = got.errors[:-1], float(got.errors[-1])
         means = Averages(
-            got.rates, *errors, got.rank_deficient_draws, spent_w if ap_power else None
+            got.rates, got.errors, np.array(got.rank_deficient_draws), spent_w if ap_power else None
         )
         used = {"draws": got.draws, "backend": channels.kernels.name}
         used["moments"] = got.moments if moments else None
@@ -127,7 +127,7 @@ def evaluate(
     doubts = [
         idle_aps_doubt("partition", clusters) if isinstance(clusters, Partition) else None,
         None if isinstance(power, str) else _power_doubt(watts, spent_w, clusters, link, system),
-        _rank_doubt(means.rank_deficient_draws),
+        _rank_doubt(int(means.rank_deficient_draws)),
     ]
     for doubt in filter(None, doubts):
         warnings.warn(doubt, CcfWarning, stacklevel=2)
@@ -150,7 +150,10 @@ def _zero_forcing(
         watts = np.where(watts > 0, power, 0.0)
     elif power != "equal":
         watts = allocate(power, channel, *labels, watts, system, rate_floor)
-    return average_over_draws(channel, *labels, watts, system, ap_power=bool(ap_power)), watts
+    families = Families.of(labels[0][None], labels[1][None, None])
+    given_w = None if isinstance(power, str) and power == "equal" else watts[None, None].copy()
+    means = average_over_draws(channel, families, system, given_w, ap_power=bool(ap_power))
+    return Averages._make(None if each is None else each[0, 0] for each in means), watts
 
 
 def _check_supplied(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import count_aps
+from .._model.link import PAPER_LINK, Link, in_outage
 from .._model.system import System
 from . import measures
 
@@ -41,7 +42,7 @@ class Scores(NamedTuple):
     rank_deficient_draws: IntArray
 
 
-def score(pieces: Sequence[Rated], system: System) -> Scores:
+def score(pieces: Sequence[Rated], system: System, link: Link = PAPER_LINK) -> Scores:
     """The scores of all rows, for one size of network and one power rule.
 
     No bit of a row's scores depends on the other rows.
@@ -51,13 +52,15 @@ def score(pieces: Sequence[Rated], system: System) -> Scores:
     ap_labels = np.concatenate([piece.ap_labels for piece in pieces])
     rates = np.concatenate([piece.rates for piece in pieces])
     users, _, rate_variance = measures.subnetwork_rates(rates, user_labels)
-    in_outage = count_aps(ap_labels, users.shape[1]) < users
+    silent = in_outage(link, users, count_aps(ap_labels, users.shape[1]))
     active_aps = (ap_labels >= 0).sum(axis=1)
 
     controlled_w = [piece.radiated_w for piece in pieces if piece.radiated_w is not None]
     radiated_w = np.concatenate(controlled_w) if controlled_w else system.ap_power_w * active_aps
     sum_rate, num_aps = rates.sum(axis=1), ap_labels.shape[1]
-    consumed_w = measures.total_power_w(system, radiated_w, active_aps, num_aps, sum_rate)
+    consumed_w = measures.total_power_w(
+        system, radiated_w, active_aps * link.antennas, num_aps, sum_rate
+    )
     return Scores(
         rates=rates,
         sum_rate=sum_rate,
@@ -65,7 +68,7 @@ def score(pieces: Sequence[Rated], system: System) -> Scores:
         total_power_w=consumed_w,
         energy_efficiency=measures.energy_efficiency(sum_rate, consumed_w),
         rate_variance=rate_variance,
-        outage_share=(users * in_outage).sum(axis=1) / rates.shape[1],
+        outage_share=(users * silent).sum(axis=1) / rates.shape[1],
         active_aps=active_aps,
         largest_subnetwork=users.max(axis=1),
         rank_deficient_draws=np.concatenate([piece.rank_deficient_draws for piece in pieces]),

@@ -10,15 +10,18 @@ from .combining import (
     Reception,
     Scheme,
 )
-from .counting import count_aps
+from .families import Families, count_aps
 from .interface import (
     BATCH_DRAWS,
+    STRONGEST_DB,
+    Channels,
     Combiners,
     Draws,
-    FamilyLinks,
     Kernels,
     Links,
+    PathLoss,
     UnusableValuesError,
+    Updates,
 )
 
 __all__ = [
@@ -27,16 +30,20 @@ __all__ = [
     "CENTRALISED_PRECODERS",
     "LOCAL_PRECODERS",
     "MAX_ANTENNAS",
+    "STRONGEST_DB",
     "ApMoments",
+    "Channels",
     "Combiners",
     "Draws",
-    "FamilyLinks",
+    "Families",
     "Kernels",
     "Links",
+    "PathLoss",
     "Pilots",
     "Reception",
     "Scheme",
     "UnusableValuesError",
+    "Updates",
     "count_aps",
     "load_kernels",
 ]

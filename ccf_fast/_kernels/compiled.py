@@ -1,15 +1,34 @@
 """The kernels over compiled routines. Numba and C share all of this."""
 
+import math
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import ComplexArray, FloatArray, IntArray, read_only
-from . import accuracy, chains
 from .combining import Scheme
 from .combining_runs import CompiledCombiners
-from .counting import count_aps
-from .interface import Combiners, Draws, FamilyLinks, Links, UnusableValuesError
+from .families import Families
+from .interface import (
+    STRONGEST_DB,
+    Channels,
+    Combiners,
+    Draws,
+    Links,
+    PathLoss,
+    UnusableValuesError,
+    Updates,
+)
+from .links import LinkFinder, block_inputs
 from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
-from .workspace import aligned_empty, generator_key, require_done, round_up, vector_workspace
+from .tasks import run_tasks
+from .workspace import aligned_empty, require_done, round_up
+from .ziggurat import ziggurat
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+_NO_ZIGGURAT = read_only(np.empty((0, 0)))
 
 
 class CompiledKernels:
@@ -20,82 +39,100 @@ class CompiledKernels:
         self.routines = routines
 
     def cosine_distances(self, features: FloatArray) -> FloatArray:
-        count, length = features.shape
-        rows = round_up(count, 24)
+        *leading, count, length = features.shape
+        problems, rows = _flat(features, 2), round_up(count, 24)
         scratch = aligned_empty(rows * min(length, COSINE_DEPTH)), np.empty((3, max(rows, 192)))
-        out = np.empty(count * (count - 1) // 2)
-        _check(self.routines.cosine_distances(read_only(features), scratch, out))
-        return out
+        out = np.empty((len(problems), count * (count - 1) // 2))
+        _check(self.routines.cosine_distances(problems, scratch, out))
+        return out.reshape(*leading, out.shape[1])
 
     def average_linkage(self, distances: FloatArray, num_points: int) -> FloatArray:
         # An odd number of cache lines per row keeps a column from crowding into one cache set.
         width = round_up(num_points, 8) | 8
         sums = aligned_empty(num_points * width).reshape(num_points, width)
         scratch = np.empty((7, width), np.int64), np.empty((3, width))
-        out = np.empty((num_points - 1, 4))
-        _check(self.routines.average_linkage(read_only(distances), sums, scratch, out))
-        return out
+        problems = _flat(distances, 1)
+        out = np.empty((len(problems), num_points - 1, 4))
+        _check(self.routines.average_linkage(problems, sums, scratch, out))
+        return out.reshape(distances.shape[:-1] + out.shape[1:])
 
     def select_aps(self, gains_db: FloatArray, user_labels: IntArray, quotas: IntArray) -> IntArray:
-        (rows, subnetworks), num_aps = quotas.shape, gains_db.shape[1]
+        subnetworks, num_aps = quotas.shape[-1], gains_db.shape[-1]
         shape = subnetworks + 3, max(num_aps, subnetworks)
         scratch = np.empty(shape, np.int64), np.empty(shape)
-        inputs = read_only(gains_db), read_only(user_labels), read_only(quotas)
-        ap_labels = np.empty((rows, num_aps), np.int64)
+        inputs = _flat(gains_db, 2), _flat(user_labels, 1), _flat(quotas, 2)
+        ap_labels = np.empty((*inputs[2].shape[:2], num_aps), np.int64)
         _check(self.routines.select_aps(*inputs, scratch, ap_labels))
-        return ap_labels
+        return ap_labels.reshape(*quotas.shape[:-1], num_aps)
+
+    def draw_streams(
+        self, seed: int, stream: int, layouts: IntArray, out: FloatArray, *, normal: bool = False
+    ) -> None:
+        key = read_only(np.array([seed & 0xFFFFFFFF, seed >> 32, stream], np.int64))
+        layers, rows = ziggurat() if normal else _NO_ZIGGURAT, out.reshape(len(layouts), -1)
+        require_done(self.routines.draw_streams(key, read_only(layouts), layers, rows))
+
+    def path_gains(
+        self, users: FloatArray, aps: FloatArray, model: PathLoss, gains_db: FloatArray
+    ) -> None:
+        by_axis = [read_only(points.transpose(0, 2, 1).copy()) for points in (users, aps)]
+        positions = by_axis[0], by_axis[1], read_only(model.squared_rises_m2)
+        numbers = model.period_m, model.slope_db, model.offset_db, model.shadowing_db
+        _check(self.routines.path_gains(positions, numbers, gains_db))
+
+    def amplitudes(self, gains_db: FloatArray, out: FloatArray) -> FloatArray:
+        extremes_db = np.empty((len(gains_db), 2))
+        require_done(self.routines.amplitudes(read_only(gains_db), STRONGEST_DB, out, extremes_db))
+        return extremes_db
 
     def draw_fading(self, num_users: int, num_aps: int, draws: Draws) -> ComplexArray:
-        routines = self.routines
-        ones = read_only(np.ones((num_users, num_aps)))
-        indices = np.empty(max(num_users, num_aps), np.int64)
-        vectors = 2 * routines.tile * (num_aps + routines.tile)
-        workspace = vector_workspace(vectors, routines.vector_bytes, np.float64)
+        # One subnetwork that holds everyone, on links of amplitude 1.
+        ones = np.ones((1, num_users, num_aps))
+        channels = Channels(ones, np.zeros((1, 2), np.int64), np.zeros(1, np.bool_))
+        whole = Families.of(np.zeros((1, num_users), np.int64), np.zeros((1, 1, num_aps), np.int64))
         fading = np.empty((draws.size, num_users, num_aps), np.complex128)
         size = min(round_up(max(4096 // ones.size, 1)), round_up(draws.size))
         parts = np.empty((num_users, num_aps, 2, size))
         for first in range(0, draws.size, size):
-            key = generator_key(draws._replace(first=draws.first + first))
-            require_done(routines.draw_fading(ones, key, indices, workspace, parts))
+            later = draws._replace(first=draws.first + first)
+            inputs = block_inputs(channels, whole, ones, later, size)
+            run_tasks(self.routines.draw_fading, inputs, np.zeros(1, np.int64), parts)
             run = fading[first : first + size]
             run.real, run.imag = parts[..., : len(run)].transpose(2, 3, 0, 1)
         return fading
 
     def zero_forcing(
         self,
-        amplitudes: FloatArray,
-        user_labels: IntArray,
-        ap_labels: IntArray,
+        channels: Channels,
+        families: Families,
         user_power: FloatArray,
         draws: Draws,
         *,
-        single: bool,
+        updates: Updates = None,
         coupling: bool = False,
         ap_power: bool = False,
     ) -> Links:
-        users = np.bincount(user_labels).tolist()
-        sizes = users, count_aps(ap_labels, len(users)).tolist()
-        job = accuracy.Job(
-            amplitudes, user_labels, ap_labels, user_power, *sizes, coupling, ap_power
-        )
-        single = single and draws.supplied is None and accuracy.suits_single(user_power)
-        return accuracy.accurate_links(self.routines, job, draws, single)
+        finder = LinkFinder(self.routines, channels, families, user_power, draws)
+        return finder.links(updates, coupling, ap_power)
 
-    def zero_forcing_family(
-        self,
-        amplitudes: FloatArray,
-        user_labels: IntArray,
-        ap_labels: IntArray,
-        draws: Draws,
-        *,
-        single: bool,
-        from_first: bool = False,
-    ) -> FamilyLinks:
-        family = chains.Rows(self.routines, amplitudes, user_labels, ap_labels, draws, single)
-        return family.links(from_first)
+    def mean_rates(self, links: Links, noise: FloatArray, batch: int) -> FloatArray:
+        count, rows, num_users, draws = links.gain.shape
+        noises = read_only(noise.repeat(rows))
+        received = _flat(links.gain, 2), _flat(links.interference, 2), _flat(links.user_power, 1)
+        out, scratch = np.empty((2, count, rows, num_users + 1)), np.empty((num_users + 1) * draws)
+        require_done(self.routines.mean_rates((*received, noises), batch, scratch, out))
+        return out
 
     def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
         return CompiledCombiners(self.routines, scheme, single)
+
+
+def _flat(array: NDArray[_Scalar], kept_axes: int) -> NDArray[_Scalar]:
+    """A read-only view with one axis in front of the kept ones."""
+    shape = array.shape
+    view = array.reshape(math.prod(shape[:-kept_axes]), *shape[-kept_axes:])
+    view.setflags(write=False)
+    return view
 
 
 def _check(status: int) -> None:

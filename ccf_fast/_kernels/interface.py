@@ -1,12 +1,21 @@
 """What every backend provides. Arrays arrive checked, C-ordered, and as float64 or int64."""
 
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from .._arrays import ComplexArray, FloatArray, IntArray
+from .._arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from .combining import ApMoments, Reception, Scheme, View
+from .families import Families
 
 BATCH_DRAWS = 16
-"""Runs of draws start at a multiple of this, which is the widest vector of any backend."""
+"""Runs of draws start at a multiple of this, which is the widest vector of any backend.
+
+Stratified draws are stratified within such a batch, and independent from one batch to the next.
+"""
+
+STRONGEST_DB = 100.0
+"""Where `amplitudes` puts a network's strongest link, so that float32 has room on both sides."""
+
+Updates: TypeAlias = Literal["previous", "first"] | None
 
 RANK_DEFICIENT = 1e26
 """A channel is rank-deficient if, with its rows scaled to norm 1, Σ 1/σ² reaches this."""
@@ -31,10 +40,34 @@ class Draws(NamedTuple):
     """The draws of the mean that this run is part of, if it is part of a longer one."""
     pilot_noise: ComplexArray | None = None
     """For `Combiners`: the user's own, `[count, pilots, APs, N]`, in place of the generator's."""
+    stratified: bool = False
+
+
+class PathLoss(NamedTuple):
+    """gain_db = slope_db ln(max(d², 1)) + offset_db + shadowing_db z, with d in metres."""
+
+    slope_db: float
+    offset_db: float
+    shadowing_db: float
+    squared_rises_m2: FloatArray
+    """`[APs]`: what the heights add to d²."""
+    period_m: float
+    """The side of the square that wraps around, or 0."""
+
+
+class Channels(NamedTuple):
+    """The networks on which a block's families lie."""
+
+    amplitudes: FloatArray
+    """`[networks, users, APs]`."""
+    origins: IntArray
+    """`[families, 2]`: the network, and the number of its layout, counted from `Draws.layout`."""
+    single: BoolArray
+    """`[families]`: whether float32 may serve where it is accurate enough."""
 
 
 class Links(NamedTuple):
-    """What each user receives under zero-forcing, for each draw.
+    """What each user receives under zero-forcing. All have the leading axes `[families, rows]`.
 
     A subnetwork in outage, for all draws or for one, has no gain and causes no interference.
     """
@@ -43,25 +76,14 @@ class Links(NamedTuple):
     """`[users, draws]`: |g_k w_k|²."""
     interference: FloatArray
     """`[users, draws]`: Σ P_j |g_k w_j|² over the users j of other subnetworks."""
-    rank_deficient: int
+    rank_deficient: IntArray
     """How many pairs of a subnetwork and a draw were rank-deficient."""
+    user_power: FloatArray
+    """`[users]`: P_k, as it was given."""
     coupling: FloatArray | None = None
     """`[users, users, draws]`: |g_k w_j|², and 0 where k and j share a subnetwork."""
     ap_power: FloatArray | None = None
     """`[APs, draws]`: Σ P_j |w_lj|²."""
-
-
-class FamilyLinks(NamedTuple):
-    """`Links` for several rows of AP labels, each at equal power with 1 W per active AP."""
-
-    gain: FloatArray
-    """`[rows, users, draws]`."""
-    interference: FloatArray
-    """`[rows, users, draws]`."""
-    rank_deficient: IntArray
-    """`[rows]`."""
-    user_power: FloatArray
-    """`[rows, users]`: L_m / K_m."""
 
 
 class Combiners(Protocol):
@@ -87,7 +109,11 @@ class Combiners(Protocol):
 
 
 class Kernels(Protocol):
-    """The hot kernels and the fading generator."""
+    """The hot kernels, and the steps from a seed to them and on to rates.
+
+    The first three take any leading axes, and solve a problem for each entry of them. No bit of a
+    result depends on what else a call holds.
+    """
 
     @property
     def name(self) -> str:
@@ -102,37 +128,47 @@ class Kernels(Protocol):
     def select_aps(self, gains_db: FloatArray, user_labels: IntArray, quotas: IntArray) -> IntArray:
         """AP labels `[rows, APs]` for quotas `[rows, subnetworks]`. Gains lie within ±1000 dB."""
 
+    def draw_streams(
+        self, seed: int, stream: int, layouts: IntArray, out: FloatArray, *, normal: bool = False
+    ) -> None:
+        """Fill `out[layouts, ...]` with the first uniform or normal numbers of each's stream."""
+
+    def path_gains(
+        self, users: FloatArray, aps: FloatArray, model: PathLoss, gains_db: FloatArray
+    ) -> None:
+        """Fill `gains_db[networks, users, APs]`, from positions `[networks, points, 2]`.
+
+        With shadowing it holds z beforehand. The gains must come out within ±1000 dB.
+        """
+
+    def amplitudes(self, gains_db: FloatArray, out: FloatArray) -> FloatArray:
+        """Fill `out` for `[networks, users, APs]`, and return each's lowest and highest gain."""
+
     def draw_fading(self, num_users: int, num_aps: int, draws: Draws) -> ComplexArray:
         """The generator's fading, `[draws, users, APs]`."""
 
     def zero_forcing(
         self,
-        amplitudes: FloatArray,
-        user_labels: IntArray,
-        ap_labels: IntArray,
+        channels: Channels,
+        families: Families,
         user_power: FloatArray,
         draws: Draws,
         *,
-        single: bool,
+        updates: Updates = None,
         coupling: bool = False,
         ap_power: bool = False,
     ) -> Links:
-        """One partition's links. With `single`, float32 is used where it is accurate enough."""
+        """The links of every row, for powers `[families, rows, users]`.
 
-    def zero_forcing_family(
-        self,
-        amplitudes: FloatArray,
-        user_labels: IntArray,
-        ap_labels: IntArray,
-        draws: Draws,
-        *,
-        single: bool,
-        from_first: bool = False,
-    ) -> FamilyLinks:
-        """The links for each row of `ap_labels`, on the generator's fading.
+        `updates` says that the users of a subnetwork have equal powers, and that each row is
+        likely to differ in few APs from the previous row, or from the first. It changes the speed.
+        """
 
-        It is quickest where each row differs in few APs from the row before, or, with
-        `from_first`, from the first row.
+    def mean_rates(self, links: Links, noise: FloatArray, batch: int) -> FloatArray:
+        """`[2, families, rows, users + 1]`, for a noise `[families]`.
+
+        The first is the mean of each user's log2(1 + SINR), and of their sum. The second is
+        Σ n (m - mean)² over the batches of draws, for a batch's size n and its mean m.
         """
 
     def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:

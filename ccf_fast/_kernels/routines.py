@@ -1,11 +1,14 @@
 """The compiled routines that Numba and C both provide, argument for argument.
 
 They allocate nothing: each fills the caller's arrays, works in the caller's scratch arrays, and
-returns a status. All arrays are C-ordered, and inputs are read-only. An axis of draws is padded
-to whole vectors, and an array that is not wanted is empty.
+returns a status. All arrays are C-ordered, and inputs are read-only. An array that is not wanted
+is empty.
 """
 
-from typing import Protocol
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import FloatArray, IntArray, RealArray
 from .combining_routines import CombiningRoutines
@@ -17,9 +20,29 @@ WORKSPACE_TOO_SMALL = 2
 COSINE_DEPTH = 256
 """The features that `cosine_distances` packs at a time."""
 
+Inputs: TypeAlias = tuple[
+    FloatArray, IntArray, FloatArray, IntArray, IntArray, IntArray, FloatArray, int, int
+]
+"""The amplitudes; the key; the user's fading `[users, APs, 2, draws]`; the origins; the user
+labels, AP labels and powers; and the numbers of subnetworks and of draws. The key holds the seed's
+low and high words, the layout's number, the first draw, and whether to stratify."""
+
+Tasks: TypeAlias = tuple[IntArray, bool, float, float, IntArray]
+"""The codes; whether they are packed; the limit; the budget; and room for the progress.
+
+A code is a flat place in `[families, rows, subnetworks, draws]`, whose subnetwork is served. If
+packed, each task takes a lane. Otherwise it stands for all draws, which fill whole vectors. A lane
+whose doubt is not under the limit is rejected, and adds nothing. A routine returns after about
+`budget` products, or when its workspace is too small. The progress then says how many tasks are
+done, and how many bytes the last one needed. So only the routine knows its workspace's layout.
+"""
+
+Outputs: TypeAlias = tuple[FloatArray, FloatArray, NDArray[np.int8], FloatArray, FloatArray]
+"""The gain, the interference, the rejected lanes, the coupling and the AP power, as zeros."""
+
 
 class Routines(CombiningRoutines, Protocol):
-    """See `compiled.py` for the sizes of the scratch arrays."""
+    """The first three solve a problem for each entry of their first axis."""
 
     vector_bytes: int
     tile: int
@@ -48,48 +71,62 @@ class Routines(CombiningRoutines, Protocol):
     ) -> int:
         """A row of `ap_labels` for each row of `quotas`."""
 
-    def draw_fading(
-        self,
-        amplitudes: FloatArray,
-        key: IntArray,
-        indices: IntArray,
-        workspace: FloatArray,
-        out: FloatArray,
+    def draw_streams(
+        self, key: IntArray, layouts: IntArray, ziggurat: FloatArray, out: FloatArray
     ) -> int:
-        """The channel into `out`, `[users, APs, real and imaginary, draws]`.
+        """`[layouts, count]` numbers, for a key of the seed's words and the stream's number.
 
-        `key` holds the seed's low and high words, the layout's number and the first draw.
+        They are uniform, or normal if there is a ziggurat.
         """
 
-    def zero_forcing(
+    def path_gains(
         self,
-        channel: tuple[FloatArray, IntArray, RealArray],
-        labels: tuple[IntArray, IntArray],
-        user_power: FloatArray,
-        subnetworks: tuple[int, int],
-        scratch: tuple[IntArray, RealArray],
-        out: tuple[RealArray, ...],
+        positions: tuple[FloatArray, FloatArray, FloatArray],
+        model: tuple[float, float, float, float],
+        gains_db: FloatArray,
     ) -> int:
-        """Add a range of subnetworks to the results, in the precision of the workspace.
+        """`positions` are the users and the APs as `[networks, 2, points]`, and the squared rises.
 
-        `channel` is the amplitudes, the key and the user's fading, shaped as by `draw_fading`.
-        `out` starts as zeros: the gain; the interference; the exposure, which estimates the power
-        that the precoders' errors send to a user, in units of squared rounding; the squared
-        condition number `[subnetworks, draws]`; the coupling; and the AP power.
+        `model` is the period, the slope, the offset and the shadowing.
+        """
+
+    def amplitudes(
+        self, gains_db: FloatArray, strongest_db: float, out: FloatArray, extremes: FloatArray
+    ) -> int:
+        """Amplitudes into `out`, and each network's lowest and highest gain into `extremes`."""
+
+    def draw_fading(
+        self, inputs: Inputs, tasks: Tasks, workspace: FloatArray, out: FloatArray
+    ) -> int:
+        """The channel of one task into `out`, `[users, APs, real and imaginary, draws]`."""
+
+    def zero_forcing(self, inputs: Inputs, tasks: Tasks, workspace: RealArray, out: Outputs) -> int:
+        """Add the tasks to the results, in the precision of the workspace.
+
+        The doubt is the squared condition number. In float32 it also counts the errors that the
+        precoders leave in the interference.
         """
 
     def rank_one(
         self,
-        channel: tuple[FloatArray, IntArray, FloatArray],
-        labels: tuple[IntArray, IntArray],
-        from_first: bool,
-        capacity: int,
-        scratch: tuple[IntArray, FloatArray],
-        out: tuple[FloatArray, FloatArray, FloatArray],
+        inputs: Inputs,
+        tasks: Tasks,
+        workspace: FloatArray,
+        walk: tuple[IntArray, int, bool],
+        out: Outputs,
     ) -> int:
-        """The links for rows of AP labels, in which the same subnetworks are in outage.
+        """The gain and the interference along each task's chain of rows.
 
-        No row differs from the one that it is reached from in more than `capacity` APs. `out`
-        starts as zeros: the gain, the interference, and `[rows, draws]` a bound on the square of
-        the relative error, in units of rounding.
+        `walk` holds the row at which the chain of each `[family, row, subnetwork]` starts; the most
+        APs that a step from row to row changes; and whether rows are reached from the start. The
+        doubt bounds the square of the relative error, in units of rounding.
         """
+
+    def mean_rates(
+        self,
+        received: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+        batch: int,
+        scratch: FloatArray,
+        out: FloatArray,
+    ) -> int:
+        """`received` is the gain and interference `[rows, users, draws]`, the powers and noises."""

@@ -1,17 +1,23 @@
 """The arrays that the compiled routines work in, and their padding."""
 
+import threading
 from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import IntArray, read_only
+from .._arrays import FloatArray, IntArray, read_only
 from .._machine import require_memory
 from .interface import BATCH_DRAWS, Draws
 from .routines import DONE
 
 _CACHE_LINE_BYTES = 64
+# A thread keeps a workspace up to this size, as a new one costs a page fault for every 4 kB.
+_KEPT_BYTES = 2**24
+_LEAST_BYTES = 2**18
+
+_threads = threading.local()
 
 
 def round_up(count: int, multiple: int = BATCH_DRAWS) -> int:
@@ -27,26 +33,25 @@ def aligned_empty(size: int, dtype: type[np.floating] = np.float64) -> NDArray[A
     return raw[skip : skip + size]
 
 
-def vector_workspace(vectors: int, vector_bytes: int, dtype: type[np.floating]) -> NDArray[Any]:
-    """Room for so many SIMD vectors, if the machine has it."""
+def thread_workspace(needed_bytes: int = 0) -> FloatArray:
+    """At least so many bytes, if the machine has them. The thread's next call may reuse them."""
+    kept: FloatArray | None = getattr(_threads, "workspace", None)
+    if kept is not None and kept.nbytes >= needed_bytes:
+        return kept
     require_memory(
-        vectors * vector_bytes,
+        needed_bytes,
         "Zero-forcing in the largest subnetwork",
         "use more subnetworks or fewer workers",
     )
-    return aligned_empty(vectors * vector_bytes // np.dtype(dtype).itemsize, dtype)
-
-
-def precoder_vectors(users: int, aps: int, tile: int) -> int:
-    """At least the vectors that `zero_forcing` needs for a subnetwork of this size."""
-    rows, columns = round_up(users, tile), round_up(aps, tile)
-    # The channel and two triangular factors, and a block of outside users with its products.
-    return 2 * (rows + 8 * tile) * (columns + 10 * tile) + 4 * rows * rows
+    workspace = aligned_empty(max(needed_bytes, _LEAST_BYTES) // 8)
+    if workspace.nbytes <= _KEPT_BYTES:
+        _threads.workspace = workspace
+    return workspace
 
 
 def generator_key(draws: Draws) -> IntArray:
     """The `key` of the routines."""
-    words = [draws.seed & 0xFFFFFFFF, draws.seed >> 32, draws.layout, draws.first]
+    words = [draws.seed & 0xFFFFFFFF, draws.seed >> 32, draws.layout, draws.first, draws.stratified]
     return read_only(np.array(words, dtype=np.int64))
 
 

@@ -54,14 +54,14 @@ class Model:
 
 @pytest.fixture
 def drawn(monkeypatch):
-    """Every run of draws that reaches a kernel through a channel."""
-    runs, links = [], Channel.links
+    """Every run of draws that reaches a kernel."""
+    runs, block_links = [], Channel.block_links
 
-    def spy(self, user_labels, ap_labels, user_power_w, draws, **options):
+    def recording(self, families, power, draws, **options):
         runs.append(draws)
-        return links(self, user_labels, ap_labels, user_power_w, draws, **options)
+        return block_links(self, families, power, draws, **options)
 
-    monkeypatch.setattr(Channel, "links", spy)
+    monkeypatch.setattr(Channel, "block_links", recording)
     return runs
 
 

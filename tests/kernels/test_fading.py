@@ -44,6 +44,8 @@ def test_the_first_draws_of_seed_0_come_from_the_first_published_answer(backend)
         first=st.sampled_from([0, 16, 2**31 - 16, 2**31]),
         size=st.integers(1, 40),
         supplied=st.none(),
+        pilot_noise=st.none(),
+        stratified=st.booleans(),
     ),
 )
 def test_equals_the_reference(backend, num_users, num_aps, draws):

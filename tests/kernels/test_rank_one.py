@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 
 import ccf_fast as ccf
 from ccf_fast._evaluation import Channel, measures
-from ccf_fast._kernels import Draws, chains
+from ccf_fast._kernels import Draws, chains, links
 
 
 def family_rates(backend, network, user_labels, rows, size=3, from_first=False, **options):
     channel = Channel(network, draws=size, seed=7, layout=0, backend=backend, **options)
-    links = channel.family_links(user_labels, rows, Draws(7, 0, 0, size), from_first=from_first)
+    found = channel.family_links(user_labels, rows, Draws(7, 0, 0, size), from_first=from_first)
     system = ccf.System(ap_power_w=1)
     power_w = measures.equal_power_w(*measures.subnetwork_sizes(user_labels, rows), system)
-    return measures.draw_rates(power_w, *links[:2], channel.noise(system)).mean(axis=2)
+    return measures.draw_rates(power_w, *found[:2], channel.noise(system)).mean(axis=2)
 
 
 def assert_family_matches(backend, *arguments, **options):
@@ -24,15 +24,20 @@ def assert_family_matches(backend, *arguments, **options):
 
 @pytest.fixture
 def rows_done_alone(monkeypatch):
-    """Records the rows that did not come from rank-one updates."""
-    rows, alone = [], chains.Rows._alone
-    monkeypatch.setattr(
-        chains.Rows, "_alone", lambda self, row: rows.append(row) or alone(self, row)
-    )
+    """Records the row of each subnetwork and draw that did not come from rank-one updates."""
+    rows, run_tasks = [], links.run_tasks
+
+    def recording(routine, inputs, codes, *more, **options):
+        if len(more) == 1:  # Only a chain takes a walk.
+            draws = 1 if options["packed"] else inputs[-1]
+            rows.extend((codes // (inputs[-2] * inputs[-1])).tolist() * draws)
+        run_tasks(routine, inputs, codes, *more, **options)
+
+    monkeypatch.setattr(links, "run_tasks", recording)
     return rows
 
 
-@given(planned(max_users=20), rngs, st.booleans(), st.sampled_from([1, 9]))
+@given(planned(max_users=20), rngs, st.booleans(), st.sampled_from([1, 2, 8, 9]))
 def test_any_walk_equals_the_reference(backend, monkeypatch, case, rng, from_first, size):
     monkeypatch.setattr(chains, "_UPDATE_COST", 0)  # Use updates even where they do not pay.
     monkeypatch.setattr(chains, "_RUN_STEPS", 3)
@@ -66,8 +71,9 @@ def test_a_sweep_from_or_to_ratio_1_runs_on_updates(backend, rows_done_alone, di
     rows = np.array([plan.ap_labels for plan in plans[::direction]])
     assert ((rows[1:] != rows[:-1]) & (rows[1:] >= 0) & (rows[:-1] >= 0)).any()  # Some APs move.
     assert_family_matches(backend, network, plans[0].user_labels, rows)
-    # Each AP that leaves raises the bound on the error, so a falling sweep restarts at times.
-    assert len(rows_done_alone) <= (0 if direction == 1 else 3)
+    # Each AP that leaves raises the bound on the error, so a falling sweep loses a few rows' worth
+    # of its three subnetworks and three draws.
+    assert len(rows_done_alone) / 9 <= (0 if direction == 1 else 3)
 
 
 @pytest.mark.parametrize("victim", [0, 12], ids=["inside", "outside"])

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ccf_fast as ccf
-from ccf_fast._kernels import Draws, accuracy, load_kernels
+from ccf_fast._kernels import Channels, Draws, Families, links, load_kernels, tasks, workspace
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*awake with no user")
 
 TOLERANCES = {"single": 1e-3, "double": 1e-7}
 
@@ -18,6 +20,14 @@ def assert_rates_match(backend, network, plan, **options):
         np.testing.assert_allclose(found.rates, expected.rates, rtol=0, atol=tolerance)
         assert found.rank_deficient_draws == expected.rank_deficient_draws
     return expected
+
+
+def one_partition(backend, amplitudes, user_labels, ap_labels, power, draws, single, **options):
+    channels = Channels(amplitudes[None], np.array([[0, 0]]), np.array([single]))
+    families = Families.of(user_labels[None], ap_labels[None, None])
+    return load_kernels(backend).zero_forcing(
+        channels, families, power[None, None], draws, **options
+    )
 
 
 @given(planned(), st.sampled_from([1, 3, 16, 21]), seeds)
@@ -40,14 +50,14 @@ def test_rates_equal_the_reference_on_a_users_own_fading(backend, case, rng):
     assert_rates_match(backend, *case, fading=fading)
 
 
-@given(planned(max_users=20), rngs, st.booleans())
-def test_coupling_and_ap_power_equal_the_reference(backend, case, rng, single):
+@given(planned(max_users=20), rngs, st.booleans(), st.sampled_from([2, 7]))
+def test_coupling_and_ap_power_equal_the_reference(backend, case, rng, single, size):
     network, plan = case
     amplitudes = rng.uniform(1, 10, network.gains_db.shape)
     job = amplitudes, plan.user_labels, plan.ap_labels, rng.random(network.num_users)
-    options = {"draws": Draws(1, 2, 16, 5), "single": single, "coupling": True, "ap_power": True}
-    found = load_kernels(backend).zero_forcing(*job, **options)
-    expected = load_kernels("reference").zero_forcing(*job, **options)
+    options = {"draws": Draws(1, 2, 16, size), "single": single, "coupling": True, "ap_power": True}
+    found = one_partition(backend, *job, **options)
+    expected = one_partition("reference", *job, **options)
     for ours, theirs in zip(found, expected, strict=True):
         tolerance = (1e-3 if single else 1e-9) * np.max(theirs)
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance)
@@ -56,19 +66,19 @@ def test_coupling_and_ap_power_equal_the_reference(backend, case, rng, single):
 @pytest.mark.parametrize(("users", "aps"), [(1, 1), (7, 7), (14, 19)])
 def test_the_gain_on_equal_links_is_gamma_distributed(backend, users, aps):
     job = np.ones((users, aps)), np.zeros(users, int), np.zeros(aps, int), np.ones(users)
-    links = load_kernels(backend).zero_forcing(*job, Draws(11, 0, 0, 4000), single=True)
+    gain = one_partition(backend, *job, Draws(11, 0, 0, 4000), single=True).gain[0, 0]
     for user in (0, -1):
-        assert stats.kstest(links.gain[user], "gamma", (aps - users + 1,)).pvalue > 1e-3
+        assert stats.kstest(gain[user], "gamma", (aps - users + 1,)).pvalue > 1e-3
 
 
-def test_an_ill_conditioned_batch_is_done_again_in_double(backend, monkeypatch):
+def test_an_ill_conditioned_draw_is_done_again_in_double(backend, monkeypatch):
     gains_db = np.random.default_rng(0).uniform(-150, -140, (6, 6))
     gains_db[:3, 0] = -10  # Three users on top of one AP.
     network, plan = ccf.Network(gains_db), ccf.Partition([0] * 6, [0] * 6)
     options = {"draws": 4, "system": ccf.System(noise_dbm=-150)}
     expected = assert_rates_match(backend, network, plan, **options)
 
-    monkeypatch.setattr(accuracy, "_DOUBTFUL", 1e15)
+    monkeypatch.setattr(links, "_SINGLE_DOUBT", 1e30)
     unguarded = ccf.evaluate(network, plan, backend=backend, **options)
     assert np.abs(unguarded.rates - expected.rates).max() > 1e-3
 
@@ -130,12 +140,22 @@ def test_subnetworks_may_be_split_over_calls(backend, monkeypatch):
     network = ccf.random_network(20, 40)
     plan = ccf.partition(network, 5, backend=backend)
     whole = ccf.evaluate(network, plan, draws=16, backend=backend)
-    monkeypatch.setattr(accuracy, "_PRODUCTS_PER_CALL", 1)
+    monkeypatch.setattr(tasks, "_PRODUCTS_PER_CALL", 1)
     assert np.array_equal(ccf.evaluate(network, plan, draws=16, backend=backend).rates, whole.rates)
 
 
-def test_a_short_workspace_is_reported_and_not_overrun(backend, monkeypatch):
-    network = ccf.random_network(20, 40)
-    monkeypatch.setattr(accuracy, "precoder_vectors", lambda *_: 100)
-    with pytest.raises(RuntimeError, match="status 2"):
-        ccf.evaluate(network, ccf.partition(network, 1, backend=backend), backend=backend)
+@pytest.mark.parametrize("draws", [1, 16])
+def test_a_routine_asks_for_just_the_workspace_that_it_needs(backend, monkeypatch, draws):
+    options = {"num_users": 20, "num_aps": 40, "ratio": [1, 1.1, 1.2, 1.3, 2], "layouts": 9}
+    options |= {"draws": draws, "backend": backend, "workers": 1}
+    expected, given = ccf.sweep(**options).trials, []
+
+    def fenced(needed_bytes=8):
+        given.append(workspace.aligned_empty(needed_bytes // 8 + 512))
+        given[-1].fill(np.nan)  # Nothing may rely on what a workspace holds.
+        return given[-1][:-512]
+
+    monkeypatch.setattr(tasks, "thread_workspace", fenced)
+    assert ccf.sweep(**options).trials.equals(expected)
+    assert max(map(len, given)) > 2000
+    assert all(np.isnan(each[-512:]).all() for each in given)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import FloatArray, IntArray, RealArray
+from ..routines import Inputs, Outputs, Tasks
 
 try:
     _native = importlib.import_module(f"{__package__}._native")
@@ -18,6 +19,7 @@ except ModuleNotFoundError as error:
 _ffi, _lib = _native.ffi, _native.lib
 _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 _ARRAY_TYPES = {
+    np.dtype(np.int8): _ffi.typeof("int8_t[]"),
     np.dtype(np.int64): _ffi.typeof("int64_t[]"),
     np.dtype(np.float64): _ffi.typeof("double[]"),
     np.dtype(np.float32): _ffi.typeof("float[]"),
@@ -45,8 +47,8 @@ class CRoutines:
     ) -> int:
         packed, per_row = scratch
         rows = _ffi.NULL, _pointer(per_row), per_row.shape[1]
-        arguments = _pointer(features), *features.shape, _pointer(packed), rows, _pointer(out)
-        return int(_lib.ccf_cosine_distances(self._isa, *arguments))
+        arguments = _pointer(features), *features.shape[1:], _pointer(packed), rows, _pointer(out)
+        return int(_lib.ccf_cosine_distances(self._isa, len(out), *arguments))
 
     def average_linkage(
         self,
@@ -56,7 +58,7 @@ class CRoutines:
         out: FloatArray,
     ) -> int:
         arguments = _pointer(distances), len(sums), _pointer(sums), _scratch(*scratch)
-        return int(_lib.ccf_average_linkage(self._isa, *arguments, _pointer(out)))
+        return int(_lib.ccf_average_linkage(self._isa, len(out), *arguments, _pointer(out)))
 
     def select_aps(
         self,
@@ -66,47 +68,61 @@ class CRoutines:
         scratch: tuple[IntArray, FloatArray],
         ap_labels: IntArray,
     ) -> int:
-        job = *map(_pointer, (gains_db, user_labels, quotas)), *gains_db.shape, *quotas.shape[::-1]
-        return int(_lib.ccf_select_aps(self._isa, [job], _scratch(*scratch), _pointer(ap_labels)))
+        sizes = *gains_db.shape[1:], quotas.shape[2], quotas.shape[1]
+        job = *_pointers(gains_db, user_labels, quotas), *sizes
+        arguments = len(gains_db), [job], _scratch(*scratch), _pointer(ap_labels)
+        return int(_lib.ccf_select_aps(self._isa, *arguments))
+
+    def draw_streams(
+        self, key: IntArray, layouts: IntArray, ziggurat: FloatArray, out: FloatArray
+    ) -> int:
+        streams = _pointer(key), _pointer(layouts), len(layouts), _pointer(ziggurat)
+        return int(_lib.ccf_draw_streams(*streams, out.shape[1], _pointer(out)))
+
+    def path_gains(
+        self,
+        positions: tuple[FloatArray, FloatArray, FloatArray],
+        model: tuple[float, float, float, float],
+        gains_db: FloatArray,
+    ) -> int:
+        paths = *_pointers(*positions), *gains_db.shape, *model
+        return int(_lib.ccf_path_gains(self._isa, [paths], _pointer(gains_db)))
+
+    def amplitudes(
+        self, gains_db: FloatArray, strongest_db: float, out: FloatArray, extremes: FloatArray
+    ) -> int:
+        given = _pointer(gains_db), len(gains_db), gains_db.size // len(gains_db), strongest_db
+        return int(_lib.ccf_amplitudes(self._isa, *given, _pointer(out), _pointer(extremes)))
 
     def draw_fading(
-        self,
-        amplitudes: FloatArray,
-        key: IntArray,
-        indices: IntArray,
-        workspace: FloatArray,
-        out: FloatArray,
+        self, inputs: Inputs, tasks: Tasks, workspace: FloatArray, out: FloatArray
     ) -> int:
-        channel = _channel(amplitudes, key, out[:0], out)
-        room = _workspace(indices, workspace)
-        return int(_lib.ccf_draw_fading(self._isa, channel, room, _pointer(out)))
+        return int(_lib.ccf_draw_fading(self._isa, *_work(inputs, tasks, workspace), _pointer(out)))
 
-    def zero_forcing(
-        self,
-        channel: tuple[FloatArray, IntArray, RealArray],
-        labels: tuple[IntArray, IntArray],
-        user_power: FloatArray,
-        subnetworks: tuple[int, int],
-        scratch: tuple[IntArray, RealArray],
-        out: tuple[RealArray, ...],
-    ) -> int:
-        single = scratch[1].dtype == np.float32
-        partition = *map(_pointer, (*labels, user_power)), *subnetworks
-        arguments = _channel(*channel, out[0]), [partition], _workspace(*scratch)
-        return int(_lib.ccf_zero_forcing(self._isa, single, *arguments, [[*map(_pointer, out)]]))
+    def zero_forcing(self, inputs: Inputs, tasks: Tasks, workspace: RealArray, out: Outputs) -> int:
+        work, single = _work(inputs, tasks, workspace), workspace.dtype == np.float32
+        return int(_lib.ccf_zero_forcing(self._isa, single, *work, [_pointers(*out)]))
 
     def rank_one(
         self,
-        channel: tuple[FloatArray, IntArray, FloatArray],
-        labels: tuple[IntArray, IntArray],
-        from_first: bool,
-        capacity: int,
-        scratch: tuple[IntArray, FloatArray],
-        out: tuple[FloatArray, FloatArray, FloatArray],
+        inputs: Inputs,
+        tasks: Tasks,
+        workspace: FloatArray,
+        walk: tuple[IntArray, int, bool],
+        out: Outputs,
     ) -> int:
-        family = *map(_pointer, labels), len(labels[1]), capacity, from_first
-        arguments = _channel(*channel, out[0]), [family], _workspace(*scratch)
-        return int(_lib.ccf_rank_one(self._isa, *arguments, [[*map(_pointer, out)]]))
+        work, chains = _work(inputs, tasks, workspace), (_pointer(walk[0]), *walk[1:])
+        return int(_lib.ccf_rank_one(self._isa, *work, [chains], [_pointers(*out)]))
+
+    def mean_rates(
+        self,
+        received: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+        batch: int,
+        scratch: FloatArray,
+        out: FloatArray,
+    ) -> int:
+        job = *_pointers(*received), *received[0].shape, batch
+        return int(_lib.ccf_mean_rates(self._isa, [job], _pointer(scratch), _pointer(out)))
 
 
 def _pointer(array: NDArray[Any]) -> Any:
@@ -114,15 +130,17 @@ def _pointer(array: NDArray[Any]) -> Any:
     return _ffi.from_buffer(_ARRAY_TYPES[array.dtype], array) if array.size else _ffi.NULL
 
 
+def _pointers(*arrays: NDArray[Any]) -> list[Any]:
+    return [_pointer(array) for array in arrays]
+
+
 def _scratch(integers: IntArray, reals: FloatArray) -> tuple[Any, ...]:
     return _pointer(integers), _pointer(reals), reals.shape[1]
 
 
-def _workspace(indices: IntArray, vectors: RealArray) -> tuple[Any, ...]:
-    return _pointer(indices), _pointer(vectors), vectors.nbytes
-
-
-def _channel(
-    amplitudes: FloatArray, key: IntArray, supplied: RealArray, out: RealArray
-) -> list[tuple[Any, ...]]:
-    return [(*map(_pointer, (amplitudes, key, supplied)), *amplitudes.shape, out.shape[-1])]
+def _work(inputs: Inputs, tasks: Tasks, workspace: RealArray) -> list[list[tuple[Any, ...]]]:
+    """The block and the tasks."""
+    _, num_rows, num_aps = inputs[5].shape
+    block = *_pointers(*inputs[:7]), inputs[4].shape[1], num_aps, num_rows, *inputs[7:]
+    room = _pointer(workspace), workspace.nbytes, _pointer(tasks[4])
+    return [[block], [(_pointer(tasks[0]), len(tasks[0]), *tasks[1:4], *room)]]

@@ -7,7 +7,18 @@ if numba.config.DISABLE_JIT:
 
 from ..compiled import CompiledKernels
 from ..interface import Kernels
-from . import cosine, fading, linkage, rank_one, selection, target, zero_forcing
+from . import (
+    cosine,
+    fading,
+    gains,
+    linkage,
+    rank_one,
+    rates,
+    selection,
+    streams,
+    target,
+    zero_forcing,
+)
 
 
 class _Routines:
@@ -16,6 +27,10 @@ class _Routines:
     cosine_distances = staticmethod(cosine.cosine_distances)
     average_linkage = staticmethod(linkage.average_linkage)
     select_aps = staticmethod(selection.select_aps)
+    draw_streams = staticmethod(streams.draw_streams)
+    path_gains = staticmethod(gains.path_gains)
+    amplitudes = staticmethod(gains.amplitudes)
+    mean_rates = staticmethod(rates.mean_rates)
     draw_fading = staticmethod(fading.draw_fading)
     zero_forcing = staticmethod(zero_forcing.zero_forcing)
     rank_one = staticmethod(rank_one.rank_one)

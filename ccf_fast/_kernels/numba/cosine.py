@@ -36,6 +36,16 @@ def cosine_distances(
     features: FloatArray, scratch: tuple[FloatArray, FloatArray], out: FloatArray
 ) -> int:
     """See `Routines.cosine_distances`."""
+    for problem in range(len(out)):
+        if _distances(features[problem], scratch, out[problem]) != DONE:
+            return UNUSABLE_VALUES
+    return DONE
+
+
+@helper
+def _distances(
+    features: FloatArray, scratch: tuple[FloatArray, FloatArray], out: FloatArray
+) -> int:
     count, length = features.shape
     packed, per_row = scratch
     scales, halves, tile = per_row[0], per_row[1], per_row[2]

@@ -34,12 +34,13 @@ def average_linkage(
     distances: FloatArray, sums: FloatArray, scratch: tuple[IntArray, FloatArray], out: FloatArray
 ) -> int:
     """See `Routines.average_linkage`."""
-    if not _fill_square(sums, distances):
-        return UNUSABLE_VALUES
     integers, reals = scratch
     log = _Log(integers[0], integers[1], reals[0])
-    _follow_chain(sums, log, reals[1:], integers[2:])
-    _write_in_order(out, log, reals[1], integers[2:])
+    for problem in range(len(out)):
+        if not _fill_square(sums, distances[problem]):
+            return UNUSABLE_VALUES
+        _follow_chain(sums, log, reals[1:], integers[2:])
+        _write_in_order(out[problem], log, reals[1], integers[2:])
     return DONE
 
 

@@ -1,4 +1,4 @@
-"""Complex linear algebra with one fading draw per lane.
+"""Complex linear algebra with an independent problem in each lane.
 
 A matrix is a stack of panels. A panel holds TILE rows, column by column, each entry as a vector
 of real parts and a vector of imaginary parts. Rows and columns are padded with zeros to whole
@@ -190,12 +190,18 @@ def project(out: Cursor, panel: Cursor, line: Cursor, columns: int) -> None:
 
 @helper
 def subtract_outer(
-    target: Cursor, panel: Cursor, factors: Cursor, line: Cursor, to_next: int, columns: int
+    target: Cursor,
+    panel: Cursor,
+    factors: Cursor,
+    line: Cursor,
+    following: Cursor,
+    projecting: bool,
+    columns: int,
 ) -> None:
     """target[r, c] = panel[r, c] - factors[r] line[c]. The panels may be the same.
 
-    Unless `to_next` is 0, the same pass projects the target on the line that lies so many vectors
-    further on, and the result replaces the factors.
+    If `projecting`, the same pass projects the target on the following line, and the result
+    replaces the factors.
     """
     never_inline()
     held, sums, column = registers(panel), registers(panel), registers(panel)
@@ -206,12 +212,13 @@ def subtract_outer(
         for r in range(TILE):
             subtract_product(column + 2 * r, held + 2 * r, line)
         copy_vectors(target, column, COLUMN)
-        if to_next:
+        if projecting:
             for r in range(TILE):
-                add_conj_product(sums + 2 * r, column + 2 * r, line + to_next)
+                add_conj_product(sums + 2 * r, column + 2 * r, following)
         target += COLUMN
         panel += COLUMN
         line += 2
+        following += 2
     copy_vectors(factors, sums, COLUMN)
 
 

@@ -7,9 +7,9 @@ matrix of G is never formed: that would square the condition number.
 
 from typing import NamedTuple
 
-from ..._arrays import IntArray
-from .fading import Source, fill_panel
+from .fading import fill_panel
 from .jit import double_only, helper
+from .lanes import NUM_USERS, Source, after
 from .panels import (
     COLUMN,
     SQUARE,
@@ -29,7 +29,17 @@ from .panels import (
     tiles_for,
 )
 from .target import TILE
-from .vectors import Cursor, Vector, lane, lanes, never_inline, registers, splat
+from .vectors import (
+    Cursor,
+    Vector,
+    convert,
+    lane,
+    lanes,
+    never_inline,
+    registers,
+    splat,
+    where_less,
+)
 
 BLOCK = 4
 """The panels that stay in the second-level cache while the others stream past them."""
@@ -38,7 +48,7 @@ STREAM = 2
 
 
 class Precoder(NamedTuple):
-    """One subnetwork's workspace, for one vector of draws."""
+    """The workspace for one vector of channels."""
 
     rows: Matrix
     """G, then Q, and in the end F."""
@@ -50,6 +60,8 @@ class Precoder(NamedTuple):
     """|g_j|² for each user."""
     gains: Cursor
     """1 / D, and in the end 1 / |f_j|², which is |g_j w_j|²."""
+    users: Cursor
+    """Each lane's rows. Those after them are padding."""
     end: Cursor
 
 
@@ -57,7 +69,7 @@ class Precoder(NamedTuple):
 def precoder_size(num_users: int, num_aps: int) -> int:
     """The vectors that `new_precoder` takes."""
     panels = tiles_for(num_users)
-    return panels * ((tiles_for(num_aps) + 2 * panels) * SQUARE + 2 * TILE)
+    return panels * ((tiles_for(num_aps) + 2 * panels) * SQUARE + 3 * TILE) + 2
 
 
 @helper
@@ -69,30 +81,32 @@ def new_precoder(start: Cursor, num_users: int, num_aps: int) -> Precoder:
     spare = new_matrix(panel_of(factor, panels), panels, panels)
     strengths = panel_of(spare, panels)
     gains = strengths + panels * TILE
-    return Precoder(rows, factor, spare, strengths, gains, gains + panels * TILE)
+    # The second pass has its own gains and users, which follow the first's.
+    users = gains + 2 * panels * TILE
+    users[0] = num_users
+    return Precoder(rows, factor, spare, strengths, gains, users, users + 2)
 
 
 @helper
-def invert(
-    precoder: Precoder, source: Source, users: IntArray, aps: IntArray, precise: bool
-) -> Vector:
+def invert(precoder: Precoder, source: Source, precise: bool) -> Vector:
     """Draw the channel and leave F in `rows`. Returns Σ |g_j|² |f_j|², its squared condition."""
     never_inline()
-    rows = precoder.rows
+    rows, users, aps = precoder.rows, source.users, source.aps
+    precoder.users[0] = convert(source.table.slots[NUM_USERS], rows.start)
     for top in range(0, rows.panels, BLOCK):
         bottom = min(top + BLOCK, rows.panels)
         for panel in range(top, bottom):
-            fill_panel(panel_of(rows, panel), source, users[panel * TILE :], aps)
-            row_energies(precoder.strengths + panel * TILE, panel_of(rows, panel), len(aps))
-        _orthogonalise_block(precoder, top, len(users))
-    if precise:  # In float32, such a batch is done again anyway.
-        _mend_skew(precoder.gains, precoder, len(users))
+            fill_panel(panel_of(rows, panel), source, after(users, panel * TILE, TILE), aps)
+            row_energies(precoder.strengths + panel * TILE, panel_of(rows, panel), aps.size)
+        _orthogonalise_block(precoder, top, users.size)
+    if precise:  # In float32, such a lane is done again anyway.
+        _mend_skew(precoder.gains, precoder, users.size)
     _substitute_back(precoder)
 
     condition = splat(rows.start, 0.0)
-    for j in range(len(users)):
+    for j in range(users.size):
         condition += precoder.strengths[j] * precoder.gains[j]
-        precoder.gains[j] = 1.0 / precoder.gains[j]
+        precoder.gains[j] = where_less(j, precoder.users[0], 1.0 / precoder.gains[j], 0.0)
     return condition
 
 
@@ -113,19 +127,21 @@ def _mend_skew(gains: Cursor, precoder: Precoder, num_users: int) -> None:
     the condition number. A third user on that AP would see the error magnified once more. So Q is
     inverted like a channel of its own, which leaves D = 1 for the back-substitution with L.
     """
-    rows, _, spare, strengths, _, end = precoder
+    rows, _, spare, strengths, _, users, end = precoder
     cancellation, skew = splat(gains, 0.0), False
     for j in range(num_users):
         cancellation += strengths[j] * gains[j]
     for index in range(lanes(gains)):
         skew |= lane(cancellation, index) > 1e6
     if skew:
-        again = Precoder(rows, spare, spare, strengths, gains, end)
+        # The other lanes pass as padding, which leaves their rows exactly as they are.
+        users[1] = where_less(1e6, cancellation, users[0], 0.0)
+        again = Precoder(rows, spare, spare, strengths, gains + rows.panels * TILE, users + 1, end)
         for top in range(0, rows.panels, BLOCK):
             _orthogonalise_block(again, top, num_users)
         _substitute_back(again)
         for j in range(num_users):
-            gains[j] = 1.0
+            gains[j] = where_less(0.0, users[1], 1.0, gains[j])
 
 
 @helper
@@ -173,12 +189,13 @@ def _orthogonalise_panel(precoder: Precoder, panel: int, live_rows: int) -> None
     tile, reciprocals = panel_of(factor, panel) + panel * SQUARE, precoder.gains + panel * TILE
     clear_vectors(tile, SQUARE)
     clear_vectors(reciprocals, TILE)
+    users = precoder.users[0] - panel * TILE
     # Written out, so that each pass is compiled for its own row.
-    _orthogonalise_row(own, tile, reciprocals, columns, 0)
+    _orthogonalise_row(own, tile, reciprocals, columns, users, 0)
     if live_rows > 1:
-        _orthogonalise_row(own, tile, reciprocals, columns, 1)
+        _orthogonalise_row(own, tile, reciprocals, columns, users, 1)
     if TILE > 2 and live_rows > 2:
-        _orthogonalise_row(own, tile, reciprocals, columns, 2)
+        _orthogonalise_row(own, tile, reciprocals, columns, users, 2)
     top = panel - panel % STREAM
     if top < panel < rows.panels - 1:
         skew = block(factor, top, panel, panel, panel + 1)
@@ -187,9 +204,12 @@ def _orthogonalise_panel(precoder: Precoder, panel: int, live_rows: int) -> None
 
 @helper
 def _orthogonalise_row(
-    panel: Cursor, tile: Cursor, reciprocals: Cursor, columns: int, s: int
+    panel: Cursor, tile: Cursor, reciprocals: Cursor, columns: int, users: Vector, s: int
 ) -> None:
-    """One pass: take row s - 1 out of the later rows, and fill the tile's column s from row s."""
+    """One pass: take row s - 1 out of the later rows, and fill the tile's column s from row s.
+
+    Lanes with no more than s `users` project nothing.
+    """
     factors, column, sums = registers(panel), registers(panel), registers(panel)
     copy_vectors(factors, tile + max(s - 1, 0) * COLUMN, COLUMN)
     clear_vectors(sums, 2 * COLUMN)
@@ -202,7 +222,7 @@ def _orthogonalise_row(
         add_split(sums, column, column + 2 * s)
         panel += COLUMN
     join_split(column, sums)
-    reciprocals[s] = 1.0 / column[2 * s]
+    reciprocals[s] = where_less(s, users, 1.0 / column[2 * s], 0.0)
     for index in range(COLUMN):
         if index // 2 != s:
             scale = reciprocals[s] if index // 2 > s else splat(panel, 1.0)
@@ -217,6 +237,8 @@ def _substitute_back(precoder: Precoder) -> None:
     """
     never_inline()
     rows, factor = precoder.rows, precoder.factor
+    for j in range(rows.panels * TILE):
+        precoder.gains[j] = where_less(j, precoder.users[0], precoder.gains[j], 1.0)
     for top in range((rows.panels - 1) // BLOCK * BLOCK, -1, -BLOCK):
         bottom = min(top + BLOCK, rows.panels)
         for panel in range(top, bottom):

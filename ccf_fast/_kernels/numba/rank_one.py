@@ -7,15 +7,41 @@ precoders. An AP with the channel g inside and b outside joins (σ = 1) or leave
 
 User j's gain is 1 / A_jj, and user k receives Σ_j |C_kj|² / A_jj for each watt per user. Steps are
 first taken on A, a run at a time, and then replayed on each panel of C while it is in the cache.
-A squares the condition number, so this is for float64 only, and keeps a bound on its error.
+A squares the condition number, so this is for float64 only, and keeps a bound on its error. In a
+packed vector, a lane with fewer steps than its neighbours idles, with σ = 0 and g = 0.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._arrays import FloatArray, IntArray
-from ..routines import DONE, WORKSPACE_TOO_SMALL
-from .fading import Source, fill_panel
+from ..routines import DONE, UNUSABLE_VALUES, WORKSPACE_TOO_SMALL, Inputs, Outputs, Tasks
+from .fading import begin_draws, fill_panel
 from .jit import helper, kernel
+from .lanes import (
+    FAMILY,
+    NOBODY,
+    ROW,
+    SUBNETWORK,
+    Block,
+    Source,
+    Span,
+    Table,
+    add_sure,
+    after,
+    assign_lanes,
+    code_of,
+    flat_row,
+    open_block,
+    products_of,
+    report,
+    set_word,
+    source_size,
+    spare_slot,
+    used_lanes,
+    word,
+)
 from .panels import (
     COLUMN,
     SQUARE,
@@ -34,8 +60,27 @@ from .panels import (
 )
 from .precoder import BLOCK, Precoder, invert, new_precoder, precoder_size
 from .target import TILE
-from .vectors import Cursor, Vector, cursor_at, lanes, never_inline, registers, where_less
-from .zero_forcing import Members, draws_of, list_members
+from .vectors import (
+    Cursor,
+    Pointer,
+    Vector,
+    cursor_at,
+    elements,
+    lane,
+    lanes,
+    never_inline,
+    pointer,
+    recast,
+    registers,
+    splat,
+    where_less,
+    with_lane,
+)
+
+_RUN_ROWS = 24
+# A row's result is the squared error of A; what that is multiplied by; 1 / A_jj; and each outside
+# user's level.
+_SQUARED_ERROR, _SHRINKAGE, _GAINS = range(3)
 
 
 class _Inside(NamedTuple):
@@ -57,66 +102,64 @@ class _Outside(NamedTuple):
     trial: Cursor
 
 
+class _Chains(NamedTuple):
+    """Which rows each lane visits."""
+
+    starts: Pointer
+    """For each family, row and subnetwork."""
+    own_starts: Pointer
+    """For each lane."""
+    capacity: int
+    from_first: bool
+
+
 class _Run(NamedTuple):
     """Some consecutive rows of labels, and the steps that lead to them."""
 
-    aps: IntArray
-    """For each step."""
-    ends: IntArray
+    ends: Pointer
     """For each row: how many steps of the run come before its result."""
-    sizes: IntArray
-    """For each row: its APs."""
+    signs: Cursor
+    """For each step."""
     lines: Cursor
     """For each step: conj(g), and then σ u^H / s."""
     results: Cursor
-    """For each row: the squared error of A, and then 1 / A_jj."""
+    result_size: int
     drawn: Cursor
     """Room for a panel of the steps' channels."""
-
-
-class _Job(NamedTuple):
-    """Which rows of which subnetwork a run covers."""
-
-    source: Source
-    members: Members
-    ap_labels: IntArray
-    subnetwork: int
-    first: int
-    rows: int
+    users: Cursor
+    """Each lane's number of them."""
     from_first: bool
 
 
 @kernel
 def rank_one(
-    channel: tuple[FloatArray, IntArray, FloatArray],
-    labels: tuple[IntArray, IntArray],
-    from_first: bool,
-    capacity: int,
-    scratch: tuple[IntArray, FloatArray],
-    out: tuple[FloatArray, FloatArray, FloatArray],
+    inputs: Inputs,
+    tasks: Tasks,
+    workspace: FloatArray,
+    walk: tuple[IntArray, int, bool],
+    out: Outputs,
 ) -> int:
     """See `Routines.rank_one`."""
-    amplitudes, key, supplied = channel
-    user_labels, ap_labels = labels
-    indices, workspace = scratch
-    start, lists = cursor_at(workspace, 0), indices[len(user_labels) + ap_labels.shape[1] :]
-    highest = 0
-    for label in user_labels:
-        highest = max(highest, label)
-    for subnetwork in range(highest + 1):
-        members = list_members(indices, user_labels, ap_labels[0], subnetwork)
-        if len(members.users) == 0 or len(members.aps) < len(members.users):
-            continue
-        panels, outside_panels = tiles_for(len(members.users)), tiles_for(len(members.outsiders))
+    codes, packed, limit, budget, _ = tasks
+    starts, capacity, from_first = walk
+    block, start = open_block(inputs), cursor_at(workspace, 0)
+    used, done, spent = source_size(block, packed, capacity), 0, 0.0
+    if report(tasks, workspace, done, used) != DONE:
+        return WORKSPACE_TOO_SMALL
+    while done < len(codes) and spent < budget:
+        key, left = pointer(inputs[1]), len(codes) - done
+        source = assign_lanes(start, block, key, pointer(codes[done:]), left, packed, capacity)
+        table, users, aps = source.table, source.users.size, source.aps.size
+        panels, outside_panels = tiles_for(users), tiles_for(source.outsiders.size)
         width = panels * TILE
-        size = precoder_size(len(members.users), len(members.aps))
-        size += (BLOCK * tiles_for(len(members.aps)) + tiles_for(capacity)) * SQUARE
+        result_size = _GAINS + width + outside_panels * TILE
+        size = precoder_size(users, aps) + (BLOCK * tiles_for(aps) + tiles_for(capacity)) * SQUARE
         size += (panels + outside_panels + 1) * panels * SQUARE + outside_panels * COLUMN
-        size += 7 * width + 2 + capacity * (5 * width + 1)
-        if size * lanes(start) > len(workspace):
+        size += 7 * width + 3 + capacity * (4 * width + 1) + _RUN_ROWS * (result_size + 1)
+        if report(tasks, workspace, done, used + size) != DONE:
             return WORKSPACE_TOO_SMALL
 
-        precoder = new_precoder(start, len(members.users), len(members.aps))
+        precoder = new_precoder(start + used, users, aps)
         inverse = new_matrix(precoder.end, panels, panels)
         coupling = new_matrix(panel_of(inverse, panels), outside_panels, panels)
         trial = panel_of(coupling, outside_panels)
@@ -129,145 +172,196 @@ def rank_one(
         tried = _Inside(precoder.factor, free, free + width, free + 2 * width, free + 3 * width)
         moved = tried if from_first else base
         u = free + (3 * width + 1)
-        lines = u + 2 * width
+        free = u + 2 * width
+        chains = _Chains(pointer(starts), elements(recast(free, np.int64)), capacity, from_first)
+        ends, signs = elements(recast(free + 1, np.int64)), free + (1 + _RUN_ROWS)
+        lines = signs + capacity
         results = lines + capacity * 4 * width
-        drawn = results + capacity * (width + 1)
-        run = _Run(lists[:capacity], lists[capacity:], lists[2 * capacity :], lines, results, drawn)
-        room = drawn + tiles_for(capacity) * SQUARE
+        drawn = results + _RUN_ROWS * result_size
+        run = _Run(ends, signs, lines, results, result_size, drawn, precoder.users, from_first)
 
-        for offset in range(0, out[0].shape[2], lanes(start)):
-            source = Source(amplitudes, key, supplied, offset)
-            _factorise(precoder, source, members, base, outside, room)
-            first = 0
-            while first < len(ap_labels):
-                rows = _plan(run, ap_labels, subnetwork, first, from_first)
+        begin, end = _find_rows(chains, block, table)
+        for offset in range(0, 1 if packed else block.num_draws, lanes(start)):
+            begin_draws(table, offset)
+            _factorise(precoder, source, base, outside, drawn + tiles_for(capacity) * SQUARE)
+            first = begin
+            while first < end:
+                rows = _plan(chains, block, table, run, first, end)
                 if rows == 0:
-                    return WORKSPACE_TOO_SMALL
-                job = _Job(source, members, ap_labels, subnetwork, first, rows, from_first)
-                _follow_inside(job, run, base, moved, u, out)
-                _follow_outside(job, run, outside, out)
+                    return UNUSABLE_VALUES
+                steps = Span(spare_slot(block), ends[rows - 1])
+                _follow_inside(source, run, rows, steps, base, moved, u)
+                _follow_outside(source, run, rows, steps, outside)
+                for row in range(rows):
+                    result = results + row * result_size
+                    doubt = _rate_row(chains, source, first + row, result, limit, pointer(out[2]))
+                    count, gains, levels = (
+                        block.num_users,
+                        result + _GAINS,
+                        result + (_GAINS + width),
+                    )
+                    add_sure(
+                        pointer(out[0]), count, block, table, source.users, gains, doubt, limit
+                    )
+                    add_sure(
+                        pointer(out[1]), count, block, table, source.outsiders, levels, doubt, limit
+                    )
                 first += rows
-    return DONE
+            spent += products_of(source) * (1 + (end - begin) // 8)
+        done += table.tasks
+    return report(tasks, workspace, done, used)
+
+
+@helper
+def _find_gains(gains: Cursor, diagonal: Cursor, users: Vector, count: int) -> None:
+    for j in range(count):
+        gains[j] = where_less(j, users, 1.0 / diagonal[j], 0.0)
 
 
 @helper
 def _factorise(
-    precoder: Precoder,
-    source: Source,
-    members: Members,
-    base: _Inside,
-    outside: _Outside,
-    room: Cursor,
+    precoder: Precoder, source: Source, base: _Inside, outside: _Outside, room: Cursor
 ) -> None:
-    """A = F F^H and C = G_out F^H for the first row of labels."""
+    """A = F F^H and C = G_out F^H for the row at which each lane starts."""
     never_inline()
-    rows, coupling = precoder.rows, outside.coupling
+    rows, coupling, users = precoder.rows, outside.coupling, source.users.size
     # The bound on the error covers what a second pass would mend.
-    base.error[0] = invert(precoder, source, members.users, members.aps, False)
+    base.error[0] = invert(precoder, source, False)
     for top in range(0, rows.panels, BLOCK):
         bottom = min(top + BLOCK, rows.panels)
         inner_products(band(base.inverse, top, bottom), band(rows, top, bottom), rows)
-    for j in range(len(members.users)):
+    for j in range(users):
         base.peaks[j] = base.diagonal[j] = entry(base.inverse, j, j)[0]
+    # As after a step, so that an idle step changes no bit.
+    _find_gains(precoder.gains, base.diagonal, precoder.users[0], users)
 
     clear_vectors(outside.levels, coupling.panels * TILE)
     for top in range(0, coupling.panels, BLOCK):
         bottom = min(top + BLOCK, coupling.panels)
         channel = new_matrix(room, bottom - top, rows.tiles)
         for panel in range(top, bottom):
-            victims = members.outsiders[panel * TILE :]
-            fill_panel(panel_of(channel, panel - top), source, victims, members.aps)
+            victims = after(source.outsiders, panel * TILE, TILE)
+            fill_panel(panel_of(channel, panel - top), source, victims, source.aps)
         inner_products(band(coupling, top, bottom), channel, rows)
         for panel in range(top, bottom):
             levels, own = outside.levels + panel * TILE, panel_of(coupling, panel)
-            add_weighted_energies(levels, own, precoder.gains, len(members.users))
+            add_weighted_energies(levels, own, precoder.gains, users)
     copy_vectors(outside.peaks, outside.levels, coupling.panels * TILE)
 
 
 @helper
-def _plan(run: _Run, ap_labels: IntArray, subnetwork: int, first: int, from_first: bool) -> int:
-    """List the steps of as many rows from `first` on as fit, and return how many rows do."""
+def _is_on_chain(chains: _Chains, block: Block, table: Table, index: int, row: int) -> bool:
+    place = (word(table, FAMILY, index) * block.num_rows + row) * block.num_subnetworks
+    start = chains.starts[place + word(table, SUBNETWORK, index)]
+    return bool(start == chains.own_starts[index])
+
+
+@helper
+def _find_rows(chains: _Chains, block: Block, table: Table) -> tuple[int, int]:
+    """Note where each lane starts, and return the range of rows that any lane visits."""
     never_inline()
-    capacity, steps = len(run.aps), 0
-    rows = min(capacity, len(ap_labels) - first)
-    for row in range(rows):
-        before = ap_labels[0 if from_first else max(first + row - 1, 0)]
-        after = ap_labels[first + row]
-        size = changes = 0
-        for ap in range(len(after)):
-            size += after[ap] == subnetwork
-            changes += (after[ap] == subnetwork) != (before[ap] == subnetwork)
-        if steps + changes > capacity:
-            return row
-        # APs join before others leave, so that no state between two rows has too few.
-        joined, steps = steps, steps + changes
-        left = steps
-        for ap in range(len(after) if changes else 0):
-            if (after[ap] == subnetwork) != (before[ap] == subnetwork):
-                if after[ap] == subnetwork:
-                    run.aps[joined] = ap
-                    joined += 1
-                else:
-                    left -= 1
-                    run.aps[left] = ap
-        run.ends[row], run.sizes[row] = steps, size
+    begin, end = block.num_rows, 0
+    for index in range(used_lanes(table)):
+        chains.own_starts[index] = word(table, ROW, index)
+        begin = min(begin, word(table, ROW, index))
+        for row in range(end, block.num_rows):
+            if _is_on_chain(chains, block, table, index, row):
+                end = row + 1
+    return begin, end
+
+
+@helper
+def _plan(chains: _Chains, block: Block, table: Table, run: _Run, first: int, end: int) -> int:
+    """List the steps of as many rows from `first` to `end` as fit, and return how many rows do."""
+    never_inline()
+    num_aps, slots, steps = block.num_aps, spare_slot(block), 0
+    for step in range(chains.capacity):
+        table.slots[slots + step], run.signs[step] = NOBODY, 0.0
+    rows = min(_RUN_ROWS, end - first)
+    for row in range(first, first + rows):
+        listed = steps
+        for index in range(table.tasks):
+            start, subnetwork = chains.own_starts[index], word(table, SUBNETWORK, index)
+            if row == start or not _is_on_chain(chains, block, table, index, row):
+                continue
+            family = word(table, FAMILY, index) * block.num_rows
+            before = (family + (start if chains.from_first else row - 1)) * num_aps
+            now, step, sign, leaving = (family + row) * num_aps, listed, 1, False
+            # APs join before others leave, so that no state between two rows has too few.
+            while sign == 1 or (sign == -1 and leaving):
+                for ap in range(num_aps):
+                    old, new = block.ap_labels[before + ap], block.ap_labels[now + ap]
+                    if old == new:
+                        continue
+                    leaving |= old == subnetwork
+                    if (new if sign > 0 else old) == subnetwork:
+                        if step == chains.capacity:
+                            return row - first
+                        set_word(table, slots + step, index, ap)
+                        elements(run.signs + step)[index] = sign
+                        if not table.packed:
+                            run.signs[step] = sign
+                        step += 1
+                sign -= 2
+            steps = max(steps, step)
+        run.ends[row - first] = steps
     return rows
 
 
 @helper
-def _goes_on(job: _Job, run: _Run, row: int, step: int) -> bool:
+def _goes_on(run: _Run, rows: int, row: int, step: int) -> bool:
     """Whether the run has this step, and it starts from the result of the one before."""
-    return bool(step < run.ends[row if job.from_first else job.rows - 1])
+    return bool(step < run.ends[row if run.from_first else rows - 1])
+
+
+@helper
+def _begin_projection(run: _Run, out: Cursor, panel: Cursor, line: Cursor, columns: int) -> None:
+    """The projection with which a run begins.
+
+    Where a run begins depends on the other lanes, so along a chain it rounds as the later ones do.
+    """
+    if run.from_first:
+        project(out, panel, line, columns)
+    else:
+        clear_vectors(out, COLUMN)
+        subtract_outer(panel, panel, out, line, line, not run.from_first, columns)
 
 
 @helper
 def _follow_inside(
-    job: _Job,
-    run: _Run,
-    base: _Inside,
-    moved: _Inside,
-    u: Cursor,
-    out: tuple[FloatArray, FloatArray, FloatArray],
+    source: Source, run: _Run, rows: int, steps: Span, base: _Inside, moved: _Inside, u: Cursor
 ) -> None:
-    """Take the run's steps on A, and write the gains."""
+    """Take the run's steps on A."""
     never_inline()
-    gain, _, doubt = out
-    users, width = job.members.users, base.inverse.panels * TILE
-    aps = run.aps[: run.ends[job.rows - 1]]
+    users, width = source.users.size, base.inverse.panels * TILE
     for panel in range(base.inverse.panels):
-        fill_panel(run.drawn, job.source, users[panel * TILE :], aps)
-        for step in range(len(aps)):
-            line, column = (
-                run.lines + (step * 4 * width + panel * COLUMN),
-                run.drawn + step * COLUMN,
-            )
+        fill_panel(run.drawn, source, after(source.users, panel * TILE, TILE), steps)
+        for step in range(steps.size):
+            line = run.lines + (step * 4 * width + panel * COLUMN)
+            column = run.drawn + step * COLUMN
             for r in range(TILE):
                 line[2 * r], line[2 * r + 1] = column[2 * r], 0.0 - column[2 * r + 1]
 
-    step = to_next = 0
-    for row in range(job.rows):
+    step, goes_on = 0, False
+    for row in range(rows):
         state = base
         while step < run.ends[row]:
-            sign = 1.0 if job.ap_labels[job.first + row, aps[step]] == job.subnetwork else -1.0
             line = run.lines + step * 4 * width
-            for panel in range(0 if to_next else width // TILE):
-                project(u + panel * COLUMN, panel_of(state.inverse, panel), line, len(users))
-            _step_diagonal(state, moved, line, u, sign, len(users))
+            for panel in range(0 if goes_on else width // TILE):
+                own = panel_of(state.inverse, panel)
+                _begin_projection(run, u + panel * COLUMN, own, line, users)
+            _step_diagonal(state, moved, line, u, run.signs[step], users)
             step += 1
-            to_next = 2 * width * _goes_on(job, run, row, step)
+            goes_on, update = _goes_on(run, rows, row, step), line + 2 * width
             # After a trial's last step, nothing reads the rest of A.
-            for panel in range(0 if job.from_first and not to_next else width // TILE):
+            for panel in range(0 if run.from_first and not goes_on else width // TILE):
                 target, own = panel_of(moved.inverse, panel), panel_of(state.inverse, panel)
-                factors = u + panel * COLUMN
-                subtract_outer(target, own, factors, line + 2 * width, to_next, len(users))
+                factors, following = u + panel * COLUMN, update + 2 * width
+                subtract_outer(target, own, factors, update, following, goes_on, users)
             state = moved
-        result = run.results + row * (width + 1)
-        result[0] = state.error[0] * state.error[0]
-        draws_of(doubt, job.first + row, job.source.offset)[0] += result[0]
-        for j in range(len(users)):
-            result[1 + j] = 1.0 / state.diagonal[j]
-            place = (job.first + row) * gain.shape[1] + users[j]
-            draws_of(gain, place, job.source.offset)[0] = result[1 + j]
+        result = run.results + row * run.result_size
+        result[_SQUARED_ERROR], result[_SHRINKAGE] = state.error[0] * state.error[0], 1.0
+        _find_gains(result + _GAINS, state.diagonal, run.users[0], users)
 
 
 @helper
@@ -278,23 +372,22 @@ def _magnitude(x: Vector) -> Vector:
 
 @helper
 def _step_diagonal(
-    state: _Inside, moved: _Inside, line: Cursor, u: Cursor, sign: float, num_users: int
+    state: _Inside, moved: _Inside, line: Cursor, u: Cursor, sign: Vector, num_users: int
 ) -> None:
     """Find σ u^H / s from u and conj(g) in `line`, and update all of the state but A itself."""
-    sums = registers(u)
+    sums, joins = registers(u), where_less(0.0, sign, sign, 0.0)
     sums[0], sums[1] = 0.0, state.error[0]
     for j in range(num_users):
         real, imaginary = line[2 * j], line[2 * j + 1]
         sums[0] += real * u[2 * j] - imaginary * u[2 * j + 1]
-        moved.strengths[j] = state.strengths[j] + (real * real + imaginary * imaginary) * max(
-            sign, 0.0
-        )
+        moved.strengths[j] = state.strengths[j] + (real * real + imaginary * imaginary) * joins
         now, peak = state.diagonal[j], state.peaks[j]
         moved.peaks[j] = where_less(peak, now, now, peak)
         sums[1] += moved.peaks[j] * moved.strengths[j]
     s = 1.0 + sums[0] * sign
     # A carries the roundings of its largest size so far. A leave magnifies them by 1 / s.
-    moved.error[0] = sums[1] / where_less(1.0, _magnitude(s), 1.0, _magnitude(s))
+    error = sums[1] / where_less(1.0, _magnitude(s), 1.0, _magnitude(s))
+    moved.error[0] = where_less(0.0, _magnitude(sign), error, state.error[0])
     scale, update = sign / s, line + state.inverse.panels * COLUMN
     for j in range(num_users):
         update[2 * j], update[2 * j + 1] = u[2 * j] * scale, 0.0 - u[2 * j + 1] * scale
@@ -303,46 +396,63 @@ def _step_diagonal(
 
 
 @helper
-def _follow_outside(
-    job: _Job, run: _Run, outside: _Outside, out: tuple[FloatArray, FloatArray, FloatArray]
-) -> None:
-    """Replay the run's steps on C, and add the interference."""
+def _follow_outside(source: Source, run: _Run, rows: int, steps: Span, outside: _Outside) -> None:
+    """Replay the run's steps on C."""
     never_inline()
-    _, interference, doubt = out
-    columns, width = len(job.members.users), outside.coupling.tiles * TILE
-    aps, offset = run.aps[: run.ends[job.rows - 1]], job.source.offset
+    columns, width = source.users.size, outside.coupling.tiles * TILE
     residual, fresh = registers(run.lines), registers(run.lines)
     for panel in range(outside.coupling.panels):
-        victims = job.members.outsiders[panel * TILE : (panel + 1) * TILE]
-        fill_panel(run.drawn, job.source, victims, aps)
+        victims = after(source.outsiders, panel * TILE, TILE)
+        present = (source.block.num_users - panel * TILE) - run.users[0]
+        fill_panel(run.drawn, source, victims, steps)
         own, peaks = panel_of(outside.coupling, panel), outside.peaks + panel * TILE
-        moved = outside.trial if job.from_first else own
-        step = to_next = 0
-        for row in range(job.rows):
-            result, levels = run.results + row * (width + 1), outside.levels + panel * TILE
+        moved = outside.trial if run.from_first else own
+        step, goes_on = 0, False
+        for row in range(rows):
+            result, levels = run.results + row * run.result_size, outside.levels + panel * TILE
             if step < run.ends[row]:
                 state = own
                 while step < run.ends[row]:
                     line = run.lines + step * 4 * width
-                    if not to_next:
-                        project(residual, state, line, columns)
+                    if not goes_on:
+                        _begin_projection(run, residual, state, line, columns)
                     for index in range(COLUMN):
                         residual[index] -= run.drawn[step * COLUMN + index]
                     step += 1
-                    to_next = 2 * width * _goes_on(job, run, row, step)
-                    subtract_outer(moved, state, residual, line + 2 * width, to_next, columns)
+                    goes_on, update = _goes_on(run, rows, row, step), line + 2 * width
+                    following = update + 2 * width
+                    subtract_outer(moved, state, residual, update, following, goes_on, columns)
                     state = moved
-                levels = fresh if job.from_first else levels
+                levels = fresh if run.from_first else levels
                 clear_vectors(levels, TILE)
-                add_weighted_energies(levels, moved, result + 1, columns)
-            share = run.sizes[row] / columns
-            for r in range(len(victims)):
-                place = (job.first + row) * interference.shape[1] + victims[r]
-                draws_of(interference, place, offset)[0] += levels[r] * share
+                add_weighted_energies(levels, moved, result + _GAINS, columns)
+            for r in range(victims.size):
+                result[_GAINS + width + panel * TILE + r] = levels[r]
                 # A row of C that has shrunk still carries the errors of its former size.
                 peak = where_less(peaks[r], levels[r], levels[r], peaks[r])
-                draws_of(doubt, job.first + row, offset)[0] += result[0] * _magnitude(
-                    peak / levels[r]
-                )
-                if not job.from_first:
+                result[_SHRINKAGE] += where_less(r, present, _magnitude(peak / levels[r]), 0.0)
+                if not run.from_first:
                     peaks[r] = peak
+
+
+@helper
+def _rate_row(
+    chains: _Chains, source: Source, row: int, result: Cursor, limit: float, rejected: Pointer
+) -> Vector:
+    """Move the lanes to a row, scale its levels by the users' power, and return its doubt."""
+    never_inline()
+    block, table = source.block, source.table
+    doubt, power = result[_SQUARED_ERROR] * result[_SHRINKAGE], splat(result, 0.0)
+    table.slots[ROW] = row
+    for index in range(used_lanes(table)):
+        if _is_on_chain(chains, block, table, index, row):
+            rejected[code_of(block, table, index)] = not lane(doubt, index) < limit
+            user = word(table, source.users.first, index * table.packed)
+            place = flat_row(block, table, index) * block.num_users + user
+            power = with_lane(power, index, block.user_power[place])
+        else:
+            doubt = with_lane(doubt, index, np.inf)
+    levels = result + (_GAINS + tiles_for(source.users.size) * TILE)
+    for k in range(source.outsiders.size):
+        levels[k] *= power
+    return doubt

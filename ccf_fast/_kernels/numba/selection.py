@@ -22,6 +22,20 @@ def select_aps(
     ap_labels: IntArray,
 ) -> int:
     """See `Routines.select_aps`."""
+    for n in range(len(gains_db)):
+        if _select(gains_db[n], user_labels[n], quotas[n], scratch, ap_labels[n]) != DONE:
+            return UNUSABLE_VALUES
+    return DONE
+
+
+@helper
+def _select(
+    gains_db: FloatArray,
+    user_labels: IntArray,
+    quotas: IntArray,
+    scratch: tuple[IntArray, FloatArray],
+    ap_labels: IntArray,
+) -> int:
     subnetworks, num_aps = quotas.shape[1], gains_db.shape[1]
     tags, keys = scratch
     offer_tags, offer_keys = tags[:subnetworks], keys[:subnetworks]

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.types.misc import VarArg
+from numba.core.types.misc import CPointer, VarArg
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .target import VECTOR_BYTES
 
 Vector: TypeAlias = Any
 Cursor: TypeAlias = Any
+Pointer: TypeAlias = Any
 
 _Function: TypeAlias = Callable[..., Any]
 _REGISTER_SLOTS = 24
@@ -200,7 +201,9 @@ def _full_vector(element: Any) -> _VectorType:
 
 
 def _element_of(kind: Any) -> Any:
-    """The element of a vector or cursor, or the scalar that `np.float32` or the like names."""
+    """The element of a vector, cursor or pointer, or the scalar that `np.float32` names."""
+    if isinstance(kind, CPointer):
+        return kind.dtype
     return kind.instance_type if isinstance(kind, types.NumberClass) else _vector_of(kind).element
 
 
@@ -213,6 +216,24 @@ def cursor_at(call: _Call, array: Any, offset: Any) -> Any:
     """A cursor that starts `offset` elements into a C-ordered array."""
     data = call.context.make_array(call.arguments[0])(call.context, call.builder, array).data
     return call.builder.bitcast(call.builder.gep(data, [offset]), call.llvm_result)
+
+
+@_primitive(lambda array: CPointer(array.dtype))
+def pointer(call: _Call, array: Any) -> Any:
+    """The elements of a C-ordered array. Unlike an array, this compiles to a single word."""
+    return call.context.make_array(call.arguments[0])(call.context, call.builder, array).data
+
+
+@_primitive(lambda cursor: CPointer(cursor.vector.element))
+def elements(call: _Call, cursor: Any) -> Any:
+    """A pointer to the elements of a cursor's vectors."""
+    return call.builder.bitcast(cursor, call.llvm_result)
+
+
+@_primitive(lambda pointer, offset, like: _CursorType(_lanes_of(_vector_of(like), pointer)))
+def vectors_at(call: _Call, pointer: Any, offset: Any, like: Any) -> Any:
+    """A cursor that starts `offset` elements after a pointer, with as many lanes as `like`."""
+    return call.builder.bitcast(call.builder.gep(pointer, [offset]), call.llvm_result)
 
 
 @_primitive(lambda cursor, element: _CursorType(_lanes_of(cursor.vector, element)))
@@ -263,7 +284,8 @@ def lane(call: _Call, vector: Any, index: Any) -> Any:
 @_primitive(lambda vector, index, value: vector)
 def with_lane(call: _Call, vector: Any, index: Any, value: Any) -> Any:
     """The vector with one element replaced."""
-    return call.builder.insert_element(vector, value, index)
+    scalar = call.context.cast(call.builder, value, call.arguments[2], call.result.element)
+    return call.builder.insert_element(vector, scalar, index)
 
 
 @_primitive(lambda vector, gap: vector)
@@ -286,6 +308,14 @@ def interleave(call: _Call, even: Any, odd: Any) -> Any:
     order = [index - index % 2 + count * (index % 2) for index in range(count)]
     halves = (call.builder.bitcast(vector, call.llvm_result) for vector in (even, odd))
     return call.builder.shuffle_vector(*halves, ir.Constant(call.llvm_result, order))
+
+
+@_primitive(lambda a, b: types.uint64)
+def high_product(call: _Call, a: Any, b: Any) -> Any:
+    """The upper half of the product of two 64-bit scalars, taken as unsigned."""
+    wide, builder = ir.IntType(128), call.builder
+    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), a.type)
 
 
 @_primitive(lambda vector: vector)

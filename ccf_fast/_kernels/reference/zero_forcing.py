@@ -3,31 +3,57 @@
 import numpy as np
 
 from ..._arrays import ComplexArray, FloatArray, IntArray
-from ..interface import RANK_DEFICIENT, Draws, FamilyLinks, Links
+from ..families import Families
+from ..interface import RANK_DEFICIENT, Channels, Draws, Links, Updates
 from .fading import draw_fading
 
 
 def zero_forcing(
-    amplitudes: FloatArray,
-    user_labels: IntArray,
-    ap_labels: IntArray,
+    channels: Channels,
+    families: Families,
     user_power: FloatArray,
     draws: Draws,
     *,
-    single: bool,
+    updates: Updates = None,
     coupling: bool = False,
     ap_power: bool = False,
 ) -> Links:
-    """What each user receives from each precoder."""
-    num_users, num_aps = amplitudes.shape
-    fading = draw_fading(num_users, num_aps, draws) if draws.supplied is None else draws.supplied
+    """Every row on its own."""
+    found = []
+    for family, (network, layout) in enumerate(channels.origins.tolist()):
+        amplitudes, fading = channels.amplitudes[network], draws.supplied
+        if fading is None:
+            own = draws._replace(layout=draws.layout + layout)
+            fading = draw_fading(amplitudes.shape[0], amplitudes.shape[1], own)
+        for ap_labels, power in zip(families.ap_labels[family], user_power[family], strict=True):
+            found.append(
+                _links(amplitudes * fading, families.user_labels[family], ap_labels, power)
+            )
+    gain, leaked, radiated, rank_deficient = (
+        np.reshape(each, (*user_power.shape[:2], *np.shape(each)[1:]))
+        for each in zip(*found, strict=True)
+    )
+    return Links(
+        gain=gain,
+        interference=np.einsum("frkjd,frj->frkd", leaked, user_power),
+        rank_deficient=rank_deficient,
+        user_power=user_power,
+        coupling=leaked if coupling else None,
+        ap_power=radiated if ap_power else None,
+    )
+
+
+def _links(
+    channels: ComplexArray, user_labels: IntArray, ap_labels: IntArray, user_power: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, int]:
+    """What each user receives from each precoder, for channels `[draws, users, APs]`."""
+    draws, num_users, num_aps = channels.shape
     apart = user_labels[:, None] != user_labels[None, :]
-    gain = np.empty((num_users, draws.size))
-    leaked = np.empty((num_users, num_users, draws.size))
-    radiated = np.empty((num_aps, draws.size))
+    gain = np.empty((num_users, draws))
+    leaked = np.empty((num_users, num_users, draws))
+    radiated = np.empty((num_aps, draws))
     rank_deficient = 0
-    for draw in range(draws.size):
-        channel = amplitudes * fading[draw]
+    for draw, channel in enumerate(channels):
         precoders = np.zeros((num_aps, num_users), dtype=np.complex128)
         for subnetwork in np.unique(user_labels):
             users = np.flatnonzero(user_labels == subnetwork)
@@ -43,38 +69,7 @@ def zero_forcing(
         gain[:, draw] = received.diagonal()
         leaked[:, :, draw] = received * apart
         radiated[:, draw] = np.abs(precoders) ** 2 @ user_power
-    return Links(
-        gain=gain,
-        interference=np.einsum("kjd,j->kd", leaked, user_power),
-        rank_deficient=rank_deficient,
-        coupling=leaked if coupling else None,
-        ap_power=radiated if ap_power else None,
-    )
-
-
-def zero_forcing_family(
-    amplitudes: FloatArray,
-    user_labels: IntArray,
-    ap_labels: IntArray,
-    draws: Draws,
-    *,
-    single: bool,
-    from_first: bool = False,
-) -> FamilyLinks:
-    """Every row on its own."""
-    draws = draws._replace(supplied=draw_fading(len(user_labels), ap_labels.shape[1], draws))
-    power = np.array(
-        [[np.sum(row == m) / np.sum(user_labels == m) for m in user_labels] for row in ap_labels]
-    )
-    rows = []
-    for labels, shares in zip(ap_labels, power, strict=True):
-        rows.append(zero_forcing(amplitudes, user_labels, labels, shares, draws, single=single))
-    return FamilyLinks(
-        gain=np.array([row.gain for row in rows]),
-        interference=np.array([row.interference for row in rows]),
-        rank_deficient=np.array([row.rank_deficient for row in rows]),
-        user_power=power,
-    )
+    return gain, leaked, radiated, rank_deficient
 
 
 def _precoders(channel: ComplexArray) -> ComplexArray | None:
