@@ -169,8 +169,13 @@ def subnetworks_of(clusters: Clusters) -> Partition:
 
 def require_clusters(name: str, clusters: object, network: Network, link: Link) -> Clusters:
     """The partition or association, if it is one of this network that the link can serve."""
-    if not isinstance(clusters, Association):
+    if isinstance(clusters, Partition):
         return require_fit(name, clusters, network)
+    if not isinstance(clusters, Association):
+        raise InputError(
+            f"{name} is a {type(clusters).__name__}; give the result of partition() or "
+            "associate(), or Partition(user_labels, ap_labels), or Association(serving)."
+        )
     require_overlap_allowed(link)
     if clusters.serving.shape != network.gains_db.shape:
         raise InputError(
