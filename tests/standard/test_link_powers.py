@@ -66,8 +66,8 @@ def test_moments_of_a_local_downlink_score_the_watts_of_each_ap():
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 12), st.booleans(), st.sampled_from([1, 8, 15]))
-def test_max_min_gives_equal_sinrs_at_a_full_limit(seed, users, downlink, decades):
-    """No other powers within the limits can then raise all SINRs."""
+def test_max_min_reaches_the_bound_of_perron_and_frobenius(seed, users, downlink, decades):
+    """Each limit alone allows the SINR 1 / (a spectral radius), and the tightest decides."""
     rng = np.random.default_rng(seed)
     signal = 10 ** rng.uniform(0, decades, users)
     interference = 10 ** rng.uniform(-decades, 0, (users, users)) * (
@@ -78,7 +78,9 @@ def test_max_min_gives_equal_sinrs_at_a_full_limit(seed, users, downlink, decade
     model = Moments(signal, interference, np.ones(users), ccf.Link(), shares)
     watts = max_min_watts(model, 0.2)
     assert (watts @ shares if downlink else watts).max() == pytest.approx(0.2)
-    np.testing.assert_allclose(model.rates(watts), model.rates(watts).min(), rtol=1e-6)
+    limits = (shares.T if downlink else np.eye(users)) / 0.2
+    radius = np.abs(np.linalg.eigvals((interference + limits[:, None]) / signal[:, None])).max()
+    assert model.rates(watts).min() == pytest.approx(np.log1p(1 / radius) / np.log(2), rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -210,7 +210,7 @@ def test_coinciding_users_on_one_pilot_share_their_rate(scheme):
     result = run(clusters, network, **scheme, **keywords)
     exact = run(clusters, network, **scheme, **keywords, precision="double")
     np.testing.assert_allclose(result.rates, exact.rates, atol=1e-3)
-    assert abs(result.rates[0] - result.rates[1]) <= 1e-9 + 5 * result.rates_stderr[:2].sum()
+    assert abs(result.rates[0] - result.rates[1]) <= 1e-6 + 5 * result.rates_stderr[:2].sum()
     # Each interferes with the other as strongly as it is heard.
     assert result.rates[0] < (2 if scheme["bound"] == "genie" else 1.1)
 

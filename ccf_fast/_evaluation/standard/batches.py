@@ -10,6 +10,9 @@ from ..._arrays import FloatArray
 
 Values = NDArray[Any]
 
+BATCHES = 8
+"""For a jackknife. Each costs a call of the kernel, and the memory of its moments."""
+
 
 class Summary(NamedTuple):
     """Of some draws: one quantity's mean and variance, and the means of any others."""

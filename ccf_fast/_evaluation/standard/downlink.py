@@ -10,12 +10,10 @@ import numpy as np
 
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws
-from .batches import Batches, Summary, squared, summarise, with_sum
+from .batches import BATCHES, Batches, Summary, squared, summarise, with_sum
 from .matrices import traces
 from .moments import Moments, rates_of, ratio
 from .transmission import Outcome, Transmission
-
-BATCHES = 16
 
 Rule = Callable[[FloatArray], FloatArray]
 """From the APs' shares of each precoder's energy to the users' watts."""
@@ -49,7 +47,8 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
         watts, weights = power[None], None
         changes = np.ones((1, num_users))
     else:
-        watts, scales, _ = settle(_energies(sent, combiners))
+        batches = _energies(sent, combiners)
+        watts, scales, _ = settle(batches.replicates(batches.other(0)))
         weights = np.sqrt(scales[0])[:, None] * sent.serving
         changes = ratio(watts * scales, watts[0] * scales[0])
     return _genie(sent, combiners, np.array(watts[0]), weights, changes)
@@ -64,14 +63,17 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
         return Outcome(rates, np.zeros(len(rates) + 1), watts, ap_watts, 0, moments=moments)
 
     combiners, ones = sent.combiners(), np.ones(len(watts))
-    exact = sent.link.precoder == "l-mr"
-    energies = traces(sent.statistics.estimates)[None] if exact else _energies(sent, combiners)
-    weights = np.sqrt(ratio(link_watts, energies[0]))
-    # A replicate scales each AP's precoder anew. The kernel has summed over the APs, so that is
-    # taken as one change of the user's amplitude, in which an AP counts as much as it is heard.
-    heard = np.sqrt(link_watts * traces(sent.statistics.estimates))
-    amplitudes = np.einsum("rkl,kl->rk", np.sqrt(ratio(energies[0], energies)), heard)
-    changes = ratio(amplitudes, amplitudes[0]) ** 2
+    estimated = traces(sent.statistics.estimates)
+    energies, changes = estimated, ones[None]
+    if sent.link.precoder != "l-mr":
+        batches = _energies(sent, combiners)
+        energies = batches.average(batches.other(0))
+        # A replicate scales each AP's precoder anew. The kernel sums over the APs, so that is taken
+        # as one change of the user's power, in which an AP counts as much as it is heard.
+        heard = ratio(np.sqrt(link_watts * estimated), energies)
+        sums = batches.replicates([np.einsum("kl,kl->k", heard, each) for each in batches.other(0)])
+        changes = ratio(sums[0], sums)
+    weights = np.sqrt(ratio(link_watts, energies))
     if sent.link.is_genie:
         outcome = _genie(sent, combiners, ones, weights, changes)
         return outcome._replace(user_power_w=watts, ap_power_w=ap_watts, model=None)
@@ -79,13 +81,12 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     return _outcome(batches, _hardening_rates(sent, batches, changes), watts, ap_watts)
 
 
-def _energies(sent: Transmission, combiners: Combiners) -> FloatArray:
-    """The replicates of the mean of ‖v_lk‖²."""
+def _energies(sent: Transmission, combiners: Combiners) -> Batches:
+    """The first pass, whose one other quantity is the mean of ‖v_lk‖²."""
     nothing = np.empty(0)
-    batches = sent.over_draws(
+    return sent.over_draws(
         lambda draws: Summary(nothing, nothing, (combiners.energies(draws),)), BATCHES
     )
-    return batches.replicates(batches.other(0))
 
 
 def _gain_moments(

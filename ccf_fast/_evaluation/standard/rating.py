@@ -14,11 +14,12 @@ from ..._model.link import in_outage
 from .. import measures
 from ..scores import Rated
 from . import powers
+from .batches import BATCHES
 from .channel import LinkChannel
-from .downlink import BATCHES, Rule, rate_centralised, rate_local
-from .moments import LocalMoments, ratio
+from .downlink import Rule, rate_centralised, rate_local
+from .moments import ratio
 from .transmission import Outcome, Transmission
-from .uplink import MOMENT_BATCHES, rate_uplink, sample_moments
+from .uplink import rate_uplink, sample_moments
 
 _MAX_MIN_ROUNDS = 12
 # Rates this close, relative to their size, are equal within the noise of the training draws.
@@ -87,8 +88,7 @@ def transmit(
         return rate_centralised(sent, _centralised_power(sent, clusters, power))
     outcome = rate_local(sent, _local_watts(sent, power))
     if moments and outcome.moments is None:
-        found: LocalMoments = sample_moments(sent, sent.combiners(), 1)[0]
-        return outcome._replace(moments=found)
+        return outcome._replace(moments=sample_moments(sent, sent.combiners(), 1)[0])
     return outcome
 
 
@@ -159,9 +159,10 @@ def _require_room(
     needed_bytes = 16 * 9 * num_users * num_aps * link.antennas**2
     if link.angular_spread_deg is not None and link.antennas > 1:
         needed_bytes += 40 * num_users * num_aps * (4 * link.antennas + 20)
-    needed_bytes += 32 * (BATCHES if errors else 1) * num_users * (num_users + num_aps)
+    batches = BATCHES if errors else 1
+    needed_bytes += 32 * batches * num_users * (num_users + num_aps)
     if link.is_local and (link.is_uplink or moments or link.precoder == "l-mr"):
-        needed_bytes += 32 * ((MOMENT_BATCHES if errors else 1) + 3) * pairs * num_users
+        needed_bytes += 32 * (batches + 3) * pairs * num_users
     require_memory(
         needed_bytes,
         f"precoder={link.precoder!r} with {num_users:,} users, {num_aps:,} APs and "

@@ -5,12 +5,9 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws
 from ..._kernels.combining import View
-from .batches import Batches, Summary, Values, squared, summarise, with_sum
+from .batches import BATCHES, Batches, Summary, Values, squared, summarise, with_sum
 from .moments import LocalMoments, Moments, fuse, fusion_weights, rates_of, ratio, sum_by_user
 from .transmission import Outcome, Transmission
-
-MOMENT_BATCHES = 8
-"""Each batch of a local scheme keeps its moments, which are large."""
 
 
 def rate_uplink(sent: Transmission, watts: FloatArray) -> Outcome:
@@ -21,7 +18,7 @@ def rate_uplink(sent: Transmission, watts: FloatArray) -> Outcome:
     if not sent.link.is_local:
         return _per_draw(sent, combiners, watts, None)
     if not sent.link.is_genie:
-        return _from_moments(sent, watts, *sample_moments(sent, combiners, MOMENT_BATCHES))
+        return _from_moments(sent, watts, *sample_moments(sent, combiners, BATCHES))
     if sent.link.fusion == "sum":
         return _per_draw(sent, combiners, watts, None)
     exact = sent.link.precoder == "l-mr"
