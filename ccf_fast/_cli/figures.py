@@ -1,9 +1,10 @@
 """`ccf-fast figures`: the paper's figures, and the report of its claims."""
 
 import dataclasses
+import importlib
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -16,10 +17,21 @@ from .long_runs import Backend, Workers, resumable
 
 _PAPER_LAYOUTS = 1000
 _QUICK_LAYOUTS = 40
-_BEYOND = "beyond"
-# Its searches make a layout far dearer than one of the paper's figures.
-_BEYOND_LAYOUTS = 200
-_QUICK_BEYOND_LAYOUTS = 12
+
+
+class _Extra(NamedTuple):
+    """A figure that is not the paper's. Its layouts cost far more, so it takes fewer."""
+
+    shows: str
+    layouts: int
+    quick_layouts: int
+
+
+# The module of each name in `_paper` has `FILE_NAMES` and `make_<name>`.
+_EXTRAS = {
+    "beyond": _Extra("the methods that go beyond the paper", 200, 12),
+    "textbook": _Extra("antennas, pilots, MMSE and overlapping clusters", 40, 4),
+}
 
 
 def figures(
@@ -30,9 +42,12 @@ def figures(
         list[str] | None,
         typer.Argument(
             metavar="[N ...]",
-            help=f"Figures from 1 to 10; by default all. The word {_BEYOND} compares the methods "
-            f"that go beyond the paper, on {_BEYOND_LAYOUTS} layouts ({_QUICK_BEYOND_LAYOUTS} "
-            "with --quick).",
+            help="Figures from 1 to 10; by default all."
+            + "".join(
+                f" The word {name} shows {extra.shows}, on {extra.layouts} layouts "
+                f"({extra.quick_layouts} with --quick)."
+                for name, extra in _EXTRAS.items()
+            ),
         ),
     ] = None,
     layouts: Annotated[
@@ -46,19 +61,22 @@ def figures(
     backend: Backend = None,
 ) -> None:
     """Make the paper's figures and test its claims. The same command resumes a broken run."""
-    from .._paper.beyond import FILE_NAMES, make_beyond
     from .._paper.figures import NUMBERS, file_names, make_figures
     from .._paper.report import verdict_text
     from .._paper.runner import Runner
 
     words = numbers or [str(number) for number in NUMBERS]
-    chosen = sorted({_figure_number(word, NUMBERS[-1]) for word in words if word != _BEYOND})
-    beyond_layouts = layouts or (_QUICK_BEYOND_LAYOUTS if quick else _BEYOND_LAYOUTS)
-    if layouts is None:
-        layouts = _QUICK_LAYOUTS if quick else _PAPER_LAYOUTS
-    check_writable(out, [*file_names(chosen), *(FILE_NAMES if _BEYOND in words else ())])
+    chosen = sorted({_figure_number(word, NUMBERS[-1]) for word in words if word not in _EXTRAS})
+    modules = {
+        name: importlib.import_module(f".._paper.{name}", __package__)
+        for name in _EXTRAS
+        if name in words
+    }
+    extra_files = [file for module in modules.values() for file in module.FILE_NAMES]
+    check_writable(out, [*file_names(chosen), *extra_files])
+    usual_layouts = _QUICK_LAYOUTS if quick else _PAPER_LAYOUTS
     run = Runner(
-        layouts=check_count("--layouts", layouts),
+        layouts=check_count("--layouts", usual_layouts if layouts is None else layouts),
         seed=check_seed(seed),
         workers=check_workers(workers),
         checkpoints=check_writable(out / "checkpoints"),
@@ -68,19 +86,20 @@ def figures(
     def announce(number: int) -> None:
         print(f"Fig. {number} ({chosen.index(number) + 1} of {len(chosen)})", file=sys.stderr)
 
-    comparisons = ""
+    texts = []
     with resumable():
         outcome = make_figures(chosen, run, announce)
-        if _BEYOND in words:
-            files, comparisons = make_beyond(
-                dataclasses.replace(run, layouts=beyond_layouts, studies={})
-            )
+        for name, module in modules.items():
+            count = layouts or (_EXTRAS[name].quick_layouts if quick else _EXTRAS[name].layouts)
+            make = getattr(module, f"make_{name}")
+            files, text = make(dataclasses.replace(run, layouts=count, studies={}))
             outcome.files.update(files)
+            texts.append(text)
     write_files(out, outcome.files)
     for claim in outcome.claims:
         print(f"{claim.source}: {claim.statement}: {verdict_text(claim)}")
-    if comparisons:
-        print(comparisons)
+    for text in texts:
+        print(text)
     print(f"Wrote {len(outcome.files)} files to {out}")
 
 
@@ -89,6 +108,6 @@ def _figure_number(word: str, highest: int) -> int:
         number = int(word)
     except ValueError:
         raise InputError(
-            f"The figure is {word!r}; give a number from 1 to {highest}, or {_BEYOND}."
+            f"The figure is {word!r}; give a number from 1 to {highest}, or {' or '.join(_EXTRAS)}."
         ) from None
     return check_count("The figure", number, 1, highest)
