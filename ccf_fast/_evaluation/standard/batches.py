@@ -78,18 +78,25 @@ class Batches:
         errors: FloatArray = np.sqrt(changes**2 @ weights)
         return errors
 
-    def mean_errors(self) -> FloatArray:
-        """The standard errors of the first quantity's means."""
-        if self.draws == 1:
+    def mean_errors(self, group: int) -> FloatArray:
+        """The standard errors of the first quantity's means, for the `group` of `summarise`."""
+        freedom = (self.draws - 1) // group
+        if not freedom:
             return np.full(self.mean.shape, np.nan)
-        errors: FloatArray = np.sqrt(self.average(self.spreads) / (self.draws - 1))
+        errors: FloatArray = np.sqrt(self.average(self.spreads) / freedom)
         return errors
 
 
-def summarise(samples: Values, *others: Any) -> Summary:
-    """Of `[quantities, draws]`."""
-    mean = samples.sum(axis=1) / samples.shape[1]
-    return Summary(mean, squared(samples - mean[:, None]).sum(axis=1) / samples.shape[1], others)
+def summarise(samples: Values, *others: Any, group: int = 1) -> Summary:
+    """Of `[quantities, draws]`. The variance is that between the means of groups of draws."""
+    draws = samples.shape[1]
+    mean = samples.sum(axis=1) / draws
+    deviations = samples - mean[:, None]
+    if group > 1:
+        starts = np.arange(0, draws, group)
+        sizes = np.minimum(draws - starts, group)
+        deviations = np.add.reduceat(deviations, starts, axis=1) / np.sqrt(sizes)
+    return Summary(mean, squared(deviations).sum(axis=1) / draws, others)
 
 
 def with_sum(rates: FloatArray) -> FloatArray:

@@ -59,6 +59,7 @@ class LinkChannel:
         draws: int,
         seed: int,
         layout: int,
+        sampling: str = "independent",
         precision: str = "single",
         backend: str | None = None,
         workers: int = 1,
@@ -74,6 +75,8 @@ class LinkChannel:
         self.draws, self.seed, self.layout, self.workers = draws, seed, layout, workers
         self._single, self._supplied = precision == "single", supplied
         self._first = MAX_DRAWS if training else 0
+        # Draws are independent from one group to the next.
+        self.group = BATCH_DRAWS if sampling == "stratified" else 1
         self._pilot_labels: dict[Hashable, IntArray] = {}
         self._covariances: dict[Hashable, Covariances] = {}
         self._statistics: dict[Hashable, Statistics] = {}
@@ -144,7 +147,7 @@ class LinkChannel:
             for given in (self._supplied.fading, self._supplied.pilot_noise)
         )
         run = Draws(self.seed, self.layout, self._first + first, size, fading, self.draws)
-        return run._replace(pilot_noise=pilot_noise)
+        return run._replace(pilot_noise=pilot_noise, stratified=self.group > 1)
 
     def _require_usable_snr(self, system: System) -> None:
         power_w = max(system.ap_power_w, system.uplink_power_w, 1)

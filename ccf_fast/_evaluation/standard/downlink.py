@@ -131,7 +131,9 @@ def _genie(
         sinrs = watts[:, None] * powers / got.disturbance
         others = got.coupling, got.energies, got.rank_deficient / draws.size, powers.mean(axis=1)
         slopes = (sinrs / (1 + sinrs)).mean(axis=1)
-        return summarise(with_sum(rates_of(sinrs, sent.link)), *others, slopes)
+        return summarise(
+            with_sum(rates_of(sinrs, sent.link)), *others, slopes, group=sent.channel.group
+        )
 
     batches = sent.over_draws(job, BATCHES if len(changes) > 1 else 1)
     coupling, shares, signal, slopes = (batches.average(batches.other(i)) for i in (0, 1, 3, 4))
@@ -142,5 +144,5 @@ def _genie(
         rates = rates + (ratio(sinrs, sinrs[0]) - 1) * slopes * (sent.link.data_share / np.log(2))
     outcome = _outcome(batches, rates, watts, watts @ shares)
     if len(changes) == 1:
-        outcome = outcome._replace(errors=batches.mean_errors())
+        outcome = outcome._replace(errors=batches.mean_errors(sent.channel.group))
     return outcome._replace(model=Moments(signal, coupling, np.ones(len(watts)), sent.link, shares))

@@ -42,7 +42,9 @@ def _per_draw(
         rates = rates_of(ratio(watts[:, None] * powers, got.disturbance), sent.link)
         means = powers.mean(axis=1), got.coupling, got.disturbance.mean(axis=1)
         deficient = got.rank_deficient / draws.size
-        return summarise(with_sum(rates), *means, got.energies.sum(axis=1), deficient)
+        return summarise(
+            with_sum(rates), *means, got.energies.sum(axis=1), deficient, group=sent.channel.group
+        )
 
     batches = sent.over_draws(job)
     signal, coupling, disturbance, energies, deficient = batches.summaries[0].others
@@ -50,7 +52,7 @@ def _per_draw(
     noise = np.maximum(disturbance - watts @ coupling, energies)
     return Outcome(
         batches.mean[:-1],
-        batches.mean_errors(),
+        batches.mean_errors(sent.channel.group),
         watts,
         np.zeros(sent.serving.shape[1]),
         batches.draws,
