@@ -4,22 +4,25 @@ import re
 import tomllib
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from .._checks import check_number, check_positive
 from .._errors import InputError
+from .._model.link import LINK_FIELDS
 from .._readers.source import Source, quoted
 from .._readers.text import read_text
 from .._sweeps.design import MAX_POINTS
-from .._sweeps.grid import PARAMETERS, SYSTEM_FIELDS
+from .._sweeps.grid import PARAMETERS
+from .._sweeps.schemes import SYSTEM_FIELDS
 from .study_data import as_keys, read_deployment
 from .study_keys import FILE_TABLES, KEYS, refuse_unknown_keys
 
 FORMAT_VERSION = 1
 
+_COUNTS = ("max_users", "antennas", "pilots")
 _RANGE_KEYS = ("start", "stop", "step")
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _MAX_BYTES = 2**22
@@ -49,7 +52,8 @@ def read_study_file(path: Path) -> dict[str, Any]:
                 f"format_version is {version!r}, and this release reads {FORMAT_VERSION}; "
                 "correct it, or upgrade ccf-fast."
             )
-        study |= _system_fields(study.pop("system", {}), study)
+        for name, fields in (("system", SYSTEM_FIELDS), ("link", LINK_FIELDS)):
+            study |= _table_fields(name, study.pop(name, {}), fields, study)
         files = {name: study.pop(name) for name in FILE_TABLES if name in study}
         for name, value in study.items():
             if isinstance(value, str) and _NUMBER.fullmatch(value):
@@ -88,12 +92,15 @@ def _parse(source: Source) -> dict[str, Any]:
     raise source.error(f"is not valid TOML: {problem} in {quoted(line.strip())}; {remedy}")
 
 
-def _system_fields(table: object, study: Mapping[str, Any]) -> dict[str, Any]:
+def _table_fields(
+    name: str, table: object, fields: Collection[str], study: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The keys of a table that only groups what could also stand at the top."""
     if not isinstance(table, dict):
-        raise InputError("system is not a table; write [system], with its fields below.")
-    refuse_unknown_keys(table, SYSTEM_FIELDS, " in [system]")
+        raise InputError(f"{name} is not a table; write [{name}], with its fields below.")
+    refuse_unknown_keys(table, fields, f" in [{name}]")
     if repeated := sorted(table.keys() & study.keys()):
-        raise InputError(f"{repeated[0]} is given in [system] and above it; remove one.")
+        raise InputError(f"{repeated[0]} is given in [{name}] and above it; remove one.")
     return table
 
 
@@ -130,7 +137,7 @@ def _range(name: str, table: Mapping[str, Any]) -> list[float] | list[int]:
     check_number(f"{name}.stop", table.get("stop"), table["start"])
     whole = isinstance(table["start"], int) and isinstance(table.get("step", 1), int)
     # Only a count has an evident step.
-    step = table.get("step", 1 if name.startswith("num_") else None)
+    step = table.get("step", 1 if name.startswith("num_") or name in _COUNTS else None)
     check_positive(f"{name}.step", step)
     start, stop, step = (Decimal(str(value)) for value in (table["start"], table["stop"], step))
     count = min(int((stop - start) / step), MAX_POINTS) + 1

@@ -13,12 +13,13 @@ _SETTINGS = (
     *("precision", "backend", "workers", "progress"),
 )
 FILE_TABLES = ("aps", "users", "gains")
-KEYS = (*PARAMETERS, *_SETTINGS, *FILE_TABLES, "system", "format_version")
+KEYS = (*PARAMETERS, *_SETTINGS, *FILE_TABLES, "system", "link", "format_version")
 # What people call the keys whose spelling is no guide.
 _OTHER_NAMES = {
     "k": "num_users",
     "l": "num_aps",
     "m": "num_subnetworks",
+    "n": "antennas",
     "lambda": "ratio",
     "ap_positions": "aps",
     "user_positions": "users",

@@ -8,9 +8,13 @@ from .._sweeps.draws import ENOUGH_DRAWS, MANY_DRAWS, needs_many_draws
 from .._sweeps.results import Results
 from .tables import parameter_column, percent
 
+_EXACT = ("l-mr", "achievable")  # Its rates take no draws.
+
 
 def has_few_draws(results: Results) -> bool:
-    return int(results.design.settings["draws"] or 0) < ENOUGH_DRAWS
+    points = results.design.points
+    exact = {*zip(points.get("precoder", ()), points.get("bound", ()), strict=False)} == {_EXACT}
+    return int(results.design.settings["draws"] or 0) < ENOUGH_DRAWS and not exact
 
 
 def check_measure(results: Results, measure: str, keyword: str = "measure") -> None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_choice
+from .._partitioning.ratios import BEST
 from .._plots.style import paper_style
-from .._sweeps.design import BEST, USED, Design
+from .._sweeps.design import USED, Design
 from .._sweeps.results import Results, interval_factor, mean_and_stderr
 from .legends import add_legend, axis_label, series_label, series_styles, value_text
 from .tables import parameter_column, percent

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._partitioning.ratios import BEST
 from .._plots.style import COLOURS, plain_text, series_style
-from .._sweeps.design import BEST, Design, Value
+from .._sweeps.design import Design, Value
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -15,6 +15,7 @@ from .._evaluation.fading import check_draws
 from .._kernels import load_kernels
 from .._machine import check_workers, require_memory
 from .._model.keywords import check_flag
+from .._model.link import Link
 from .._model.system import System
 from .._sweeps.design import MEASURES, USED, Design
 from .._sweeps.dispatch import AnyExecutor, check_executor
@@ -23,6 +24,7 @@ from .._sweeps.draws import (
     ENOUGH_DRAWS,
     MANY_DRAWS,
     NEED_MANY_DRAWS,
+    biased_link,
     needs_many_draws,
     quickest_draws,
 )
@@ -58,13 +60,15 @@ def sweep(
     *,
     num_users: OneOrMany[int] | None = None,
     num_aps: OneOrMany[int] | None = None,
-    num_subnetworks: OneOrMany[int] = 3,
+    num_subnetworks: OneOrMany[int | None] = None,
+    max_users: OneOrMany[int | None] = None,
     method: OneOrMany[Method] | Mapping[str, Method] = "ucr-apsel",
     method_options: Mapping[str, Any] | None = None,
-    ratio: OneOrMany[float | None] = None,
+    ratio: OneOrMany[float | str | None] = None,
     shadowing_db: OneOrMany[float | None] = None,
     power: OneOrMany[str] = "equal",
     system: OneOrMany[System] | None = None,
+    link: OneOrMany[Link] | None = None,
     ap_positions: ArrayLike | None = None,
     user_positions: ArrayLike | None = None,
     gains_db: Gains | None = None,
@@ -91,15 +95,19 @@ def sweep(
 
     Args:
         num_users, num_aps: K and L. Left out, they are 100 and 200, or those of the deployment.
-        num_subnetworks, method, ratio: As in `partition`. A ratio of None is the method's default.
-            A dictionary of methods gives them labels, as in `{"mine": f, "paper": "ucr-apsel"}`.
+        num_subnetworks, max_users: As in `partition`. With neither, there are 3 subnetworks.
+        method: As in `partition`, or "dcc" for the overlapping clusters of `associate`. A
+            dictionary gives the methods labels, as in `{"mine": f, "paper": "ucr-apsel"}`.
+        ratio: As in `partition`: a number, "best", or None for the method's default.
         method_options: Values for the other parameters of your own methods, such as
             `{"beta": [0.2, 0.5]}`. Each is a column, and an axis for the methods that have it.
         shadowing_db: As in `random_network`.
         power: The name of a power rule, as in `evaluate`.
         system: The powers and the noise. Its fields can also be given, and listed, one by one.
+        link: The transmission scheme. Its fields can also be given, and listed, one by one.
         **parameters: `clustering`, `metric`, `normalized` and `effort` of `partition`;
-            `rate_floor` of `evaluate`; the options of `random_network`; the fields of `System`.
+            `rate_floor` of `evaluate`; the options of `random_network`; the fields of `System`
+            and of `Link`.
         ap_positions: Fixed AP sites in metres, `[APs, 2]`. Users are drawn for each layout.
         user_positions: With `ap_positions`, the places from which each layout samples its users.
         gains_db: Given gains in dB: `[layouts, users, APs]`, one matrix for all layouts, or
@@ -137,11 +145,14 @@ def sweep(
         "num_users": num_users,
         "num_aps": num_aps,
         "num_subnetworks": num_subnetworks,
+        "max_users": max_users,
         "ratio": ratio,
         "shadowing_db": shadowing_db,
         "power": power,
+        "system": system,
+        "link": link,
     }
-    grid = Grid(parameters, methods, system, deployment, seed)
+    grid = Grid(parameters, methods, deployment, seed)
     wanted = [*targets, *extra.asked]
     usual_draws = quickest_draws(grid.cases, wanted, user_rates) if targets else DEFAULT_DRAWS
     shared: dict[str, Any] = {
@@ -157,9 +168,8 @@ def sweep(
     }
     if extra.own:
         settings["measure_code"] = code_fingerprint(extra.own.values())
-    design = Design(
-        grid.axes, settings, grid.points(), options=[*methods.options], measures=extra.names
-    )
+    added = [*grid.used_measures(), *extra.names]
+    design = Design(grid.axes, settings, grid.points(), options=[*methods.options], measures=added)
     rule = StoppingRule(design, targets) if targets else None
     most = min(_MOST_LAYOUTS, _MOST_ROW_BYTES // (8 * design.row_size)) if targets else 0
     limit = deployment.check_layouts(layouts, max(most, _DEFAULT_LAYOUTS))
@@ -177,7 +187,7 @@ def sweep(
     )
     check_executor(executor, job)
     _require_room(job, 1 if targets else limit, min(local_threads, limit))
-    _warn_of_biased_targets(targets, job.draws)
+    _warn_of_bias(job, targets)
 
     ledger = Ledger(design.row_size, limit, rule)
     for doubt in fill(ledger, job, design, executor, workers, checkpoint, progress):
@@ -202,7 +212,7 @@ def _refuse_unknown(parameters: Iterable[str], methods: Methods) -> None:
         if name not in PARAMETERS:
             known = dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS])
             advice = suggest(name, known) or f" It takes {', '.join(known)}."
-            if any(name in method.own_options for method in methods.by_label.values()):
+            if name in methods.own_options():
                 advice = f' Give it to your method as method_options={{"{name}": ...}}.'
             raise InputError(f"sweep has no parameter {name!r}.{advice}")
 
@@ -230,12 +240,14 @@ def _require_room(job: Job, num_layouts: int, threads: int) -> None:
     )
 
 
-def _warn_of_biased_targets(targets: Iterable[str], draws: int) -> None:
+def _warn_of_bias(job: Job, targets: Iterable[str]) -> None:
     biased = [name for name in targets if needs_many_draws(name)]
-    if biased and draws < ENOUGH_DRAWS:
+    if link := biased_link(job.cases):
+        biased.insert(0, f"every rate of {link.precoder!r} on the {link.direction}")
+    if biased and job.draws < ENOUGH_DRAWS:
         warnings.warn(
-            f"With draws={draws}, {biased[0]} has a bias that its standard error does not show; "
-            f"leave draws out, or give {MANY_DRAWS}.",
+            f"With draws={job.draws}, {biased[0]} has a bias that its standard error does not "
+            f"show; give draws={MANY_DRAWS}.",
             CcfWarning,
             stacklevel=3,
         )

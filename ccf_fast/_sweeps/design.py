@@ -36,7 +36,6 @@ METHOD_PARAMETERS = (
     *("ratio", *METHOD_OPTIONS, "rate_floor"),
     *("coherence", "fusion", "ap_power_w", "uplink_power_w"),
 )
-BEST = "best"
 # The parameters that a layout can settle for itself, and the measures that then record them.
 USED = {"num_subnetworks": "subnetworks_used", "ratio": "ratio_used"}
 MAX_POINTS = 10**6

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
-from .design import MEASURES
+from .._model.link import Link
+from .._partitioning.ratios import BEST
+from .design import MEASURES, USED
 from .job import Run
 from .measures import BUILT_IN
 from .results import PER_SECOND
@@ -27,8 +29,8 @@ def quickest_draws(
 
     It depends on the request alone, never on a timing, so that a study can be repeated.
     """
-    added = any(PER_SECOND.get(name, name) not in MEASURES for name in measures)
-    if user_rates or added or any(map(needs_many_draws, measures)):
+    added = any(PER_SECOND.get(name, name) not in (*MEASURES, *USED.values()) for name in measures)
+    if user_rates or added or biased_link(cases) or any(map(needs_many_draws, measures)):
         return MANY_DRAWS
     if any(source.num_distinct == 1 for source, _ in cases):
         return MANY_DRAWS  # Fading is the only noise, and a draw costs less than a layout.
@@ -38,6 +40,21 @@ def quickest_draws(
     return DEFAULT_DRAWS if scarce or slow else 1
 
 
+def biased_link(cases: Sequence[tuple[Source, list[Run]]]) -> Link | None:
+    """One of the links whose every rate needs many draws, as it rests on means over them."""
+    links = (each.link for _, runs in cases for run in runs for each in run.scorings)
+    return next(filter(_rests_on_means, links), None)
+
+
+def _rests_on_means(link: Link) -> bool:
+    """The moments of a bound and the scale of a precoder come from the draws that are scored."""
+    exact = link.precoder == "l-mr" and not link.is_genie
+    centralised_uplink = link.is_uplink and not link.is_local
+    return not (exact or centralised_uplink or (link.precoder == "zf" and link.is_genie))
+
+
 def _is_slow(run: Run) -> bool:
-    """Whether it searches for a partition or for powers, which takes longer than 16 draws."""
-    return "effort" in run.method.options or any(each.power != "equal" for each in run.scorings)
+    """Whether a layout has a search, or channel statistics, that take longer than 16 draws."""
+    if run.method is None or "effort" in run.method.options or BEST in run.ratios:
+        return True
+    return any(each.power != "equal" or not each.link.is_paper for each in run.scorings)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
+from .._evaluation import takes_paper_route
 from .._model.link import Link
 from .._model.system import System
 from .._partitioning import Method, Options
 from .._version import __version__
+from .design import USED
 from .measures import Measures
 from .sources import Source
 
@@ -27,20 +29,14 @@ class Scoring:
     points: IntArray  # For each ratio, the point's number...
     rate_starts: IntArray  # ...and the place of its first user among the per-user rates.
 
-    def part(self, span: slice) -> "Scoring":
-        """The same for some of the ratios."""
-        return dataclasses.replace(
-            self, points=self.points[span], rate_starts=self.rate_starts[span]
-        )
-
 
 @dataclass(frozen=True)
 class Run:
-    """One call of a method, for a rising list of ratios or for none."""
+    """One call of a method: for a rising list of ratios, for one that is text, or for none."""
 
-    method: Method
-    num_subnetworks: int
-    ratios: tuple[float, ...]
+    method: Method | None  # None makes overlapping clusters, by `associate`.
+    num_subnetworks: int | None  # None is the fewest that keep to `options.max_users`.
+    ratios: tuple[float | str, ...]  # Text is a ratio that each layout settles; see `Method.plan`.
     options: Options
     scorings: list[Scoring]
 
@@ -72,8 +68,13 @@ class Job:
         return starts[:, None] * self.num_points + scoring.points
 
     def is_plain(self, run: Run) -> bool:
-        """Whether the run is on the paper's link, and needs no Python object for each layout."""
-        return not self.measures.own and all(each.link.is_paper for each in run.scorings)
+        """Whether the run is the paper's kind of work, with no need of Python for each layout.
+
+        It then has a method, a number of subnetworks, no cap, and numbers for its ratios.
+        """
+        per_layout = self.measures.own or any(name in self.measure_names for name in USED.values())
+        paper = all(takes_paper_route(each.link, each.power) for each in run.scorings)
+        return paper and not per_layout and run.options.max_users is None
 
     def only(self, layouts: Sequence[int]) -> "Job":
         """The job without the data of other layouts."""

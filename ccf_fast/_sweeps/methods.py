@@ -5,17 +5,18 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._checks import suggest
+from .._checks import check_choice, suggest
 from .._errors import InputError
-from .._partitioning import Method, find_method
+from .._partitioning import METHOD_NAMES, Method, find_method
 from .design import Value, as_list, label_of
 from .fingerprint import code_fingerprint
 
+_DCC = "dcc"
 _IMPORT_PATH = re.compile(r"[\w./\\-]+:[\w.]+|[\w./\\-]+\.py|\w+(\.\w+)+")
 
 
 class Methods:
-    """`method` and `method_options`, checked."""
+    """`method` and `method_options`, checked. In `by_label`, None stands for "dcc"."""
 
     def __init__(self, given: Any, method_options: object) -> None:
         self._given = (
@@ -31,9 +32,17 @@ class Methods:
         own = [method for method in self._given if callable(method)]
         return code_fingerprint(own) if own else None
 
-    def variants(self, label: str) -> Iterator[tuple[Method, dict[str, Value]]]:
+    def own_options(self) -> list[str]:
+        """The parameters of the user's functions that `method_options` can set."""
+        methods = [method for method in self.by_label.values() if method is not None]
+        return list(dict.fromkeys(name for method in methods for name in method.own_options))
+
+    def variants(self, label: str) -> Iterator[tuple[Method | None, dict[str, Value]]]:
         """The method with each combination of the options that it takes, and their columns."""
         method = self.by_label[label]
+        if method is None:
+            yield None, {}
+            return
         names = [name for name in self.options if name in method.own_options]
         for shown in itertools.product(*(self.options[name] for name in names)):
             columns = dict(zip(names, shown, strict=True))
@@ -47,13 +56,13 @@ class Methods:
                 f"method_options is a {type(given).__name__}; "
                 'give a dictionary, such as {"beta": [0.2, 0.5]}.'
             )
-        known = [name for method in self.by_label.values() for name in method.own_options]
+        known = self.own_options()
         options: dict[str, dict[Value, object]] = {}
         for name, values in (given or {}).items():
             if name not in known:
                 raise InputError(
                     f"No method takes the option {name!r}; method_options sets the parameters of "
-                    f"your own functions ({', '.join(dict.fromkeys(known)) or 'here none'}), and "
+                    f"your own functions ({', '.join(known) or 'here none'}), and "
                     f"the others, such as ratio, are keywords of sweep.{suggest(name, known)}"
                 )
             shown = options[name] = {}
@@ -75,23 +84,30 @@ def refuse_import_path(keyword: str, value: object) -> None:
         )
 
 
-def _labelled(given: Mapping[Any, Any]) -> dict[str, Method]:
+def _labelled(given: Mapping[Any, Any]) -> dict[str, Method | None]:
     if not given:
         raise InputError("method is an empty dictionary; give at least one method.")
     for label in given:
         if not isinstance(label, str) or not label.strip():
             raise InputError(f'method has the label {label!r}; give text, as in {{"mine": f}}.')
-    return {label: find_method(each, label) for label, each in given.items()}
+    return {label: _find(each, label) for label, each in given.items()}
 
 
-def _numbered(given: list[Any]) -> dict[str, Method]:
+def _numbered(given: list[Any]) -> dict[str, Method | None]:
     """Functions of one name, such as lambdas, are numbered."""
-    methods: dict[str, Method] = {}
+    methods: dict[str, Method | None] = {}
     for index, each in enumerate(given):
         if each not in given[:index]:
-            label = _free_label(find_method(each).name, methods)
-            methods[label] = find_method(each, label)
+            method = _find(each, None)
+            label = _free_label(_DCC if method is None else method.name, methods)
+            methods[label] = _find(each, label)
     return methods
+
+
+def _find(method: object, label: str | None) -> Method | None:
+    if not callable(method) and check_choice("method", method, (*METHOD_NAMES, _DCC)) == _DCC:
+        return None
+    return find_method(method, label)
 
 
 def _free_label(name: str, taken: Mapping[Any, object]) -> str:

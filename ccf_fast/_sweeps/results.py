@@ -9,7 +9,8 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice, check_number
 from .._errors import InputError
-from .design import BEST, USED, Design, as_list, label_of, same_value, show_values
+from .._partitioning.ratios import BEST
+from .design import USED, Design, as_list, label_of, same_value, show_values
 
 # Each is a measure per hertz, times the bandwidth.
 PER_SECOND = {

@@ -93,7 +93,7 @@ def _fill_rows(
             raise
 
     for scoring, pieces in zip(scorings, rated, strict=True):
-        scores = score(pieces, scoring.system)
+        scores = score(pieces, scoring.system, scoring.link)
         on_rates = job.measures.on_rates
         values = [*_measures_of(scores), *(each(scores.rates) for each in on_rates.values())]
         by_measure = np.reshape(values, (len(values), len(layouts), -1))

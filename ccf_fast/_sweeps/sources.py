@@ -153,13 +153,18 @@ class Deployment:
             return "random"
         return "positions " + _digest([self._aps, self._users])
 
-    def source(self, values: Mapping[str, Any]) -> Source:
-        """The source for one value of each of `SOURCE_KEYWORDS`; None means left out."""
+    def source(self, values: Mapping[str, Any], crowded: bool = False) -> Source:
+        """The source for one value of each of `SOURCE_KEYWORDS`; None means left out.
+
+        With `crowded`, the link may be one that serves more users than there are APs.
+        """
         options = {name: value for name, value in values.items() if value is not None}
         num_users, num_aps = options.pop("num_users", None), options.pop("num_aps", None)
         if self._stack:
             _refuse_unread(options, (), "gains_db")
-            size = _checked_size(num_users, num_aps, self._stack_shape(num_users), "gains_db")
+            size = _checked_size(
+                num_users, num_aps, self._stack_shape(num_users), "gains_db", crowded
+            )
             placed = not any(
                 n.user_positions is None or n.ap_positions is None for n in self._stack
             )
@@ -167,7 +172,7 @@ class Deployment:
         if self._users is not None and self._aps is not None:
             _refuse_unread(options, _LINK_KEYWORDS, "user_positions")
             shape = len(self._users), len(self._aps)
-            size = _checked_size(num_users, num_aps, shape, "the given positions")
+            size = _checked_size(num_users, num_aps, shape, "the given positions", crowded)
             settings = options | dataclasses.asdict(check_propagation(options))
             # Refuses what does not suit these positions, whichever users a layout samples.
             extremes = np.unique([self._users.argmin(axis=0), self._users.argmax(axis=0)])
@@ -217,7 +222,7 @@ def _checked_stack(gains_db: Any) -> list[Network]:
 
 
 def _checked_size(
-    num_users: object, num_aps: object, shape: tuple[int, ...], given: str
+    num_users: object, num_aps: object, shape: tuple[int, ...], given: str, crowded: bool
 ) -> tuple[int, int]:
     if num_aps is not None and check_count("num_aps", num_aps) != shape[1]:
         raise InputError(
@@ -229,7 +234,7 @@ def _checked_size(
             f"num_users is {count}, and there are {shape[0]} users in {given}; "
             f"give at most {shape[0]}, or leave num_users out."
         )
-    if count > shape[1]:
+    if count > shape[1] and not crowded:
         raise InputError(
             f"{count} users of {given} are more than its {shape[1]} APs can serve; give a "
             f"num_users of at most {shape[1]} to sample that many for each layout, "
