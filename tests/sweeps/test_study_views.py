@@ -8,6 +8,8 @@ from scipy import stats
 
 import ccf_fast as ccf
 
+pytestmark = pytest.mark.filterwarnings("ignore:With draws=")
+
 SIZE = {"num_users": 9, "num_aps": 24, "draws": 4}
 
 
@@ -164,6 +166,84 @@ def test_the_cdf_is_that_of_all_users_in_all_layouts(study, ax):
     rates, shares = part.plot_cdf(ax=ax).lines[0].get_data()
     np.testing.assert_array_equal(rates[1:], np.sort(part.user_rates["rate"]))
     np.testing.assert_allclose(shares, np.linspace(0, 1, 12 * 9 + 1))
+
+
+@pytest.fixture(scope="module")
+def hotspots():
+    """Where uc-apsel does best by serving only some of the users."""
+    methods = ["uc-apsel", "ucr-apsel"]
+    size = {"num_users": 30, "num_aps": 60, "layouts": 10, "draws": 2}
+    return ccf.sweep(**size, user_placement="hotspots", method=methods, ratio=[1, 1.5, 2])
+
+
+def test_best_ratio_warns_before_it_crowns_an_outage(hotspots):
+    with pytest.warns(ccf.CcfWarning, match="uc-apsel.*in outage.*max_outage") as caught:
+        crowned = hotspots.best_ratio().iloc[0]
+    assert f"{100 * crowned['outage_share']:.2g}% of the users" in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_max_outage_bounds_the_best_ratio(hotspots):
+    summary = hotspots.summary
+    limit = summary["outage_share"][:3].min()
+    assert 0 < limit < summary["outage_share"][0]
+    allowed = summary[summary["outage_share"] <= limit]
+    highest = allowed.groupby("method")["energy_efficiency"].idxmax()
+    assert hotspots.best_ratio(max_outage=limit).index.tolist() == highest.tolist()
+    with pytest.warns(ccf.CcfWarning, match="no point within max_outage=0.*uc-apsel"):
+        assert hotspots.best_ratio(max_outage=0)["method"].tolist() == ["ucr-apsel"]
+
+
+def test_an_outage_shows_in_the_printed_table_and_in_the_plot(hotspots, ax):
+    assert "outage_share" in repr(hotspots)
+    assert "outage" not in repr(hotspots.select(method="ucr-apsel"))
+    rings = next(line for line in hotspots.plot(ax=ax).lines if line.get_markeredgecolor() == "red")
+    affected = hotspots.summary.query("outage_share > 0")
+    np.testing.assert_array_equal(rings.get_xydata(), affected[["ratio", "energy_efficiency"]])
+    assert "outage" in ax.get_legend().get_texts()[-1].get_text()
+
+
+def test_a_method_has_one_hue_and_its_curves_differ_otherwise(study, ax):
+    lines = [line for line in study.plot(ax=ax).lines if "M = " in line.get_label()]
+    hues = {(line.get_label().split(", ")[1].split()[0], line.get_color()) for line in lines}
+    assert len(hues) == len({colour for _, colour in hues}) == 3
+    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == len(lines) == 6
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_the_legend_explains_the_bands_and_covers_no_data(study, layout):
+    figure = Figure(layout=layout)
+    axes = study.select(num_subnetworks=2).plot(ax=figure.add_subplot(), confidence=0.9)
+    figure.draw_without_rendering()
+    legend = axes.get_legend()
+    assert "90% confidence" in legend.get_title().get_text()
+    box = legend.get_window_extent()
+    assert axes.bbox.x1 <= box.x0 < box.x1 <= figure.bbox.x1
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda s: s.best_ratio("min_rate"),
+        lambda s: s.difference({"ratio": 1}, {"ratio": 2}, measure="rate_variance"),
+        lambda s: s.plot(y="min_rate", ax=Figure().add_subplot()),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_measure_that_few_draws_bias_never_passes_for_good(ask):
+    size = SIZE | {"ratio": [1, 2], "layouts": 2}
+    ask(ccf.sweep(**size | {"draws": 64}))
+    with pytest.warns(ccf.CcfWarning, match="has a bias"):
+        ask(ccf.sweep(**size))
+    with pytest.raises(ccf.InputError, match="would have biased"):
+        ask(ccf.sweep(**size | {"draws": None}, stderr=9))
+
+
+def test_noisy_rates_are_warned_of_and_the_printed_table_says_so(study, ax):
+    with pytest.warns(ccf.CcfWarning, match="each user's rate is noisy"):
+        study.plot_cdf(ax=ax)
+    assert "min_rate may be biased" in repr(study)
+    assert "min_rate" not in repr(ccf.sweep(**SIZE | {"draws": None}, layouts=2, stderr=9))
 
 
 def test_the_parameters_run_the_same_study_again(study):

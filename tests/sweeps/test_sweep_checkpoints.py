@@ -1,6 +1,8 @@
 """Sweeps that are killed, interrupted or out of disk, and run again."""
 
+import errno
 import functools
+import io
 import os
 import signal
 import subprocess
@@ -8,6 +10,7 @@ import sys
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -185,6 +188,33 @@ def test_a_full_disk_is_explained_and_loses_nothing_saved(tmp_path, unbroken):
     trials, computed = run(path)
     assert computed == 40 - 22
     assert_same(trials, unbroken)
+
+
+@pytest.mark.parametrize("step", ["sync", "close"])
+def test_a_quota_that_shows_only_at_the_end_still_returns_the_study(
+    step, tmp_path, unbroken, monkeypatch
+):
+    def refuse(*_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    class FailsToClose(io.FileIO):
+        def close(self):
+            if not self.closed:
+                super().close()
+                refuse()
+
+    if step == "sync":
+        monkeypatch.setattr("ccf_fast._sweeps.checkpoint._SYNC_INTERVAL_S", 1e9)
+        monkeypatch.setattr(os, "fsync", refuse)
+    else:
+        path, usual = tmp_path / "journal", Path.open
+        monkeypatch.setattr(
+            Path,
+            "open",
+            lambda p, *a, **k: FailsToClose(p, "a+") if p == path else usual(p, *a, **k),
+        )
+    with pytest.warns(ccf.CcfWarning, match="may not have been saved: disk quota exceeded"):
+        assert_same(run(tmp_path / "journal")[0], unbroken)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """`ccf-fast sweep` and its study files."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +72,38 @@ def test_more_layouts_extend_a_folder_and_other_parameters_leave_it_alone(run, t
     assert_wrote(tmp_path, **KEYWORDS | {"layouts": 5})
 
 
+def test_fewer_layouts_do_not_replace_the_results_of_more(run, tmp_path):
+    run(STUDY)
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    status, out, err = run(STUDY, "--layouts", "2")
+    assert (status, "on 2 layouts" in out, "Wrote" in out) == (0, True, False)
+    assert "holds this study with 3 layouts, so its files are left" in err
+    assert {path: path.read_bytes() for path in before} == before
+    (tmp_path / "out" / "checkpoint.ccf").unlink()
+    assert "another study, and are replaced" in run(STUDY + "seed = 1", "--layouts", "2")[2]
+    assert_wrote(tmp_path, **KEYWORDS | {"layouts": 2, "seed": 1})
+
+
+@pytest.mark.parametrize(("key", "flags"), [("progress = true", []), ("", ["--progress"])])
+def test_a_batch_job_gets_plain_lines_of_progress(run, key, flags, monkeypatch):
+    monkeypatch.setattr("ccf_fast._sweeps.progress._LINE_INTERVAL_S", 0)
+    assert run(STUDY)[2] == ""
+    reused, *lines = run(STUDY + key, "--layouts", "9", "--workers", "1", *flags)[2].split("\n")
+    assert reused == "Reusing 3 layouts from the checkpoint."
+    assert re.fullmatch(r"[45]/9 layouts after 0:00:\d\d, about 0:\d\d:\d\d left", lines[0])
+    assert re.fullmatch(r"9/9 layouts after 0:00:\d\d", lines[-2])
+
+
+def test_labels_measures_and_a_byte_order_mark(run, tmp_path):
+    text = "num_users = 8\nlayouts = 2\nmeasures = ['jain_index']\n[method]\n'Étude' = 'matched'"
+    assert run(text, "--bom")[0] == 0
+    keywords = {"num_users": 8, "layouts": 2, "measures": "jain_index"}
+    assert_wrote(tmp_path, **keywords, method={"Étude": "matched"})
+    ccf.load_study(tmp_path / "out" / "study.npz").to_csv(tmp_path / "plain.csv")
+    plain = (tmp_path / "plain.csv").read_bytes()
+    assert (tmp_path / "out" / "summary.csv").read_bytes() == b"\xef\xbb\xbf" + plain
+
+
 def test_a_table_too_long_for_a_spreadsheet_is_skipped_aloud(run, tmp_path, monkeypatch):
     run(STUDY)
     monkeypatch.setattr("ccf_fast._study.folder._SPREADSHEET_ROWS", 15)
@@ -81,7 +114,7 @@ def test_a_table_too_long_for_a_spreadsheet_is_skipped_aloud(run, tmp_path, monk
 
 @pytest.mark.parametrize("name", ["study.toml", "own-sites.toml"])
 def test_the_examples_run(name, tmp_path):
-    assert main(["sweep", str(EXAMPLES / name), "--out", str(tmp_path), "--layouts", "1"]) == 0
+    assert main(["sweep", str(EXAMPLES / name), "--out", str(tmp_path), "--layouts", "2"]) == 0
     assert (pd.read_csv(tmp_path / "summary.csv")["energy_efficiency"] > 0).all()
 
 
@@ -161,6 +194,10 @@ def test_a_doubt_about_a_file_names_the_key_that_settles_it(run, tmp_path):
         ("ap_power_w = 1\n[system]\nap_power_w = 3", "remove one"),
         ("method = 'ucr'", "method is 'ucr'"),
         ("method = ucr-apsel", "quotes"),
+        ("method = 'mine:cluster'", "import the function in Python"),
+        ("measures = ['mine.fairness']", "import the function in Python"),
+        ("[method_options]\nbeta = 1", "need Python"),
+        ("[link]\nantenna = 2", "Did you mean 'antennas'?"),
         ("ratio = 1,2", "decimals with a point"),
         ("ratio = [1,1, 1,2]", "decimals with a point"),
         ("ratio = 1:0.1:2", "write a range as"),

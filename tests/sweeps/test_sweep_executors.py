@@ -1,13 +1,17 @@
 """Threads, process pools and a real Dask cluster give the same tables."""
 
 import contextlib
+import functools
+import gc
 import json
+import logging
 import multiprocessing
 import os
 import socket
 import subprocess
 import sys
 import time
+import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -29,6 +33,16 @@ GRID = {
     "draws": 4,
     "user_rates": True,
 }
+OWN_CODE = """
+import ccf_fast as ccf
+
+def mine(network, num_subnetworks, beta, rng):
+    return ccf.partition(network, num_subnetworks, ratio=1 + beta * rng.random())
+
+def spread(trial):
+    return trial.rates.std()
+"""
+pytestmark = pytest.mark.filterwarnings("ignore:With draws=")
 LOCAL_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -108,6 +122,33 @@ def test_a_method_that_a_pool_cannot_be_sent_is_refused(process_pool):
         ccf.sweep(method=lambda network, m: None, executor=process_pool)
 
 
+def own_sweep(names, **keywords):
+    own = {"method": names["mine"], "measures": [names["spread"], "jain_index"]}
+    return ccf.sweep(**GRID | own, method_options={"beta": [0.5, 1]}, **keywords)
+
+
+def test_own_options_and_measures_on_processes(tmp_path, monkeypatch):
+    (tmp_path / "my_methods.py").write_text(OWN_CODE, "utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "my_methods", raising=False)
+    names = vars(__import__("my_methods"))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert_same(own_sweep(names, executor=pool), own_sweep(names))
+
+
+@pytest.mark.parametrize("kind", ["process_pool", "cluster"])
+def test_a_method_that_workers_cannot_import_is_told_to_move(kind, request, monkeypatch):
+    executor = request.getfixturevalue(kind)
+    executor = executor[0] if kind == "cluster" else executor
+    # As in a notebook: this process finds the function by its name, and no other can.
+    cell = types.ModuleType("notebook_cell")
+    exec(OWN_CODE, vars(cell))
+    monkeypatch.setitem(sys.modules, cell.__name__, cell)
+    with pytest.raises(ccf.InputError, match="notebook; move it into a module"):
+        ccf.sweep(method=functools.partial(cell.mine, beta=1), layouts=2, executor=executor)
+    assert executor.submit(int, "3").result() == 3
+
+
 def test_a_broken_pool_is_explained():
     context = multiprocessing.get_context("spawn")
     with (
@@ -122,6 +163,34 @@ def test_dask(expected, cluster):
     assert_same(ccf.sweep(**GRID, executor=client), expected)
     sockets = [each for p in processes for each in psutil.Process(p.pid).net_connections()]
     assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+
+
+def test_own_options_and_measures_on_dask(cluster):
+    names = {"__name__": "__main__"}
+    exec(OWN_CODE, names)
+    assert_same(own_sweep(names, executor=cluster[0]), own_sweep(names))
+
+
+def test_a_method_that_fails_on_dask_gives_its_one_error(cluster):
+    def failing(network, num_subnetworks):
+        time.sleep(0.01)
+        raise ZeroDivisionError
+
+    client, logged = cluster[0], []
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = logged.append
+    loggers = [logging.getLogger(name) for name in ("", "distributed", "tornado")]
+    for logger in loggers:
+        logger.addHandler(handler)
+    try:
+        with pytest.raises(ZeroDivisionError):
+            ccf.sweep(**GRID | {"method": failing, "layouts": 60}, executor=client)
+        assert client.submit(time.sleep, 0.3).result() is None
+        gc.collect()
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+    assert [record.getMessage() for record in logged] == []
 
 
 def test_dask_from_the_command_line(expected, cluster, tmp_path):

@@ -196,7 +196,7 @@ def test_the_summary_has_the_means_of_what_was_used(capped, tmp_path):
     means = capped.trials.groupby("point")[["num_subnetworks", "ratio"]].mean()
     np.testing.assert_allclose(capped.summary[["num_subnetworks", "ratio"]], means)
     assert capped.trials["num_subnetworks"].nunique() > 2
-    assert f"{means['ratio'][1]:.5g} +" in repr(capped)
+    assert f"{means['ratio'][1]:.5g}+" in repr(capped)
     assert capped.parameters["ratio"] == [1.5, "best", None]
     capped.save(tmp_path / "study.npz")
     pd.testing.assert_frame_equal(ccf.load_study(tmp_path / "study.npz").trials, capped.trials)
