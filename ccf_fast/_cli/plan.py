@@ -9,14 +9,14 @@ import typer
 
 def _panel(title: str) -> Callable[..., Any]:
     def flag(value: str | None, text: str, *names: str) -> Any:
-        # A switch takes no value, and Typer would show its type in that place.
-        return typer.Option(*names, metavar=value or " ", help=text, rich_help_panel=title)
+        return typer.Option(*names, metavar=value, help=text, rich_help_panel=title)
 
     return flag
 
 
 _main = _panel("Network and output")
 _method = _panel("Method")
+_link = _panel("Antennas, pilots and precoder")
 _rates = _panel("Evaluation")
 _sites = _panel("Files of positions")
 _gains = _panel("Files of gains")
@@ -35,30 +35,60 @@ def plan(
     aps: Annotated[Path | None, _main("FILE", "AP sites, in degrees or metres.")] = None,
     users: Annotated[Path | None, _main("FILE", "User positions, likewise.")] = None,
     gains: Annotated[Path | None, _main("FILE", "A matrix of large-scale gains.")] = None,
-    num_subnetworks: Annotated[int, _main("M", "How many subnetworks.", "--subnetworks")] = 3,
+    num_subnetworks: Annotated[
+        _Count,
+        _main("M", "How many. Default: 3, or as --max-users or --previous.", "--subnetworks"),
+    ] = None,
+    max_users: Annotated[_Count, _main("N", "The most users in one subnetwork.")] = None,
     sample_users: Annotated[_Count, _main("N", "Keep N of the file's users, at random.")] = None,
     seed: Annotated[int, _main("S", "Fixes everything that is random.")] = 0,
-    layout: Annotated[_Count, _main("N", "Which layout, from 0, of a 3-D file or a seed.")] = None,
+    layout: Annotated[_Count, _main("N", "Which layout, from 0, of a stack or a seed.")] = None,
     out: Annotated[Path | None, _main("DIR", "Write the tables, summary and map here.")] = None,
     as_json: Annotated[bool, _main(None, "Print JSON instead of the table.", "--json")] = False,
     bom: Annotated[
         bool, _main(None, "Start CSV files with a byte-order mark, for Excel.", "--bom")
     ] = False,
     # Method
-    method: Annotated[str, _method("NAME", "How to partition; a wrong name lists all.")] = (
-        "ucr-apsel"
-    ),
+    method: Annotated[
+        str, _method("NAME", "ucr-apsel, balanced, matched, dcc...; a wrong name lists all.")
+    ] = "ucr-apsel",
     ratio: Annotated[
-        _Number, _method("X", "Active APs per user. Default: the paper's closed-form estimate.")
+        _Text,
+        _method(
+            "X",
+            "Active APs per user, or best to search for it. Default: the method's own; for "
+            "ucr-apsel, the paper's closed-form estimate.",
+        ),
     ] = None,
+    previous: Annotated[
+        Path | None, _method("DIR", "An earlier plan, kept unless a change pays.")
+    ] = None,
+    stickiness: Annotated[_Number, _method("X", "How much it must pay. Default: 1.")] = None,
     clustering: Annotated[str, _method("NAME", "hierarchical, kmeans or spectral.")] = (
         "hierarchical"
     ),
     metric: Annotated[str, _method("NAME", "cosine or correlation.")] = "cosine",
     normalized: Annotated[bool, _method(None, "The Laplacian of graph-partitioning.")] = True,
     effort: Annotated[float, _method("X", "How long refined may search.")] = 1.0,
+    # Antennas, pilots and precoder
+    direction: Annotated[_Text, _link("NAME", "downlink (default) or uplink.")] = None,
+    precoder: Annotated[
+        _Text, _link("NAME", "zf (default), mmse, p-mmse, p-rzf, mr, l-mmse, lp-mmse or l-mr.")
+    ] = None,
+    antennas: Annotated[_Count, _link("N", "For each AP. Default: 1.")] = None,
+    angular_spread_deg: Annotated[
+        _Number, _link("X", "Correlates an AP's antennas. Default: uncorrelated.")
+    ] = None,
+    pilots: Annotated[_Count, _link("N", "Orthogonal pilots. Default: known channels.")] = None,
+    coherence: Annotated[_Count, _link("N", "Samples in a block. Default: 200.")] = None,
+    bound: Annotated[_Text, _link("NAME", "genie (default for zf) or achievable.")] = None,
+    fusion: Annotated[
+        _Text, _link("NAME", "For a local uplink: optimal (default), near-optimal or sum.")
+    ] = None,
     # Evaluation
-    power: Annotated[str, _rates("NAME", "equal, backoff, efficient or max-min.")] = "equal",
+    power: Annotated[
+        str, _rates("NAME", "equal, fractional, backoff, efficient or max-min.")
+    ] = "equal",
     rate_floor: Annotated[
         _Number, _rates("X", "The share of its rate that efficient leaves a user. Default: 0.9.")
     ] = None,
@@ -111,8 +141,9 @@ def plan(
     bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,
     noise_figure_db: Annotated[_Number, _system("X", "Sets the noise, with a bandwidth.")] = None,
     ap_power_w: Annotated[_Number, _system("X", "Transmit power per AP. Default: 2.")] = None,
+    uplink_power_w: Annotated[_Number, _system("X", "Per user, also pilots. Default: 0.1.")] = None,
     amplifier_efficiency: Annotated[_Number, _system("X", "Default: 0.38.")] = None,
-    circuit_power_w: Annotated[_Number, _system("X", "Per active AP. Default: 1.")] = None,
+    circuit_power_w: Annotated[_Number, _system("X", "Per active antenna. Default: 1.")] = None,
     backhaul_fixed_w: Annotated[_Number, _system("X", "Per AP. Default: 0.05.")] = None,
     backhaul_w_per_bps_hz: Annotated[_Number, _system("X", "For traffic. Default: 0.1.")] = None,
     # Propagation

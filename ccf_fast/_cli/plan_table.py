@@ -6,44 +6,98 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from .._writers.plan import Plan
+from .._evaluation import Evaluation
+from .._model import Association, Link, Partition
+from .._model.link import in_outage
+from .._writers.plan_contents import Plan
 
 _MOST_ROWS = 40
 
 
-def print_plan(plan: Plan) -> None:
+def print_plan(plan: Plan, *, suggest_best_ratio: bool) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
-    partition, result = plan.partition, plan.result
-    ratio = "" if partition.ratio is None else f" at ratio {partition.ratio:.4f}"
-    errors = f"Monte Carlo standard errors over {result.draws} draws"
-    errors = errors if result.draws > 1 else "One draw, so no standard errors"
+    clusters, result = plan.clusters, plan.result
     with console.capture() as output:
-        console.print(
-            f"{len(partition.user_labels)} users, {len(partition.ap_labels)} APs: "
-            f"{partition.method}{ratio}, {plan.parameters['power']} power"
-        )
-        console.print(_subnetworks(plan))
+        console.print(_title(plan), soft_wrap=True)
+        if not result.link.is_paper:
+            console.print(_link(result.link), soft_wrap=True)
+        if isinstance(clusters, Association):
+            console.print(_overlap(clusters))
+        else:
+            console.print(_subnetworks(clusters, result))
         console.print(_totals(plan, "±" if console.encoding.startswith("utf") else "+/-"))
         console.print(
-            f"\n{errors}; seed {plan.parameters['seed']}, {result.backend} backend.",
+            f"\n{_errors(result)}; seed {plan.parameters['seed']}, {result.backend} backend.",
             style="dim",
         )
+        if suggest_best_ratio:
+            console.print(
+                "The ratio is an estimate for evenly spread users and APs.\n"
+                "--ratio best searches for the best one on this network."
+            )
     # Rich would end the process in its own way on a broken pipe.
     print("\n".join(line.rstrip() for line in output.get().splitlines()))
 
 
-def _subnetworks(plan: Plan) -> Table:
-    partition = plan.partition
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _title(plan: Plan) -> str:
+    network, clusters = plan.deployment.network, plan.clusters
+    size = f"{_count(network.num_users, 'user')}, {_count(network.num_aps, 'AP')}"
+    method = str(clusters.method)
+    if isinstance(clusters, Partition):
+        size += f", {_count(clusters.num_subnetworks, 'subnetwork')}"
+        method += "" if clusters.ratio is None else f" at ratio {clusters.ratio:.4f}"
+    return f"{size}: {method}, {plan.parameters['power']} power"
+
+
+def _link(link: Link) -> str:
+    used = link.settings()
+    parts = [
+        f"{link.direction.capitalize()} {link.precoder}",
+        used["fusion"] and f"{used['fusion']} fusion",
+        f"{_count(link.antennas, 'antenna')} per AP",
+        "known channels" if link.pilots is None else _count(link.pilots, "pilot"),
+        f"{used['bound']} bound",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _errors(result: Evaluation) -> str:
+    if result.draws == 0:
+        return "The rates are exact, and took no draws"
+    if math.isnan(result.sum_rate_stderr):
+        return f"Too few draws ({result.draws}) for standard errors"
+    return f"Monte Carlo standard errors over {result.draws} draws"
+
+
+def _overlap(association: Association) -> Table:
+    table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
+    for title in ("Fewest", "Mean", "Most"):
+        table.add_column(title, justify="right")
+    loads = association.users_per_ap
+    for name, sizes in (
+        ("APs per user", association.aps_per_user),
+        ("Users per active AP", loads[loads > 0]),
+    ):
+        table.add_row(name, str(sizes.min()), f"{sizes.mean():.1f}", str(sizes.max()))
+    return table
+
+
+def _subnetworks(partition: Partition, result: Evaluation) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for title in ("Subnetwork", "Users", "APs", "Mean rate (bit/s/Hz)"):
         table.add_column(title, justify="right")
     sizes = zip(partition.users_per_subnetwork, partition.aps_per_subnetwork, strict=True)
+    silent = in_outage(result.link, partition.users_per_subnetwork, partition.aps_per_subnetwork)
     for label, (users, aps) in enumerate(sizes):
         if label == _MOST_ROWS:
             table.add_row(f"{partition.num_subnetworks - label} more", "", "", "see --json")
             break
-        rate = f"{plan.result.subnetwork_rates[label]:.2f}" if users else "no users"
-        table.add_row(str(label), str(users), str(aps), "outage" if aps < users else rate)
+        rate = f"{result.subnetwork_rates[label]:.2f}" if users else "no users"
+        table.add_row(str(label), str(users), str(aps), "outage" if silent[label] else rate)
     table.add_row("asleep", "", str(len(partition.ap_labels) - partition.active_aps), "")
     return table
 
@@ -72,7 +126,16 @@ def _totals(plan: Plan, plus_minus: str) -> Table:
     table.add_row("Sum rate", sum_rate)
     table.add_row("Minimum rate", min_rate)
     table.add_row("Total power", f"{result.total_power_w:.1f} W")
-    table.add_row("Largest subnetwork", f"{plan.partition.largest_subnetwork} users")
+    if isinstance(plan.clusters, Partition):
+        table.add_row("Largest subnetwork", _count(plan.clusters.largest_subnetwork, "user"))
+    else:
+        table.add_row("Active APs", str(plan.clusters.active_aps))
+    if (changes := plan.changes) is not None:
+        turnover = f" ({changes.joined} joined, {changes.left} left)"
+        table.add_row(
+            "Handovers", f"{changes.handovers}{turnover * bool(changes.joined + changes.left)}"
+        )
+        table.add_row("AP changes", str(changes.ap_changes))
     if result.in_outage.any():
         table.add_row("In outage", f"{result.in_outage.sum()} users, for want of APs")
     if result.ap_power_w is not None:

@@ -12,6 +12,7 @@ from .._checks import check_count, check_seed
 from .._model import Network, random_network
 from .._model.gains import default_floor_db
 from .._model.keywords import check_flag
+from .._model.network import adopt_network, geometry_of
 from .gains import GainFile
 from .labels import Labels
 from .points import Points
@@ -54,7 +55,14 @@ def around_sites(aps: Points, num_users: int, **options: Any) -> Deployment:
     sites = _level(project(aps)[0], options.get("ap_height_m"))
     network = random_network(num_users, ap_positions=sites, **options)
     assert network.user_positions is not None
-    return Deployment(network, unproject(aps, network.user_positions), aps)
+    users = unproject(aps, network.user_positions)
+    return Deployment(renamed(network, None, aps.labels), users, aps)
+
+
+def renamed(network: Network, user_names: Labels, ap_names: Labels) -> Network:
+    """The same network under other names."""
+    arrays = network.gains_db, network.user_positions, network.ap_positions
+    return adopt_network(*arrays, user_names, ap_names, geometry=geometry_of(network))
 
 
 def from_gains(

@@ -6,11 +6,10 @@ from typing import Any
 
 from .features import Feature, feature_points
 from .frames import Frame
+from .plans import PLAN_FORMAT
 from .point_roles import Asked
 from .points import METRES_PER_UNIT, Points
 from .source import Source, quoted
-
-PLAN_FORMAT = "ccf-fast plan"
 
 
 def geojson_points(source: Source, text: str, role: str, asked: Asked, frame: Frame) -> Points:

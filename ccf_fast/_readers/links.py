@@ -144,7 +144,7 @@ def _group(table: Table, columns: list[int]) -> tuple[IntArray, tuple[str, ...]]
 
 
 def _keys(table: Table, index: int) -> list[str]:
-    """The column's cells, alike where they mean the same. Each odd one would be a new user or AP."""
+    """The cells, alike where they mean the same. Each odd one would be a new user or AP."""
     cells = table.column(index)
     is_place = bool(table.header and _COORDINATE_WORDS.intersection(words(table.header[index])))
     distinct = list(dict.fromkeys(cells))

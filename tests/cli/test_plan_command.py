@@ -15,6 +15,7 @@ from pyproj import Geod
 import ccf_fast as ccf
 from ccf_fast._cli import main, plan_run
 from ccf_fast._cli.plan import plan
+from ccf_fast._model.link import LINK_FIELDS
 from ccf_fast._model.scenario import SCENARIO_KEYWORDS
 
 SMALL = "--num-users 8 --num-aps 20 --draws 16"
@@ -78,7 +79,11 @@ def test_flags_reach_the_library(run):
 
 
 def test_every_setting_has_a_flag():
-    settings = {*SCENARIO_KEYWORDS, *(field.name for field in dataclasses.fields(ccf.System))}
+    settings = {
+        *SCENARIO_KEYWORDS,
+        *LINK_FIELDS,
+        *(field.name for field in dataclasses.fields(ccf.System)),
+    }
     for reader in (ccf.read_positions, ccf.read_gains):
         settings |= inspect.signature(reader).parameters.keys() - {"path", "options"}
     assert settings <= inspect.signature(plan).parameters.keys()

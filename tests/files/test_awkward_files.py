@@ -32,8 +32,8 @@ def cases(tmp_path, monkeypatch):
 @pytest.fixture
 def plan(capsys, monkeypatch):
     """Run the command, and return what it said and the deployment that it planned."""
-    deploy, deployed = plan_run._deploy, []
-    monkeypatch.setattr(plan_run, "_deploy", lambda *a: deployed.append(deploy(*a)) or deployed[-1])
+    deploy, deployed = plan_run.deploy, []
+    monkeypatch.setattr(plan_run, "deploy", lambda *a: deployed.append(deploy(*a)) or deployed[-1])
     monkeypatch.setattr(plan_run, "_map_png", lambda plan: b"")
 
     def run(flags, status=0):

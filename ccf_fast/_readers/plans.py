@@ -1,0 +1,115 @@
+"""An earlier plan folder, as the `previous` of a new plan."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import FloatArray
+from .._errors import InputError
+from .._model import Network, Partition
+from .deployments import Deployment, renamed
+from .projection import normalised
+from .source import Source, option
+from .text import read_text
+
+PLAN_FORMAT = "ccf-fast plan"
+# Overlapping clusters have no subnetwork labels, on which a reader of version 1 counts.
+SUBNETWORKS_VERSION, OVERLAPPING_VERSION = 1, 2
+
+# A new survey may move a site by some metres, but not by this much.
+_SAME_SITE_M = 100
+_METRES_PER_DEGREE = 111_000
+
+
+def read_previous(path: Path, deployment: Deployment) -> tuple[Partition, Network]:
+    """The plan in a folder, or in its summary.json, and today's network under names to match it."""
+    if path.is_dir() and not (path / "summary.json").exists():
+        raise InputError(
+            f"{path} holds no summary.json; give {option('previous')} a folder that --out wrote."
+        )
+    source = Source(path / "summary.json" if path.is_dir() else path)
+    network = deployment.network
+    with source.parsing("the summary of a plan"):
+        summary = _summary(source)
+        names, places = summary["user_names"], summary["user_indices"]
+        sampled = places is not None or deployment.user_indices is not None
+        if sampled and not (names and network.user_names):
+            # Two samples of one file share only the users' places in that file.
+            names = range(len(summary["user_labels"])) if places is None else places
+            now = deployment.user_indices
+            now = np.arange(network.num_users) if now is None else now
+            network = renamed(network, tuple(map(str, now)), network.ap_names)
+        sites = _sites(path, len(summary["ap_labels"]))
+        try:
+            previous = Partition(
+                summary["user_labels"],
+                summary["ap_labels"],
+                ratio=summary["ratio"],
+                user_names=names,
+                ap_names=summary["ap_names"],
+                ap_positions=sites.get("x_m"),
+            )
+        except InputError as error:
+            raise ValueError(error) from error
+    _require_same_sites(source, previous, sites, deployment)
+    return previous, network
+
+
+def _summary(source: Source) -> dict[str, Any]:
+    summary = json.loads(read_text(source))
+    if not isinstance(summary, dict) or summary.get("format") != PLAN_FORMAT or "type" in summary:
+        raise source.error("is not the summary of a plan; give a folder that --out wrote")
+    if (version := summary["format_version"]) not in (SUBNETWORKS_VERSION, OVERLAPPING_VERSION):
+        raise source.error(
+            f"has format version {version!r}, and this release reads up to {OVERLAPPING_VERSION}; "
+            "upgrade ccf-fast"
+        )
+    if "serving_aps" in summary:
+        raise source.error(
+            "has overlapping clusters, and no subnetworks to keep; "
+            f"give another plan, or leave {option('previous')} out"
+        )
+    return summary
+
+
+def _sites(folder: Path, num_aps: int) -> dict[str, FloatArray]:
+    """The APs' positions, under the name of their first column, as far as aps.csv has them.
+
+    They serve only to recognise the network, so a table that a spreadsheet changed is passed over.
+    """
+    try:
+        with (folder / "aps.csv").open(encoding="utf-8-sig", newline="") as file:
+            rows = {int(row["ap"]): row for row in csv.DictReader(file)}
+        return {
+            pair[0]: np.array([[float(rows[ap][name]) for name in pair] for ap in range(num_aps)])
+            for pair in (("x_m", "y_m"), ("longitude", "latitude"))
+            if pair[0] in rows[0]
+        }
+    except (OSError, ValueError, LookupError, TypeError, csv.Error):
+        return {}
+
+
+def _require_same_sites(
+    source: Source, previous: Partition, sites: dict[str, FloatArray], deployment: Deployment
+) -> None:
+    """Two networks may well both call their APs 1, 2 and 3."""
+    network, aps = deployment.network, deployment.aps
+    if not (sites and previous.ap_names and network.ap_names) or network.ap_positions is None:
+        return
+    before, now, unit_m = sites["x_m"], network.ap_positions[:, :2], 1
+    if "longitude" in sites and aps is not None and aps.is_geographic:
+        # The plane's origin moves when sites are added.
+        before, now, unit_m = sites["longitude"], normalised(aps).values, _METRES_PER_DEGREE
+    if previous.ap_names != network.ap_names:
+        places = {name: place for place, name in enumerate(previous.ap_names)}
+        shared = [place for place, name in enumerate(network.ap_names) if name in places]
+        before, now = before[[places[network.ap_names[place]] for place in shared]], now[shared]
+    elsewhere = int((unit_m * np.hypot(*(before - now).T) > _SAME_SITE_M).sum())
+    if 2 * elsewhere > len(now):
+        raise source.error(
+            f"is a plan of another network: {elsewhere} APs of the same names stood elsewhere; "
+            f"give a plan of this network, or leave {option('previous')} out"
+        )
