@@ -45,7 +45,7 @@ INLINE void fill_lines(const cluster *c, entry *line, int64_t width) {
         for (int64_t m = 0; m < c->antennas; m++, line += width, root += 2 * c->antennas) {
             int64_t place = (c->aps[ap] * c->antennas + m) * TILE;
             for (int64_t i = 0; i < c->num_users; i++) {
-                store(line + i, load(row_of(c->estimates, c->users[i]) + place));
+                store(line + i, load(user_row(c->estimates, c->users[i]) + place));
             }
             for (int64_t n = c->num_users; n < width; n++) store(line + n, zero());
             entry *own = line + c->num_users + ap * c->antennas;
@@ -118,8 +118,8 @@ OUT_OF_LINE void fill_whitened(const cluster *c, matrix rows) {
     for (int64_t i = 0; i < rows.panels * TILE; i++) {
         entry *row = entry_at(rows, i, 0);
         int64_t filled = i < c->num_users ? c->num_aps : 0;
-        const entry *own = row_of(c->estimates, c->users[least(i, c->num_users - 1)]);
-        const entry *next = row_of(c->estimates, c->users[least(i + 1, c->num_users - 1)]);
+        const entry *own = user_row(c->estimates, c->users[least(i, c->num_users - 1)]);
+        const entry *next = user_row(c->estimates, c->users[least(i + 1, c->num_users - 1)]);
         for (int64_t ap = 0; ap < filled; ap++) {
             for (int64_t n = 0; n < size; n++) prefetch(next + c->aps[ap] * step + n * TILE, 0);
             transform(row + ap * step, TILE, c->factors + 4 * size * size * ap,

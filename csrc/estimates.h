@@ -20,7 +20,7 @@ INLINE by_user vector_of(const ccf_signals *signals, void *array, int64_t index)
 }
 
 /* Its entries are TILE apart. */
-INLINE entry *row_of(by_user rows, uint64_t row) {
+INLINE entry *user_row(by_user rows, uint64_t row) {
     return rows.start + (int64_t)(row / TILE) * rows.stride + row % TILE;
 }
 
@@ -84,7 +84,7 @@ OUT_OF_LINE void draw_normals(entry *panel, const int64_t *key, int64_t offset, 
 INLINE void correlate(const ccf_signals *signals, const ccf_estimation *job, by_user channels,
                       int64_t user, int64_t first_ap, int64_t end_ap) {
     int64_t size = signals->num_antennas, step = size * TILE;
-    entry *own = row_of(channels, user), *fading = signals->workspace;
+    entry *own = user_row(channels, user), *fading = signals->workspace;
     const real *roots = (const real *)job->roots + 2 * size * size * user * signals->num_aps;
     for (int64_t ap = first_ap; ap < end_ap && size == 1; ap++) {
         transform(own + ap * TILE, TILE, roots + 2 * ap, own + ap * TILE, TILE, 1, false);
@@ -94,7 +94,7 @@ INLINE void correlate(const ccf_signals *signals, const ccf_estimation *job, by_
         transform(own + ap * step, TILE, roots + 2 * size * size * ap, fading, 1, size, false);
     }
     if (!job->pilot_rows) return;
-    entry *heard = row_of(channels, job->pilot_rows[user]);
+    entry *heard = user_row(channels, job->pilot_rows[user]);
     vector amplitude = splat(((const real *)job->pilot_amplitudes)[user]);
     for (int64_t n = first_ap * step; n < end_ap * step; n += TILE) {
         heard[n].re += own[n].re * amplitude;
@@ -116,7 +116,7 @@ static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estima
             for (int64_t first = 0; first < signals->num_aps; first += group) {
                 int64_t end = least(first + group, signals->num_aps);
                 if (is_noise ? job->draws_noise : job->draws_fading) {
-                    draw_normals(row_of(channels, panel * TILE) + first * size * TILE, key,
+                    draw_normals(user_row(channels, panel * TILE) + first * size * TILE, key,
                                  index * LANES, word, job->antenna_words + first * size,
                                  (end - first) * size);
                 }
@@ -129,8 +129,8 @@ static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estima
         const real *estimator = job->estimators;
         for (int64_t link = 0; link < job->num_links; link++, estimator += 2 * size * size) {
             int64_t user = job->links[2 * link], place = job->links[2 * link + 1] * size * TILE;
-            const entry *heard = row_of(channels, job->pilot_rows[user]) + place;
-            transform(row_of(estimates, user) + place, TILE, estimator, heard, TILE, size, false);
+            const entry *heard = user_row(channels, job->pilot_rows[user]) + place;
+            transform(user_row(estimates, user) + place, TILE, estimator, heard, TILE, size, false);
         }
     }
     return CCF_DONE;

@@ -68,7 +68,7 @@ static ccf_status receive(const ccf_signals *signals, const ccf_receiver *job,
         entry *combiners = combiners_of(signals, index);
         weigh(signals, job, combiners, per_draw, out->energies);
         for (int64_t first = 0; job->power && first < users; first += TILE) {
-            const entry *panel = row_of(vector_of(signals, received, index), first);
+            const entry *panel = user_row(vector_of(signals, received, index), first);
             receive_panel(signals, job, panel, first, combiners, per_draw, out->coupling);
         }
     }
@@ -97,7 +97,7 @@ static ccf_status add_ap_moments(const ccf_signals *signals, const ccf_moments *
         const entry *combiner = combiners_of(signals, 0) + at[0] * size;
         double *sums = job->sums + 5 * users * at[0];
         for (int64_t i = 0; i < users; i++, sums += 5) {
-            const entry *channel = row_of(channels, i) + at[1] * size * TILE;
+            const entry *channel = user_row(channels, i) + at[1] * size * TILE;
             if (job->is_first) {
                 entry first = local_gain(channel, combiner, size);
                 sums[0] = first.re[0], sums[1] = first.im[0];

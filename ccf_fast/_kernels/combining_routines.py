@@ -98,7 +98,7 @@ class MomentSums(NamedTuple):
     live: RealArray
     """`[vectors * lanes]`: 1 for a draw, and 0 for padding."""
     sums: FloatArray
-    """`[pairs, users, 5]`: the first gain, and the sums of differences from it and their squares."""
+    """`[pairs, users, 5]`: the first gain, the sum of changes from it, and of their squares."""
     is_first: bool
 
 

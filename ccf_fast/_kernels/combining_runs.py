@@ -219,7 +219,7 @@ class CompiledCombiners:
         return signals, np.hstack(doubts, dtype=np.float64)
 
     def _put(self, panels: RealArray, values: ComplexArray) -> None:
-        """Write `[draws, rows, APs, N]` into panels, without the rows that they have no room for."""
+        """Write `[draws, rows, APs, N]` into panels, leaving out any rows beyond them."""
         vectors, count, num_aps, antennas, width = panels.shape
         tile = self._routines.tile
         lanes, values = width // (2 * tile), values[:, : count * tile]

@@ -131,3 +131,117 @@ def assert_rates_match(backend, scheme, draws):
             np.testing.assert_allclose(found[name], rates, rtol=0, atol=tolerance, err_msg=name)
         assert count == rank_deficient
     return rank_deficient
+
+
+@given(schemes(), st.sampled_from([1, 3, 9]), seeds, st.sampled_from([0, 16, 2**31]))
+def test_rates_equal_the_reference(backend, scheme, size, seed, first):
+    assert_rates_match(backend, scheme, Draws(seed, 7, first, size))
+
+
+@pytest.mark.parametrize("precoder", PRECODERS)
+@pytest.mark.parametrize("quirk", QUIRKS[1:])
+def test_rates_equal_the_reference_in_awkward_networks(backend, precoder, quirk):
+    rng = np.random.default_rng(len(precoder) + len(quirk))
+    scheme = random_scheme(rng, precoder, 6, 7, 2, pilots=3, quirk=quirk, peak_db=80)
+    assert_rates_match(backend, scheme, Draws(1, 0, 0, 2))
+
+
+@pytest.mark.parametrize("precoder", ["p-mmse", "lp-mmse"])
+def test_rates_equal_the_reference_in_clusters_of_many_tiles(backend, precoder):
+    scheme = random_scheme(np.random.default_rng(5), precoder, 29, 23, 3, pilots=9, peak_db=40)
+    assert_rates_match(backend, scheme, Draws(1, 0, 0, 1))
+
+
+@pytest.mark.parametrize("supplied", ["supplied", "pilot_noise", "supplied pilot_noise"])
+@pytest.mark.parametrize("precoder", ["p-mmse", "l-mmse"])
+def test_a_users_own_fading_and_noise_replace_the_generators(backend, precoder, supplied):
+    rng = np.random.default_rng(1)
+    scheme = random_scheme(rng, precoder, 5, 6, 2, pilots=3)
+    # There may be noise for more pilots than are in use.
+    own = {"supplied": normals(rng, 5, 5, 6, 2) + 1, "pilot_noise": normals(rng, 5, 7, 6, 2)}
+    draws = Draws(1, 0, 0, 5, **{name: own[name] for name in supplied.split()})
+    assert_rates_match(backend, scheme, draws)
+
+
+def test_one_antenna_meets_the_channel_of_zero_forcing(backend):
+    network = ccf.random_network(9, 20, seed=3)
+    plan, amplitudes = ccf.partition(network, 2), 10 ** (network.gains_db / 20 + 6)
+    kernels, power, draws = load_kernels(backend), np.linspace(1, 2, 9), Draws(4, 5, 32, 19)
+    labels = plan.user_labels, plan.ap_labels
+    links = kernels.zero_forcing(amplitudes, *labels, power, draws, single=False)
+    serving = plan.user_labels[:, None] == plan.ap_labels
+    scheme = Scheme("zf", serving, power, amplitudes[:, :, None, None] + 0j)
+    found = kernels.combiners(scheme, single=False).receive(draws, "downlink", power)
+    np.testing.assert_allclose(abs(found.gain) ** 2, links.gain, rtol=1e-8)
+    np.testing.assert_allclose(found.disturbance, links.interference + 1, rtol=1e-8)
+
+
+def test_antennas_and_pilots_have_independent_draws_of_the_stated_variance(backend):
+    rng = np.random.default_rng(2)
+    roots = normals(rng, 3, 2, 3, 3) / 2
+    pilots = estimated(roots, np.array([0, 1, 0]), 0.8)
+    scheme = Scheme("l-mr", np.ones((3, 2), bool), np.ones(3), roots, pilots)
+    found = load_kernels(backend).combiners(scheme, single=True).ap_moments(Draws(0, 0, 0, 40_000))
+    channels = roots @ roots.conj().swapaxes(2, 3)
+    estimates = channels - pilots.errors
+    energies = np.einsum("klnn->kl", estimates).real.ravel()
+    variances = np.einsum("klmn,ilnm->kli", estimates, channels).real.reshape(6, 3)
+    np.testing.assert_allclose(found.energies, energies, rtol=0.02)
+    np.testing.assert_allclose(found.variances, variances, rtol=0.06)
+    np.testing.assert_allclose(found.means[range(6), [0, 0, 1, 1, 2, 2]], energies, rtol=0.02)
+
+
+def test_coinciding_users_on_one_pilot_make_zero_forcing_rank_deficient(backend):
+    roots = np.ones((4, 1, 1, 1)) * normals(np.random.default_rng(0), 1, 6, 2, 2)
+    serving = np.array([0, 0, 1, 1])[:, None] == np.arange(6) // 3
+    scheme = Scheme("zf", serving, np.ones(4), roots, estimated(roots, np.array([0, 0, 0, 1]), 3.0))
+    assert assert_rates_match(backend, scheme, Draws(0, 0, 0, 5)) == 5
+
+
+@pytest.mark.parametrize(
+    ("precoder", "antennas", "peak_db", "guard"),
+    [("p-mmse", 1, 63, "_DOUBTFUL"), ("lp-mmse", 4, 120, "_SINGLE_PEAK_SNR")],
+)
+def test_float32_gives_way_where_it_would_be_wrong(
+    backend, monkeypatch, precoder, antennas, peak_db, guard
+):
+    scheme = random_scheme(np.random.default_rng(3), precoder, 4, 9, antennas, 0, "on top", peak_db)
+    scheme, draws = scheme._replace(serving=~np.eye(4, 9, 5, bool)), Draws(0, 0, 0, 3)
+    assert_rates_match(backend, scheme, draws)
+    monkeypatch.setattr(combining_runs, guard, 1e100)
+    with pytest.raises(AssertionError):
+        assert_rates_match(backend, scheme, draws)
+
+
+@pytest.mark.parametrize("precoder", ["zf", "p-mmse", "lp-mmse", "mr"])
+def test_float32_is_used_on_ordinary_gains(backend, precoder):
+    scheme = random_scheme(np.random.default_rng(4), precoder, 8, 20, 2, pilots=4, peak_db=30)
+    single, double = (all_rates(backend, scheme, Draws(0, 0, 0, 16), s)[0] for s in (True, False))
+    assert 1e-9 < abs(single["hardening"] - double["hardening"]).max() < 1e-4
+
+
+@pytest.mark.parametrize("precoder", ["p-mmse", "l-mmse"])
+def test_results_do_not_depend_on_how_a_run_is_cut_or_on_threads(backend, monkeypatch, precoder):
+    monkeypatch.setattr(combining_runs, "_SUMMED_DRAWS", 512)
+    scheme = random_scheme(np.random.default_rng(6), precoder, 5, 6, 2, pilots=2, peak_db=20)
+    combiners, power = load_kernels(backend).combiners(scheme, single=True), scheme.user_power
+    runs = [Draws(1, 2, first, min(1205 - first, 208), total=1205) for first in range(0, 1205, 208)]
+    with ThreadPoolExecutor(3) as pool:
+        parts = list(pool.map(lambda run: combiners.receive(run, "uplink", power), runs))
+    whole = combiners.receive(Draws(1, 2, 0, 1205), "uplink", power)
+    np.testing.assert_array_equal(whole.gain, np.hstack([part.gain for part in parts]))
+    sizes = [run.size for run in runs]
+    for name in ("coupling", "energies"):
+        joined = np.average([getattr(part, name) for part in parts], axis=0, weights=sizes)
+        np.testing.assert_allclose(getattr(whole, name), joined, rtol=1e-5)
+    moments = [combiners.ap_moments(run) for run in (Draws(1, 2, 0, 1205), *runs)]
+    squares = [abs(found.means) ** 2 + found.variances for found in moments]
+    np.testing.assert_allclose(squares[0], np.average(squares[1:], 0, sizes), rtol=1e-4)
+
+
+def test_a_job_too_large_for_memory_is_refused(backend, monkeypatch):
+    monkeypatch.setattr("ccf_fast._machine.available_bytes", lambda: 10**6)
+    serving = np.eye(3000, 2000, dtype=bool)
+    scheme = Scheme("l-mr", serving, np.ones(3000), np.broadcast_to(1 + 0j, (3000, 2000, 1, 1)))
+    with pytest.raises(ccf.InputError, match=r"3,000 users and 2,000 antennas.*fewer users"):
+        load_kernels(backend).combiners(scheme, single=False).energies(Draws(0, 0, 0, 1))
