@@ -45,46 +45,21 @@ INLINE void transform(entry *out, int64_t out_step, const real *m, const entry *
     }
 }
 
-/* CN(0, 1) for the users' words from `first_user` on, and for the words of some antennas. */
-OUT_OF_LINE void draw_normals(entry *panel, const int64_t *key, int64_t offset, int64_t first_user,
-                              const int64_t *antennas, int64_t columns) {
-    pairs none = {0}, numbers = {0}, keys[10][2];
-    for (int lane = 0; lane < LANES / 2; lane++) numbers[lane] = lane;
-    numbers += (uint64_t)(key[3] + offset) / 2;
-    UNROLLED for (uint64_t step = 0; step < 10; step++) {
-        keys[step][0] = none + (uint64_t)key[0] + step * 0x9E3779B9;
-        keys[step][1] = none + (uint64_t)key[1] + step * 0xBB67AE85;
-    }
-    pairs layout = none + (uint64_t)key[2];
-    for (int64_t column = 0; column < columns; column++) {
-        pairs x[TILE][4];
-        UNROLLED for (int r = 0; r < TILE; r++) {
-            x[r][0] = numbers;
-            x[r][1] = none + (uint64_t)(first_user + r);
-            x[r][2] = none + (uint64_t)antennas[column];
-            x[r][3] = layout;
-        }
-        UNROLLED for (int step = 0; step < 10; step++) {
-            UNROLLED for (int r = 0; r < TILE; r++) philox_round(x[r], keys[step]);
-        }
-        UNROLLED for (int r = 0; r < TILE; r++) {
-            *(stored_words *)&panel[column * TILE + r].re = interleave(x[r][0], x[r][2]);
-            *(stored_words *)&panel[column * TILE + r].im = interleave(x[r][1], x[r][3]);
-        }
-    }
-    for (int64_t n = 0; n < columns * TILE; n++) {
-        panel[n].re = exponential(*(stored_words *)&panel[n].re);
-    }
-    for (int64_t n = 0; n < columns * TILE; n++) {
+/* CN(0, 1), for the users' words in the first slots of members. */
+OUT_OF_LINE void draw_normals(entry *panel, const source *from, span antennas) {
+    int64_t users[TILE];
+    for (int r = 0; r < TILE; r++) users[r] = MEMBERS + r;
+    draw_powers(panel, from, users, antennas);
+    for (int64_t n = 0; n < antennas.count * TILE; n++) {
         store(panel + n, gaussian(panel[n].re, *(stored_words *)&panel[n].im, 1));
     }
 }
 
 /* Turn one user's fading at some APs into its channels, and add those to what its pilot hears. */
 INLINE void correlate(const ccf_signals *signals, const ccf_estimation *job, by_user channels,
-                      int64_t user, int64_t first_ap, int64_t end_ap) {
+                      int64_t user, int64_t first_ap, int64_t end_ap, entry *fading) {
     int64_t size = signals->num_antennas, step = size * TILE;
-    entry *own = user_row(channels, user), *fading = signals->workspace;
+    entry *own = user_row(channels, user);
     const real *roots = (const real *)job->roots + 2 * size * size * user * signals->num_aps;
     for (int64_t ap = first_ap; ap < end_ap && size == 1; ap++) {
         transform(own + ap * TILE, TILE, roots + 2 * ap, own + ap * TILE, TILE, 1, false);
@@ -106,22 +81,33 @@ static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estima
                                     const int64_t *key) {
     int64_t size = signals->num_antennas, user_panels = tiles_for(signals->num_users);
     int64_t group = greatest(DRAWN_COLUMNS / size, 1);
-    if (size * (int64_t)sizeof(entry) > signals->workspace_bytes) return CCF_WORKSPACE_TOO_SMALL;
+    arena room = {signals->workspace, signals->workspace_bytes, 0};
+    entry *fading = take(&room, 2 * size);
+    source from = {.key = key, .tasks = 1};
+    from.table = take(&room, MEMBERS + TILE + signals->num_aps * size);
+    if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+    *slot(&from, LAYOUT) = (int32_t)key[2];
+    for (int64_t column = 0; column < signals->num_aps * size; column++) {
+        *slot(&from, MEMBERS + TILE + column) = (int32_t)job->antenna_words[column];
+    }
+
     for (int64_t index = 0; index < signals->num_vectors; index++) {
         by_user channels = vector_of(signals, signals->channels, index);
+        begin_draws(&from, index * LANES);
         /* From the last, so that the noise is there before the users' pilots are added to it. */
         for (int64_t panel = signals->num_panels - 1; panel >= 0; panel--) {
             bool is_noise = panel >= user_panels;
-            int64_t word = panel * TILE + is_noise * (FIRST_PILOT_WORD - user_panels * TILE);
+            int64_t top = panel * TILE, bottom = least(top + TILE, signals->num_users);
+            int64_t word = top + is_noise * (FIRST_PILOT_WORD - user_panels * TILE);
+            for (int r = 0; r < TILE; r++) *slot(&from, MEMBERS + r) = (int32_t)(word + r);
             for (int64_t first = 0; first < signals->num_aps; first += group) {
                 int64_t end = least(first + group, signals->num_aps);
                 if (is_noise ? job->draws_noise : job->draws_fading) {
-                    draw_normals(user_row(channels, panel * TILE) + first * size * TILE, key,
-                                 index * LANES, word, job->antenna_words + first * size,
-                                 (end - first) * size);
+                    span antennas = {MEMBERS + TILE + first * size, (end - first) * size};
+                    draw_normals(user_row(channels, top) + first * size * TILE, &from, antennas);
                 }
-                for (int64_t k = panel * TILE; k < least((panel + 1) * TILE, signals->num_users); k++) {
-                    correlate(signals, job, channels, k, first, end);
+                for (int64_t user = top; user < bottom; user++) {
+                    correlate(signals, job, channels, user, first, end, fading);
                 }
             }
         }

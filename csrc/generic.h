@@ -26,7 +26,9 @@ TARGET("avx2,fma")
 #include "combiners.h"
 #include "reception.h"
 #include "zero_forcing.h"
-#if !SINGLE
+#if SINGLE
+#include "gram.h"
+#else
 #include "cosine.h"
 #include "gains.h"
 #include "linkage.h"

@@ -94,7 +94,9 @@ def make_plan(scheme: Scheme, sets: Sets, tile: int, dtype: type[np.floating]) -
     rows, users = rows + tile, users + tile
     in_lines = 2 * rows * (users + 2 * rows + 1)
     in_panels = 2 * (users + 1) * (rows + 3 * users + tile + 6)
-    vectors = np.where(solvers == "antenna", in_lines, in_panels).max(initial=2 * antennas)
+    vectors = np.where(solvers == "antenna", in_lines, in_panels).max(initial=0)
+    # Estimation keeps the generator's words, for a table of some 30 slots and each antenna.
+    vectors = max(vectors, antennas * (len(scheme.serving.T) + 2) + 64)
     return Plan(_estimation(scheme, sets, tile, dtype), calls, int(vectors))
 
 
@@ -102,13 +104,13 @@ def noise_roots(errors: ComplexArray) -> ComplexArray:
     """Cholesky's S with `S Sᴴ = I + errors`, for a stack of positive semidefinite matrices."""
     identity = np.eye(errors.shape[-1])
     if len(identity) == 1:
-        return np.sqrt(1 + errors.real.clip(0)).astype(np.complex128)
+        return np.asarray(np.sqrt(1 + errors.real.clip(0)), np.complex128)
     try:
         return np.linalg.cholesky(errors + identity).astype(np.complex128, copy=False)
     except np.linalg.LinAlgError:  # The rounding of huge, singular errors can outweigh the noise.
         values, vectors = np.linalg.eigh(errors)
         roots = vectors * np.sqrt(1 + values.clip(0))[..., None, :]
-        return adjoint(np.linalg.qr(adjoint(roots), mode="r"))
+        return adjoint(np.linalg.qr(adjoint(roots)).R)
 
 
 def adjoint(matrices: ComplexArray) -> ComplexArray:

@@ -199,7 +199,7 @@ class CompiledCombiners:
             combiners[:] = by_row[:, panels, self._aps, :, rows].swapaxes(0, 1)
         elif self._scheme.precoder == "zf":
             combiners.fill(0)  # For the subnetworks in outage.
-        doubts = [np.empty((size, 0))]
+        doubts: list[RealArray] = [np.empty((size, 0))]
         for solver, listed in plan.calls:
             check_stop()
             if solver == "antenna":

@@ -133,9 +133,10 @@ def assert_rates_match(backend, scheme, draws):
     return rank_deficient
 
 
-@given(schemes(), st.sampled_from([1, 3, 9]), seeds, st.sampled_from([0, 16, 2**31]))
-def test_rates_equal_the_reference(backend, scheme, size, seed, first):
-    assert_rates_match(backend, scheme, Draws(seed, 7, first, size))
+@given(schemes(), st.sampled_from([1, 3, 9]), seeds, st.sampled_from([0, 16, 2**31]), st.booleans())
+def test_rates_equal_the_reference(backend, scheme, size, seed, first, stratified):
+    draws = Draws(seed, seed % 2**32, first, size, stratified=stratified)
+    assert_rates_match(backend, scheme, draws)
 
 
 @pytest.mark.parametrize("precoder", PRECODERS)
@@ -165,15 +166,16 @@ def test_a_users_own_fading_and_noise_replace_the_generators(backend, precoder, 
 
 def test_one_antenna_meets_the_channel_of_zero_forcing(backend):
     network = ccf.random_network(9, 20, seed=3)
-    plan, amplitudes = ccf.partition(network, 2), 10 ** (network.gains_db / 20 + 6)
-    kernels, power, draws = load_kernels(backend), np.linspace(1, 2, 9), Draws(4, 5, 32, 19)
-    labels = plan.user_labels, plan.ap_labels
-    links = kernels.zero_forcing(amplitudes, *labels, power, draws, single=False)
-    serving = plan.user_labels[:, None] == plan.ap_labels
-    scheme = Scheme("zf", serving, power, amplitudes[:, :, None, None] + 0j)
-    found = kernels.combiners(scheme, single=False).receive(draws, "downlink", power)
-    np.testing.assert_allclose(abs(found.gain) ** 2, links.gain, rtol=1e-8)
-    np.testing.assert_allclose(found.disturbance, links.interference + 1, rtol=1e-8)
+    plan, noise_w = ccf.partition(network, 2), ccf.System().noise_w
+    expected = ccf.evaluate(network, plan, draws=19, seed=4, precision="double")
+    power, roots = expected.user_power_w, np.sqrt(10 ** (network.gains_db / 10) / noise_w + 0j)
+    scheme = Scheme(
+        "zf", plan.user_labels[:, None] == plan.ap_labels, power, roots[..., None, None]
+    )
+    combiners = load_kernels(backend).combiners(scheme, single=False)
+    found = combiners.receive(Draws(4, 0, 0, 19), "downlink", power)
+    rates = np.log2(1 + power[:, None] * abs(found.gain) ** 2 / found.disturbance).mean(axis=1)
+    np.testing.assert_allclose(rates, expected.rates, rtol=0, atol=1e-7)
 
 
 def test_antennas_and_pilots_have_independent_draws_of_the_stated_variance(backend):

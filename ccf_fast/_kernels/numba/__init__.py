@@ -8,12 +8,16 @@ if numba.config.DISABLE_JIT:
 from ..compiled import CompiledKernels
 from ..interface import Kernels
 from . import (
+    combiners,
     cosine,
+    estimates,
     fading,
     gains,
+    gram,
     linkage,
     rank_one,
     rates,
+    reception,
     selection,
     streams,
     target,
@@ -34,6 +38,12 @@ class _Routines:
     draw_fading = staticmethod(fading.draw_fading)
     zero_forcing = staticmethod(zero_forcing.zero_forcing)
     rank_one = staticmethod(rank_one.rank_one)
+    estimate_channels = staticmethod(estimates.estimate_channels)
+    combine_by_antenna = staticmethod(combiners.combine_by_antenna)
+    combine_by_user = staticmethod(combiners.combine_by_user)
+    combine_by_gram = staticmethod(gram.combine_by_gram)
+    receive = staticmethod(reception.receive)
+    add_ap_moments = staticmethod(reception.add_ap_moments)
 
 
 def load() -> tuple[Kernels, str]:

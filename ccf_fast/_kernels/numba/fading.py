@@ -126,7 +126,7 @@ def _draw_columns(panel: Cursor, source: Source, members: Any, aps: Span) -> Non
         for n in range(aps.size * TILE):
             # The padding has the sign bit, and gets the amplitude 0.
             both = table.slots[members[n % TILE]] | table.slots[aps.first + n // TILE]
-            _gaussian(panel + 2 * n, scales[n] * convert((both >> 31) + 1, panel))
+            gaussian(panel + 2 * n, scales[n] * convert((both >> 31) + 1, panel))
         return
     firsts = (
         _first_link(source, members[0], 0),
@@ -136,7 +136,7 @@ def _draw_columns(panel: Cursor, source: Source, members: Any, aps: Span) -> Non
     for column in range(aps.size):
         ap = word(table, aps.first + column, 0)
         for row in range(TILE):
-            _gaussian(panel, amplitudes[firsts[row] + ap])
+            gaussian(panel, amplitudes[firsts[row] + ap])
             panel += 2
 
 
@@ -298,7 +298,7 @@ def _exponential(place: Cursor) -> None:
 
 
 @helper
-def _gaussian(place: Cursor, amplitude: Any) -> None:
+def gaussian(place: Cursor, amplitude: Any) -> None:
     """Turn a squared radius and phase words into the two parts of CN(0, amplitude²)."""
     phase_words = recast(place + 1, np.uint32)[0]
     sign = convert(reinterpret((phase_words << 31) | _ONE_BITS, np.float32), place)

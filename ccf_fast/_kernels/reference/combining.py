@@ -17,7 +17,7 @@ from ..combining import (
     View,
 )
 from ..interface import Draws
-from .fading import philox
+from .fading import fading_at
 from .zero_forcing import _precoders
 
 
@@ -91,7 +91,7 @@ class ReferenceCombiners:
         def normals(supplied: ComplexArray | None, words: IntArray, index: int) -> ComplexArray:
             if supplied is not None:
                 return np.asarray(supplied[index])
-            return _fading_at(words[:, None, None], antenna_words, draws, index)
+            return fading_at(words[:, None, None], antenna_words, draws, index)
 
         for index in range(draws.size):
             check_stop()
@@ -157,13 +157,3 @@ class ReferenceCombiners:
         own_rows = q[np.argsort(order)][np.searchsorted(users, owners)]
         solved = solve_triangular(r, own_rows.conj().T)[np.argsort(pivots)]
         return np.asarray((solved * np.sqrt(power[owners])).T)
-
-
-def _fading_at(users: IntArray, aps: IntArray, draws: Draws, index: int) -> ComplexArray:
-    """One draw of `draw_fading`, for any words in the place of the user and the AP."""
-    pair, odd = divmod(draws.first + index, 2)
-    words = philox([pair, users, aps, draws.layout], (draws.seed % 2**32, draws.seed // 2**32))
-    radius_word, phase_word = words[2 * odd], words[2 * odd + 1]
-    uniform = (2 * (radius_word // 2**9) + 1) / 2**24
-    half_turns = (phase_word // 2**8) / 2**24 - 0.5 + phase_word % 2
-    return np.asarray(np.sqrt(-np.log(uniform)) * np.exp(1j * np.pi * half_turns))

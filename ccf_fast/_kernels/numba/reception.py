@@ -1,0 +1,132 @@
+"""What the combiners of the standard model receive, one fading draw per lane."""
+
+import numpy as np
+
+from ..combining_routines import MomentSums, Received, Receiver, Signals
+from ..routines import DONE, WORKSPACE_TOO_SMALL
+from .combiners import energy
+from .estimates import combiners_of, multiply, transform, user_row, vector_of
+from .jit import helper, kernel
+from .panels import COLUMN, add_conj_product, add_split, clear_vectors, join_split
+from .target import TILE
+from .vectors import (
+    Cursor,
+    Pointer,
+    Vector,
+    cursor_at,
+    lane,
+    lanes,
+    pointer,
+    registers,
+    splat,
+    swapped,
+)
+
+
+@helper
+def _gains(out: Cursor, panel: Cursor, combiners: Cursor, columns: Pointer, span: range) -> None:
+    """The conjugate gains of one user's combiner for one panel of users, as a column."""
+    sums = registers(panel)
+    clear_vectors(sums, 2 * COLUMN)
+    for n in span:
+        add_split(sums, panel + columns[n] * COLUMN, combiners + 2 * n)
+    join_split(out, sums)
+
+
+@kernel
+def receive(signals: Signals, job: Receiver, out: Received) -> int:
+    """See `CombiningRoutines.receive`."""
+    users, size, coloured = (
+        signals.num_users,
+        signals.channels.shape[3],
+        cursor_at(signals.workspace, 0),
+    )
+    if 2 * size * lanes(coloured) > len(signals.workspace):
+        return WORKSPACE_TOO_SMALL
+    starts, columns, power = pointer(job.starts), pointer(job.columns), pointer(job.power)
+    energies, coupling = cursor_at(out.energies, 0), cursor_at(out.coupling, 0)
+    on_estimates, gains = len(job.noise_roots) > 0, registers(coloured)
+    for index in range(len(signals.channels)):
+        per_draw = cursor_at(out.per_draw, 0) + 3 * users * index
+        combiners = combiners_of(signals.combiners, index)
+
+        # Weight the combiners in place, add up their energies, and start each user's disturbance.
+        for user in range(users):
+            noise = splat(coloured, 0.0)
+            for pair in range(starts[user], starts[user + 1]):
+                own, total = combiners + 2 * pair * size, splat(coloured, 0.0)
+                for n in range(size):
+                    multiply(own + 2 * n, pointer(job.weights), 2 * pair, own + 2 * n)
+                    total += energy(own + 2 * n)
+                energies[pair] += total
+                if on_estimates:
+                    at = 2 * size * columns[pair * size]
+                    transform(coloured, (2, 2), pointer(job.noise_roots), at, own, size, False)
+                    for n in range(size):
+                        noise += energy(coloured + 2 * n)
+                else:
+                    noise += total
+            per_draw[3 * user + 2] = noise if job.uplink else splat(noise, 0.0)
+
+        # A panel of users stays in the cache as all combiners pass.
+        received = vector_of(signals.estimates if on_estimates else signals.channels, index)
+        for first in range(0, users if len(job.power) else 0, TILE):
+            for k in range(users):
+                span = range(starts[k] * size, starts[k + 1] * size)
+                _gains(gains, user_row(received, first), combiners, columns, span)
+                for r in range(TILE):
+                    i, leaked = first + r, energy(gains + 2 * r)
+                    if i == k:
+                        per_draw[3 * k], per_draw[3 * k + 1] = gains[2 * r], 0.0 - gains[2 * r + 1]
+                    elif i < users:
+                        coupling[i * users + k] += leaked
+                        victim, sender = (k, i) if job.uplink else (i, k)
+                        per_draw[3 * victim + 2] += leaked * power[sender]
+    return DONE
+
+
+@helper
+def _sum_of_lanes(x: Vector) -> float:
+    for level in range(3, -1, -1):
+        if 1 << level < lanes(x):
+            x += swapped(x, 1 << level)
+    return np.float64(lane(x, 0))
+
+
+@helper
+def _local_gain(gain: Cursor, channel: Cursor, combiner: Cursor, size: int) -> None:
+    """v^H h at one AP."""
+    gain[0] = gain[1] = 0.0
+    for n in range(size):
+        add_conj_product(gain, channel + n * COLUMN, combiner + 2 * n)
+
+
+@kernel
+def add_ap_moments(signals: Signals, job: MomentSums) -> int:
+    """See `CombiningRoutines.add_ap_moments`."""
+    num_vectors, num_panels, _, size, _ = signals.channels.shape
+    channels, live = vector_of(signals.channels, 0), cursor_at(job.live, 0)
+    channel_step, combiner_step = num_panels * channels.stride, 2 * len(job.order) * size
+    order, sums = pointer(job.order), pointer(job.sums)
+    gain, origin = registers(live), registers(live)
+    for turn in range(len(job.order)):
+        pair, ap = order[2 * turn], order[2 * turn + 1]
+        combiner = combiners_of(signals.combiners, 0) + 2 * pair * size
+        for i in range(signals.num_users):
+            channel, at = (
+                user_row(channels, i) + ap * size * COLUMN,
+                5 * (pair * signals.num_users + i),
+            )
+            if job.is_first:
+                _local_gain(gain, channel, combiner, size)
+                sums[at], sums[at + 1] = lane(gain[0], 0), lane(gain[1], 0)
+            origin[0], origin[1] = sums[at], sums[at + 1]
+            real = imag = squares = splat(live, 0.0)
+            for v in range(num_vectors):
+                _local_gain(gain, channel + v * channel_step, combiner + v * combiner_step, size)
+                gain[0], gain[1] = gain[0] - origin[0] * live[v], gain[1] - origin[1] * live[v]
+                real, imag, squares = real + gain[0], imag + gain[1], squares + energy(gain)
+            sums[at + 2] += _sum_of_lanes(real)
+            sums[at + 3] += _sum_of_lanes(imag)
+            sums[at + 4] += _sum_of_lanes(squares)
+    return DONE

@@ -1,0 +1,102 @@
+/* Regularised combiners from the users' Gram matrix, for clusters with few owners.
+ *
+ * It is a third of the work of Gram-Schmidt, and squares the condition number.
+ */
+#pragma once
+#include "combiners.h"
+
+/* Cholesky's L of rows rows^H + I, with the reciprocals of its diagonal kept apart. */
+static void factorise_gram(matrix factor, matrix earlier, vector *reciprocals, vector *strengths,
+                           matrix rows) {
+    int64_t panels = rows.panels;
+    for (int64_t j = 0; j < panels; j++) {
+        inner_products(block(factor, j, panels, j, j + 1), band(rows, j, panels),
+                       band(rows, j, j + 1));
+        entry *corner = panel_of(factor, j) + j * SQUARE;
+        UNROLLED for (int s = 0; s < TILE; s++) strengths[j * TILE + s] = corner[s * TILE + s].re;
+        if (j) {
+            inner_products(band(earlier, j, panels), block(factor, j, panels, 0, j),
+                           block(factor, j, j + 1, 0, j));
+        }
+        for (int64_t i = j; i < panels; i++) {
+            entry *tile = panel_of(factor, i) + j * SQUARE;
+            for (int n = 0; n < SQUARE && j; n++) {
+                tile[n].re -= panel_of(earlier, i)[n].re;
+                tile[n].im -= panel_of(earlier, i)[n].im;
+            }
+            UNROLLED for (int s = 0; s < TILE; s++) {
+                entry *column = tile + s * TILE;
+                for (int q = 0; q < s; q++) {
+                    subtract_line(column, conjugate(corner[q * TILE + s]), tile + q * TILE, TILE);
+                }
+                /* A pivot that rounding has made negative leaves NaN. */
+                if (i == j) reciprocals[j * TILE + s] = 1 / square_root(column[s].re + 1);
+                UNROLLED for (int r = 0; r < TILE; r++) {
+                    store(column + r, scaled(load(column + r), reciprocals[j * TILE + s]));
+                }
+            }
+        }
+    }
+}
+
+/* Column `own` of (L L^H)^-1. */
+static void solve_gram(entry *out, matrix factor, const vector *reciprocals, int64_t own) {
+    int64_t count = factor.panels * TILE;
+    for (int64_t i = 0; i < count; i++) {
+        entry value = {splat(i == own), splat(0)};
+        const entry *row = entry_at(factor, i, 0);
+        for (int64_t q = own; q < i; q++) value = minus_product(value, row[q * TILE], out[q]);
+        store(out + i, scaled(value, reciprocals[i]));
+    }
+    for (int64_t i = count - 1; i >= 0; i--) {
+        entry value = scaled(load(out + i), reciprocals[i]);
+        const entry *row = entry_at(factor, i, 0);
+        for (int64_t q = 0; q < i; q++) {
+            store(out + q, minus_product(load(out + q), conjugate(row[q * TILE]), value));
+        }
+        store(out + i, value);
+    }
+}
+
+/* line = the sum of each row times the conjugate of its coefficient. */
+static void sum_rows(entry *line, matrix rows, const entry *coefficients) {
+    int64_t columns = rows.tiles * TILE;
+    for (int64_t n = 0; n < columns; n++) store(line + n, zero());
+    for (int64_t panel = 0; panel < rows.panels; panel++) {
+        entry held[TILE];
+        UNROLLED for (int r = 0; r < TILE; r++) held[r] = load(coefficients + panel * TILE + r);
+        const entry *column = panel_of(rows, panel);
+        for (int64_t n = 0; n < columns; n++, column += TILE) {
+            entry sum = load(line + n);
+            UNROLLED for (int r = 0; r < TILE; r++) sum = plus_conj_product(sum, column[r], held[r]);
+            store(line + n, sum);
+        }
+    }
+}
+
+static ccf_status combine_by_gram(const ccf_signals *signals, const ccf_clusters *all) {
+    for (int64_t index = 0; index < signals->num_vectors; index++) {
+        for (int64_t number = 0; number < all->count; number++) {
+            cluster c = cluster_at(signals, all, number, index);
+            int64_t panels = tiles_for(c.num_users), tiles = tiles_for(c.num_aps * c.antennas);
+            arena room = {signals->workspace, signals->workspace_bytes, 0};
+            matrix rows = take_matrix(&room, panels, tiles);
+            matrix factor = take_matrix(&room, panels, panels);
+            matrix earlier = take_matrix(&room, panels, 1);
+            entry *solution = take(&room, 2 * panels * TILE), *line = take(&room, 2 * tiles * TILE);
+            vector *reciprocals = take(&room, panels * TILE), *strengths = take(&room, panels * TILE);
+            if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+            fill_whitened(&c, rows);
+            factorise_gram(factor, earlier, reciprocals, strengths, rows);
+            vector doubt = splat(0);
+            for (int64_t k = 0; k < c.num_owners; k++) {
+                solve_gram(solution, factor, reciprocals, c.num_users - c.num_owners + k);
+                sum_rows(line, rows, solution);
+                doubt = worse(doubt, cancellation_in(&c, line, solution, 1, strengths));
+                write_combiner(&c, k, line, 1);
+            }
+            *doubt_at(all, number, index) = doubt;
+        }
+    }
+    return CCF_DONE;
+}
