@@ -9,7 +9,7 @@ import stat
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -78,12 +78,22 @@ def _run(words: list[str]) -> int:
     for name in [words[0]] if words[0] in _COMMANDS else _COMMANDS:
         app.command(name)(getattr(importlib.import_module(f".{name}", __name__), name))
     command = typer.main.get_command(app)
+    _unlabel_switches(command)
     try:
         with command.make_context("ccf-fast", list(words)) as context:
             command.invoke(context)
     except typer.Exit as stop:
         return stop.exit_code
     return 0
+
+
+def _unlabel_switches(group: Any) -> None:
+    """A switch takes no value, and Typer's help would show `<bool>` in that place."""
+    for command in (group, *group.commands.values()):
+        context = command.context_class(command, **group.context_settings)
+        for parameter in command.get_params(context):
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = " "
 
 
 def _show_version(asked: bool) -> None:
