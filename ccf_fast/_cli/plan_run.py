@@ -136,7 +136,8 @@ def _make_plan(flags: Flags) -> Plan:
     deployment, settings = deploy(flags)
     # A matrix gives one result, whether it is alone in its file or a page of a stack.
     layout = 0 if flags["gains"] else flags["layout"] or 0
-    shared = {"system": system, "link": link, "layout": layout} | given(flags, ("seed", "backend"))
+    shared = given(flags, ("seed", "backend"))
+    shared.update(system=system, link=link, layout=layout)
     clusters, changes = _cluster(deployment, flags["method"], method | shared)
     result = evaluate(deployment.network, clusters, **given(flags, _EVALUATION), **shared)
     used = given(flags, flags.keys() - {"out", "as_json", "bom", "workers"}) | method
@@ -156,8 +157,8 @@ def _cluster(
         return associate(deployment.network, link=settings["link"]), None
     if "previous" not in settings:
         return partition(deployment.network, method=method, **settings), None
-    previous, network = read_previous(settings["previous"], deployment)
-    chosen = partition(network, method=method, **settings | {"previous": previous})
+    previous, network = read_previous(settings.pop("previous"), deployment)
+    chosen = partition(network, method=method, previous=previous, **settings)
     return chosen, chosen.changes_from(previous)
 
 

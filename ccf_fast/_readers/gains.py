@@ -79,7 +79,6 @@ def read_gain_file(
     form = TextForm(encoding=encoding, decimal=decimal)
     marker = None if missing is None else str(missing).strip()
     flatten = (flatten is not None and check_flag("flatten", flatten)) or None
-    header = None if header is None else check_flag("header", header)
     if links is not None and (columns is not None or flatten):
         other = option("flatten" if flatten else "columns")
         raise InputError(f"{other} has no meaning with {option('links')}; leave it out.")

@@ -227,8 +227,7 @@ def _roles_by_value(table: Table) -> list[list[int]] | None:
     if table.width != 3 or len(table.rows) < 4:
         return None
     first, second = table.column(0), table.column(1)
-    numbers = [any_number(cell) for cell in {*first, *second}]
-    if any(value is not None and (value < 0 or not value.is_integer()) for value in numbers):
+    if not _are_labels({*first, *second}):
         return None
     pairs, sizes = len(set(zip(first, second, strict=True))), (len(set(first)), len(set(second)))
     crossed = min(sizes) > 1 and 2 * max(sizes) <= pairs and 2 * pairs > sizes[0] * sizes[1]
@@ -239,6 +238,11 @@ def _roles_by_value(table: Table) -> list[list[int]] | None:
 
 
 def _recurs(cells: list[str]) -> bool:
-    """Whether the cells go through a few labels again and again, and are not gains in dB."""
+    """Whether the cells go through a few labels again and again, and are not gains."""
     distinct = set(cells)
-    return 1 < len(distinct) < len(cells) and not any(cell.startswith("-") for cell in distinct)
+    return 1 < len(distinct) < len(cells) and _are_labels(distinct)
+
+
+def _are_labels(cells: set[str]) -> bool:
+    numbers = (any_number(cell) for cell in cells)
+    return all(value is None or (value >= 0 and value.is_integer()) for value in numbers)

@@ -219,11 +219,10 @@ def _coordinates(
         values = table.finite_numbers(
             [roles["lon"], roles["lat"]], remedy, lambda cell, at: parse_angle(cell, sides[at])
         )
-        for place, (index, letters) in enumerate(sides.items()):
-            # Receivers and licence registers keep the hemisphere in the next column.
-            beside = table.column(index + 1)
-            if set(beside) <= set(letters) and (values[:, place] >= 0).all():
-                values[:, place] *= [1 if cell == letters[0] else -1 for cell in beside]
+        # Receivers and licence registers keep each hemisphere in the next column.
+        beside = [table.column(index + 1) for index in sides]
+        if set(beside[0]) <= set("EW") and set(beside[1]) <= set("NS") and (values >= 0).all():
+            values[np.isin(beside, ["W", "S"]).T] *= -1
         # The flag serves both files, so it yields to names that the values bear out.
         as_lengths = frame.says_lengths and np.abs(values).max() > 360
         return *(frame.lengths(source, values) if as_lengths else frame.degrees(values)), None

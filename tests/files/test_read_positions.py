@@ -298,6 +298,7 @@ def test_what_is_no_latitude(cell, write):
 def test_hemispheres_in_columns_of_their_own(write):
     path = write(table("lat,ns,lon,ew", "{},S,{},E").replace("-", ""))
     assert_allclose(read_points(path, "").values, np.fliplr(LAT_LON))
+    assert read_points(write("lat,lon,sector\n45.1,5.7,W\n"), "").values.tolist() == [[5.7, 45.1]]
 
 
 @pytest.mark.parametrize("crs", [28355, "EPSG:3857", "+proj=utm +zone=55 +south +units=ft", 4283])
