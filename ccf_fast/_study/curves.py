@@ -25,7 +25,13 @@ _EDGE: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.6}
 _MARKS: dict[str, dict[str, Any]] = {
     "default λ": {"marker": "*", "markersize": 11, **_EDGE},
     "best λ of each layout": {"marker": "D", "markersize": 7, **_EDGE},
-    "outage": {"marker": "o", "markersize": 11, "fillstyle": "none", "markeredgecolor": "red"},
+    "outage": {
+        "marker": "o",
+        "markersize": 9,
+        "fillstyle": "none",
+        **_EDGE,
+        "markeredgecolor": "red",
+    },
 }
 
 

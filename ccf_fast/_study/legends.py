@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._partitioning.ratios import BEST
-from .._plots.style import COLOURS, plain_text, series_style
+from .._plots.style import COLOURS, LINE_STYLES, MARKERS, plain_text, series_style
 from .._sweeps.design import Design, Value
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _AXIS_LABELS = {
     "outage_share": "Share of users in outage",
     "active_aps": "Active APs",
     "largest_subnetwork": "Users in the largest subnetwork",
-    "max_users": "Most users in a subnetwork",
+    "max_users": "Cap on a subnetwork's users",
     "subnetworks_used": "Number of subnetworks M",
     "ratio_used": "AP-selection ratio λ",
     "jain_index": "Jain's index",
@@ -111,11 +111,14 @@ def series_styles(axes: "Axes", methods: Sequence[Value]) -> list[dict[str, Any]
         drawn = len(axes.get_legend_handles_labels()[0])
         return [series_style(drawn + index) for index in range(len(methods))]
     taken = len({str(line.get_color()) for line in axes.lines} & set(COLOURS))
-    return [
-        series_style(methods[:index].count(method))
-        | {"color": COLOURS[(taken + hues.index(method)) % len(COLOURS)]}
-        for index, method in enumerate(methods)
-    ]
+    styles = []
+    for index, method in enumerate(methods):
+        hue = taken + hues.index(method)
+        # The marker tells methods apart in grey, and changes when the dashes have run out.
+        turn, dashes = divmod(methods[:index].count(method), len(LINE_STYLES))
+        marker = MARKERS[(hue + turn * len(hues)) % len(MARKERS)]
+        styles.append(series_style(hue) | {"marker": marker, "linestyle": LINE_STYLES[dashes]})
+    return styles
 
 
 def add_legend(axes: "Axes", keys: dict[str, "Artist"], note: str | None = None) -> None:

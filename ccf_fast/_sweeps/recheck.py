@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
-from .design import MEASURES, Design
+from .._arrays import BoolArray, FloatArray, IntArray
+from .._partitioning.custom import CustomRun
+from .design import Design
+from .job import Job
 
 _LAYOUTS = 3
 # Twice the accuracy of a mean rate in bit/s/Hz: each of two machines may be off by that much.
@@ -30,8 +32,10 @@ class Sample:
         return range(layout, layout + min(count, 1))
 
 
-def disagreement(design: Design, saved_row: FloatArray, fresh_row: FloatArray) -> str | None:
-    """In words, a result of one layout that has moved by more than rounding explains."""
+def disagreement(
+    job: Job, design: Design, saved_row: FloatArray, fresh_row: FloatArray
+) -> str | None:
+    """In words, a result of the user's code that has moved by more than rounding explains."""
     saved, fresh = (
         {name: values[0] for name, values in design.split(row[None])[0].items()}
         for row in (saved_row, fresh_row)
@@ -47,17 +51,30 @@ def disagreement(design: Design, saved_row: FloatArray, fresh_row: FloatArray) -
         "active_aps": 0,
         "largest_subnetwork": 0,
     }
+    moved = {name: np.abs(fresh[name] - saved[name]) > each for name, each in allowed.items()}
+    # One of our own searches may take another turn on another machine, and that is no fault.
+    steady = ~np.any(list(moved.values()), axis=0)
+    own = _own_points(job)
+    moved = {name: flags & own for name, flags in moved.items()}
     same_rates = saved["sum_rate"] == fresh["sum_rate"]
-    for name in design.measures:
-        allowed[name] = np.where(same_rates, 1e-9, _MEASURE_TOLERANCE) * np.abs(saved[name])
-        allowed[name] += ~same_rates * rate
-    for name, tolerance in allowed.items():
-        moved = np.abs(fresh[name] - saved[name]) > tolerance
-        if moved.any():
-            point = int(moved.argmax())
-            kind = "" if name in MEASURES else "the measure "
+    for name in job.measures.own:
+        size = np.abs(saved[name])
+        tolerance = np.where(same_rates, 1e-9 * size, _MEASURE_TOLERANCE * size + rate)
+        moved[name] = steady & (np.abs(fresh[name] - saved[name]) > tolerance)
+    for name, flags in moved.items():
+        if flags.any():
+            point = int(flags.argmax())
             return (
-                f"{kind}{name} of {design.points['method'][point]} was {saved[name][point]:.6g} "
-                f"and is now {fresh[name][point]:.6g}"
+                f"{name} of {design.points['method'][point]} was {saved[name][point]:.8g} "
+                f"and is now {fresh[name][point]:.8g}"
             )
     return None
+
+
+def _own_points(job: Job) -> BoolArray:
+    """Whether each point's method is a user's function."""
+    own = np.zeros(job.num_points, dtype=np.bool_)
+    for run in (run for _, runs in job.cases for run in runs):
+        for scoring in run.scorings:
+            own[scoring.points] = run.method is not None and isinstance(run.method.run, CustomRun)
+    return own

@@ -28,7 +28,7 @@ def fill(
 
     def compare(chunk: range, finished: Finished) -> None:
         doubts.update(finished.doubts | doubts)
-        change = disagreement(design, ledger.row(chunk[0]), finished.rows[0])
+        change = disagreement(job, design, ledger.row(chunk[0]), finished.rows[0])
         if change and journal is not None:
             raise journal.stale(chunk[0], change)
 

@@ -13,6 +13,9 @@ import pytest
 from scipy.io import loadmat
 
 import ccf_fast as ccf
+from ccf_fast._cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore:With draws=")
 
 STORED = Path(__file__).parent / "stored"
 # The call that wrote the files in `stored`. Never write them again: add files for a new format.
@@ -28,6 +31,14 @@ FORMAT_1 = {
     "seed": 7,
     "user_rates": True,
     "backend": "reference",
+}
+FORMAT_2 = FORMAT_1 | {
+    "num_subnetworks": None,
+    "max_users": 3,
+    "method": ["ucr-apsel", "dcc"],
+    "ratio": 1.25,
+    "link": ccf.Link(precoder="l-mr", antennas=2, pilots=2),
+    "measures": ["jain_index"],
 }
 
 
@@ -188,3 +199,34 @@ def test_octave_loads_the_mat_file(study, tmp_path):
     command = ["octave", "--no-gui", "--norc", "--quiet", "--eval", script]
     name, rate = subprocess.check_output(command, cwd=tmp_path, text=True).split()
     assert (name, float(rate)) == ("user-centric", study.trials["sum_rate"][2 * 3 + 1])
+
+
+def test_a_folder_of_format_1_resumes_and_is_written_as_it_was(tmp_path, capsys):
+    old, new = STORED / "folder-1", shutil.copytree(STORED / "folder-1", tmp_path / "folder")
+    assert main(["sweep", str(new / "study.toml"), "--out", str(new), "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert err == "Reusing 3 layouts from the checkpoint.\n"
+    assert (new / "checkpoint.ccf").read_bytes() == (old / "checkpoint.ccf").read_bytes()
+    for name in ("summary.csv", "trials.csv"):
+        pd.testing.assert_frame_equal(pd.read_csv(new / name), pd.read_csv(old / name), rtol=1e-12)
+    printed, before = json.loads(out), json.loads((old / "printed.json").read_text("utf-8"))
+    assert printed["format_version"] == 1
+    assert printed["summary"] == [pytest.approx(row) for row in before["summary"]]
+    now, then = (loadmat(each / "study.mat", simplify_cells=True) for each in (new, old))
+    np.testing.assert_equal(now["trials"], then["trials"])
+    assert now["summary"].keys() == then["summary"].keys()
+    with np.load(new / "study.npz") as stored:
+        assert stored["ccf_fast_study"] == 1
+
+
+def test_files_of_format_2_still_open_and_resume(tmp_path):
+    old = ccf.load_study(STORED / "format-2.npz")
+    pd.testing.assert_frame_equal(old.trials, ccf.sweep(**FORMAT_2).trials, rtol=1e-7)
+    journal = Path(shutil.copy(STORED / "format-2.ccf", tmp_path))
+    resumed = ccf.sweep(**FORMAT_2, checkpoint=journal)
+    pd.testing.assert_frame_equal(resumed.trials, old.trials, check_exact=True)
+    assert journal.read_bytes() == (STORED / "format-2.ccf").read_bytes()
+    assert journal.read_bytes().startswith(b"ccf-fast checkpoint 2\n")
+    with_options = ccf.load_study(STORED / "format-2-options.npz")
+    assert with_options.parameters["method_options"] == {"beta": [0, 1]}
+    assert with_options.summary["awake"].tolist() == [4, 8]

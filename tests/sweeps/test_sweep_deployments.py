@@ -99,3 +99,28 @@ def with_nan():
 def test_what_does_not_fit_the_deployment_is_refused(keywords, message):
     with pytest.raises(ccf.InputError, match=message):
         ccf.sweep(**QUICK | keywords)
+
+
+def test_layouts_with_unequal_users_are_each_sampled():
+    ragged = [NETWORKS[0], ccf.random_network(5, 20)]
+    seen = networks_seen(gains_db=ragged, num_users=5)
+    for sample, whole in zip(seen, ragged, strict=True):
+        assert sample.num_users == 5
+        assert np.isin(sample.gains_db, whole.gains_db).all()
+    with pytest.raises(ccf.InputError, match="same APs"):
+        ccf.sweep(gains_db=[NETWORKS[0], ccf.random_network(8, 19)])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_user_outside_the_wrapped_square_is_refused_whoever_is_sampled(seed):
+    people = np.vstack([PEOPLE, [[5000, 0]]])
+    with pytest.raises(ccf.InputError, match="side_m"):
+        ccf.sweep(
+            ap_positions=SITES,
+            user_positions=people,
+            num_users=3,
+            layouts=1,
+            wrap_around=True,
+            side_m=500,
+            seed=seed,
+        )
