@@ -172,9 +172,12 @@ def test_own_options_and_measures_on_dask(cluster):
 
 
 def test_a_method_that_fails_on_dask_gives_its_one_error(cluster):
+    unlucky = ccf.random_network(12, 30, layout=20).gains_db
+
     def failing(network, num_subnetworks):
-        time.sleep(0.01)
-        raise ZeroDivisionError
+        if np.array_equal(network.gains_db, unlucky):
+            raise ZeroDivisionError
+        return ccf.partition(network, num_subnetworks)
 
     client, logged = cluster[0], []
     handler = logging.Handler(logging.WARNING)
@@ -183,8 +186,10 @@ def test_a_method_that_fails_on_dask_gives_its_one_error(cluster):
     for logger in loggers:
         logger.addHandler(handler)
     try:
-        with pytest.raises(ZeroDivisionError):
-            ccf.sweep(**GRID | {"method": failing, "layouts": 60}, executor=client)
+        # The noise came from results that were on their way when the error arrived.
+        for _ in range(3):
+            with pytest.raises(ZeroDivisionError):
+                ccf.sweep(num_users=12, num_aps=30, method=failing, layouts=60, executor=client)
         assert client.submit(time.sleep, 0.3).result() is None
         gc.collect()
     finally:
