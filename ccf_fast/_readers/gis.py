@@ -19,7 +19,7 @@ from .frames import Frame
 from .kml import plain_kml
 from .point_roles import Asked
 from .points import Points
-from .source import MAX_AXIS, MAX_TEXT_BYTES, SHAPEFILE_MAGIC, Source, listing, option, quoted
+from .source import MAX_TEXT_BYTES, SHAPEFILE_MAGIC, Source, listing, option, quoted
 
 GIS_FORMATS = {
     "kml": "KML",
@@ -183,14 +183,13 @@ def _packed(source: Source, name: str, parts: dict[str, bytes]) -> bytes:
 def _read_layer(
     source: Source, content: bytes, layer: int | str, name: str, encoding: str | None = None
 ) -> _Layer:
-    from pyogrio import raw
+    from pyogrio import raw, read_info
 
     with _quiet():
-        about, _, shapes, columns = raw.read(
-            content, layer=layer, encoding=encoding, max_features=MAX_AXIS + 1
-        )
+        count = read_info(content, layer=layer, force_feature_count=True)["features"]
+        source.require_shape((count, 2))
+        about, _, shapes, columns = raw.read(content, layer=layer, encoding=encoding)
     shapes = [] if shapes is None else shapes
-    source.require_shape((len(shapes), 2))
     fields: dict[str, list[Any]] = {
         str(field): column.tolist() for field, column in zip(about["fields"], columns, strict=True)
     }

@@ -253,3 +253,14 @@ def test_stacks_of_gains_and_positions(plan):
     assert "set --layout to a number from 0 to 4" in plan(STACKED, 2)
     np.savez("stacked.npz", **arrays | {"ue_pos": arrays["ue_pos"][:4]})
     assert "positions for 4 layouts" in plan(f"{STACKED} --layout 1", 2)
+
+
+def test_a_sweep_over_maps_that_cover_different_cells():
+    maps = np.stack([np.load("blocked.npy")] * 2)
+    maps[1, 3] = 0
+    np.save("blocked.npy", maps)
+    text = Path("blocked.toml").read_text(encoding="utf-8").replace("layouts = 5", "workers = 1")
+    with pytest.warns(ccf.CcfWarning, match="13 to 14 of 20 users"):
+        keywords = study(f'{text}layout_axis = "first"\ndrop_unheard = true')
+    assert [network.num_users for network in keywords["gains_db"]] == [14, 13]
+    assert ccf.sweep(**keywords).summary["layouts"].tolist() == [2]
