@@ -2,7 +2,7 @@
 
 from . import _moved, theory
 from ._errors import CcfWarning, InputError
-from ._evaluation import Evaluation, draw_fading, evaluate
+from ._evaluation import Evaluation, Evaluations, draw_fading, evaluate, evaluate_many
 from ._model import Association, Link, Network, Partition, System, associate, random_network
 from ._model.changes import Changes
 from ._model.moving import moving_network
@@ -18,6 +18,7 @@ __all__ = [
     "CcfWarning",
     "Changes",
     "Evaluation",
+    "Evaluations",
     "InputError",
     "Link",
     "Network",
@@ -31,6 +32,7 @@ __all__ = [
     "cosine_distances",
     "draw_fading",
     "evaluate",
+    "evaluate_many",
     "load_study",
     "moving_network",
     "partition",

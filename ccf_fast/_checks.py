@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -82,21 +83,28 @@ def real_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> FloatArray
     return np.array(array, dtype=np.float64, order="C")
 
 
-def label_array(name: str, value: ArrayLike, axis: str, minimum: int) -> IntArray:
-    """A new int64 vector of labels. Floats that are whole count, as MATLAB stores labels so."""
-    array = shaped_array(name, value, (axis,))
+def label_array(name: str, value: ArrayLike, axes: str | tuple[str, ...], minimum: int) -> IntArray:
+    """A new int64 array of labels. Floats that are whole count, as MATLAB stores labels so."""
+    axes = (axes,) if isinstance(axes, str) else axes
+    array = shaped_array(name, value, axes)
     if array.dtype.kind not in "iu" or array.dtype == np.uint64:
-        floats = real_array(name, array, (axis,))
+        floats = real_array(name, array, axes)
         fractional = ~((floats == np.floor(floats)) & (np.abs(floats) < 2**53))
         if fractional.any():
-            index = int(fractional.argmax())
-            raise InputError(f"{name}[{index}] is {floats[index]:g}; labels are whole numbers.")
-    labels = array.astype(np.int64)
+            found = name_entry(name, floats, fractional.argmax())
+            raise InputError(f"{found}; labels are whole numbers.")
+    labels = array.astype(np.int64, order="C")
     if labels.min() < minimum:
-        index = int(labels.argmin())
         asleep = ", or -1 for a sleeping AP" if minimum < 0 else ""
-        raise InputError(f"{name}[{index}] is {labels[index]}; give 0 or more{asleep}.")
+        raise InputError(f"{name_entry(name, labels, labels.argmin())}; give 0 or more{asleep}.")
     return labels
+
+
+def name_entry(name: str, array: NDArray[Any], flat_index: np.intp) -> str:
+    """Such as "labels[2, 5] is 0.5"."""
+    index = np.unravel_index(flat_index, array.shape)
+    value = f"{array[index]:g}" if array.dtype.kind == "f" else array[index]
+    return f"{name}[{', '.join(map(str, index))}] is {value}"
 
 
 def shaped_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> NDArray[np.generic]:
@@ -122,9 +130,8 @@ def require_finite(name: str, array: NDArray[np.generic], remedy: str = "") -> N
     """Refuse NaN and infinities, naming the first."""
     finite = np.isfinite(array)
     if not finite.all():
-        index = np.unravel_index(finite.argmin(), array.shape)
-        place = ", ".join(str(i) for i in index)
-        raise InputError(f"{name}[{place}] is {array[index]}; {remedy or 'give finite numbers'}.")
+        found = name_entry(name, array, finite.argmin())
+        raise InputError(f"{found}; {remedy or 'give finite numbers'}.")
 
 
 def _show(value: object) -> str:

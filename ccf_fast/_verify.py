@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from ._checks import check_count, check_seed
 from ._errors import CcfWarning
-from ._evaluation import Channel, draw_fading, evaluate, evaluate_family
+from ._evaluation import Channel, draw_fading, evaluate, rate_families
 from ._evaluation.fading import check_draws
-from ._kernels import load_kernels
+from ._kernels import Families, load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
 from ._model import Network, random_network
-from ._model.partition import Family, require_network
+from ._model.partition import require_network
 from ._model.system import System
 from ._partitioning import cosine_distances, partition, select_aps
 
@@ -141,12 +141,12 @@ def _quantities(
     ratios = np.linspace(1, min(network.num_aps / network.num_users, 1.35), _SWEPT_RATIOS)
     rows = [select_aps(network.gains_db, plan.user_labels, r, backend=backend) for r in ratios]
     channel = Channel(network, draws=draws, seed=seed, layout=0, backend=backend)
-    swept = evaluate_family(channel, Family(plan.user_labels, np.array(rows)), System())
+    swept = rate_families(channel, Families.of(plan.user_labels[None], np.array([rows])), System())
     return [
         cosine_distances(network.gains_db, backend=backend),
         plan.user_labels,
         np.array([plan.ap_labels, *rows]),
         draw_fading(network.num_users, network.num_aps, 3, seed, backend=backend),
         *rates,
-        np.concatenate([piece.rates for piece in swept]),
+        swept.means.rates,
     ]

@@ -9,7 +9,7 @@ from .._readers.source import quoted
 from .._sweeps.grid import PARAMETERS
 
 _SETTINGS = (
-    *("layouts", "stderr", "draws", "seed", "user_rates", "measures"),
+    *("layouts", "stderr", "draws", "seed", "sampling", "user_rates", "measures"),
     *("precision", "backend", "workers", "progress"),
 )
 FILE_TABLES = ("aps", "users", "gains")

@@ -3,9 +3,9 @@
 from .channel import Channel
 from .evaluate import evaluate
 from .fading import draw_fading
-from .family import evaluate_family
+from .many import evaluate_many
 from .power import POWER_NAMES
-from .result import Evaluation
+from .result import Evaluation, Evaluations
 from .scores import Rated, score
 from .standard import (
     LinkChannel,
@@ -15,19 +15,22 @@ from .standard import (
     require_directions,
     takes_paper_route,
 )
+from .zero_forcing import rate_families
 
 __all__ = [
     "POWER_NAMES",
     "Channel",
     "Evaluation",
+    "Evaluations",
     "LinkChannel",
     "Rated",
     "check_power_rule",
     "draw_fading",
     "evaluate",
-    "evaluate_family",
+    "evaluate_many",
     "link_efficiency",
     "rate_clusters",
+    "rate_families",
     "require_directions",
     "score",
     "takes_paper_route",

@@ -1,6 +1,7 @@
 """Means over the fading draws, with their standard errors, for a block of partitions."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _ROWS_PER_CALL = 128
 
 
 class Averages(NamedTuple):
-    """Means at given powers, with the leading axes `[families, rows]` unless taken apart."""
+    """Means at given powers, with the leading axes `[families, rows]`."""
 
     rates: FloatArray
     """`[users]`."""
@@ -27,31 +28,39 @@ class Averages(NamedTuple):
     rank_deficient_draws: IntArray
     ap_power_w: FloatArray | None
     """`[APs]`, if it was asked for."""
+    draws: int
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Averages"], axis: int = 0) -> "Averages":
+        """More families, or on axis 1 more rows."""
+        if len(pieces) == 1:
+            return pieces[0]
+        fields = zip(*(piece[:-1] for piece in pieces), strict=True)
+        arrays = (None if each[0] is None else np.concatenate(each, axis) for each in fields)
+        return cls._make([*arrays, pieces[0].draws])
 
 
 def average_over_draws(
     channel: Channel,
     families: Families,
     system: System,
-    user_power_w: FloatArray | None = None,
+    power: FloatArray,
     *,
+    equal: bool = False,
     ap_power: bool = False,
 ) -> Averages:
-    """A family on each of the channel's networks, at equal power unless watts are given."""
+    """A family on each of the channel's networks. `power` is watts, or the `equal` shares."""
     count, rows, _ = families.aps.shape
     if rows > _ROWS_PER_CALL:
         pieces = []
         for first in range(0, rows, _ROWS_PER_CALL):
             span = slice(first, first + _ROWS_PER_CALL)
-            watts = None if user_power_w is None else user_power_w[:, span].copy()
-            part = families.part(slice(None), span)
-            pieces.append(average_over_draws(channel, part, system, watts, ap_power=ap_power))
-        return _joined(pieces, axis=1)
+            part = families.part(slice(None), span), system, power[:, span].copy()
+            pieces.append(average_over_draws(channel, *part, equal=equal, ap_power=ap_power))
+        return Averages.joined(pieces, axis=1)
 
-    # Equal power goes to the kernel as shares of a watt for each AP.
-    unit_w = system.ap_power_w if user_power_w is None else 1.0
-    power = families.equal_shares() if user_power_w is None else user_power_w
-    updates: Updates = "previous" if user_power_w is None and not ap_power else None
+    unit_w = system.ap_power_w if equal else 1.0
+    updates: Updates = "previous" if equal and not ap_power else None
     noises, batch = channel.noises(system) / unit_w, BATCH_DRAWS if channel.stratified else 1
     run_size = channel.run_size(rows)
     step = max(_ENTRIES_PER_CALL // (rows * channel.num_users * run_size), 1)
@@ -76,7 +85,7 @@ def average_over_draws(
         for run in itertools.islice(runs, len(firsts) - 1):
             total = total.plus(run)
         pieces.append(total.averages(batch))
-    return _joined(pieces, axis=0)
+    return Averages.joined(pieces)
 
 
 class _Sums(NamedTuple):
@@ -103,13 +112,4 @@ class _Sums(NamedTuple):
         freedom = -(-self.draws // batch) - 1
         errors = np.sqrt(self.squares * (1 / (freedom * self.draws) if freedom else np.nan))
         spent_w = None if self.spent_w is None else self.spent_w / self.draws
-        return Averages(self.means[..., :-1], errors, self.rank_deficient, spent_w)
-
-
-def _joined(pieces: list[Averages], axis: int) -> Averages:
-    if len(pieces) == 1:
-        return pieces[0]
-    return Averages._make(
-        None if each[0] is None else np.concatenate(each, axis)
-        for each in zip(*pieces, strict=True)
-    )
+        return Averages(self.means[..., :-1], errors, self.rank_deficient, spent_w, self.draws)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import FloatArray, IntArray
+from .._checks import check_choice, check_seed
 from .._kernels import (
     BATCH_DRAWS,
     STRONGEST_DB,
@@ -17,11 +18,11 @@ from .._kernels import (
     Updates,
     load_kernels,
 )
-from .._machine import require_memory
+from .._machine import check_workers, require_memory
 from .._model import Network
 from .._model.system import System
 from .._stopping import check_stop
-from .fading import MAX_DRAWS
+from .fading import MAX_DRAWS, check_sampling
 
 PRECISION_NAMES = ("single", "double")
 
@@ -32,6 +33,25 @@ _LINKS_PER_RUN = 3 * 2**20
 _MAX_RUN_DRAWS = 1024
 
 
+def check_settings(
+    draws: int,
+    seed: object,
+    sampling: object,
+    precision: object,
+    backend: str | None,
+    workers: object,
+) -> dict[str, Any]:
+    """The keywords of a channel on any link."""
+    return {
+        "draws": draws,
+        "seed": check_seed(seed),
+        "sampling": check_sampling(sampling),
+        "precision": check_choice("precision", precision, PRECISION_NAMES),
+        "backend": load_kernels(backend).name,
+        "workers": check_workers(workers),
+    }
+
+
 class Channel:
     """The amplitudes of some networks, with their fading. All arguments arrive checked.
 
@@ -39,7 +59,8 @@ class Channel:
 
     Args:
         networks: One, or gains `[networks, users, APs]`.
-        layout: The number of each network's layout, which with the seed fixes its fading.
+        layout: The number of each network's layout, which with the seed fixes its fading. One
+            network stands as often as it is given numbers.
         room: An array of the gains' shape, which the amplitudes may take.
     """
 
@@ -67,9 +88,10 @@ class Channel:
             job = f"Evaluating {self.num_users:,} users and {self.num_aps:,} APs"
             require_memory(gains_db.nbytes, job, "use a smaller network")
             room = np.empty(gains_db.shape)
-        lowest_db, highest_db = self.kernels.amplitudes(gains_db, room).T
-        origins = np.empty((len(gains_db), 2), np.int64)
+        extremes_db = self.kernels.amplitudes(gains_db, room)
+        origins = np.empty((max(len(gains_db), np.size(layout)), 2), np.int64)
         origins[:, 0], origins[:, 1] = np.arange(len(gains_db)), layout
+        lowest_db, highest_db = extremes_db.take(origins[:, 0], axis=0).T
         widest_db = _SINGLE_SPREAD_DB if precision == "single" else -1.0
         self._channels = Channels(room, origins, highest_db - lowest_db <= widest_db)
         self._scales: FloatArray = 10 ** ((STRONGEST_DB - highest_db) / 10)
@@ -80,9 +102,6 @@ class Channel:
         other._channels = Channels(amplitudes, origins[networks], single[networks])
         other._scales = self._scales[networks]
         return other
-
-    def __len__(self) -> int:
-        return len(self._scales)
 
     def noises(self, system: System) -> FloatArray:
         """The noise power of each network, on the scale of its links."""

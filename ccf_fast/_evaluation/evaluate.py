@@ -1,32 +1,28 @@
 """`evaluate`: the rates and energy efficiency of one partition or association."""
 
+import dataclasses
 import warnings
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
-from .._checks import check_choice, check_layout, check_number, check_seed
+from .._checks import check_layout, check_number
 from .._errors import CcfWarning, InputError
 from .._kernels import Families
-from .._machine import check_workers
 from .._model import Association, Link, Network, Partition
 from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
 from .._model.link import check_link
 from .._model.partition import idle_aps_doubt, require_network
 from .._model.system import System, check_system
-from . import measures
-from .averages import Averages, average_over_draws
-from .channel import PRECISION_NAMES, Channel
-from .fading import check_draws, check_fading
-from .power import allocate
-from .result import Evaluation, scored
+from .channel import Channel, check_settings
+from .fading import DEFAULT_DRAWS, check_draws, check_fading
+from .result import Evaluation, Evaluations, rank_doubt
 from .standard import arguments
 from .standard.channel import LinkChannel, Supplied
-from .standard.rating import radiated_w, transmit
+from .standard.rating import as_rated, radiated_w, transmit
+from .zero_forcing import rate_families
 
-_DEFAULT_DRAWS = 256
 # Powers that were found on other draws, or rounded, may pass a limit by this share.
 _AP_POWER_SLACK = 0.05
 
@@ -40,6 +36,7 @@ def evaluate(
     draws: int | None = None,
     seed: int = 0,
     layout: int = 0,
+    sampling: str = "independent",
     fading: ArrayLike | None = None,
     pilot_noise: ArrayLike | None = None,
     correlation: ArrayLike | None = None,
@@ -65,6 +62,8 @@ def evaluate(
         system: The powers and the noise. Left out, they are the paper's.
         draws: How many fading draws to average: 256, or all of `fading`.
         seed, layout: They fix the fading, as in `draw_fading`.
+        sampling: "stratified" spreads each link's power evenly over every batch of 16 draws. It has
+            no bias, and needs about a third of the draws for the same error in a user's rate.
         fading: Your own complex `[draws, users, APs]`, or `[draws, users, APs, N]`: the channels
             over √β, with any correlation in them. It is evaluated in float64.
         pilot_noise: Your own complex `[draws, pilots, APs, N]`, of variance 1.
@@ -98,62 +97,37 @@ def evaluate(
     chosen_power = _check_power(power, clusters, link)
     if moments:
         arguments.require_moments(link)
-    settings: dict[str, Any] = {
-        "draws": _count_draws(draws, supplied),
-        "seed": check_seed(seed),
-        "layout": check_layout(layout),
-        "precision": check_choice("precision", precision, PRECISION_NAMES),
-        "backend": backend,
-        "workers": check_workers(workers),
-    }
+    count, layout = _count_draws(draws, supplied), check_layout(layout)
+    settings = check_settings(count, seed, sampling, precision, backend, workers)
+    if supplied.fading is not None and sampling != "independent":
+        raise InputError(
+            "sampling chooses how the generator draws, and fading is your own; leave one out."
+        )
 
+    spent_w = found_moments = None
     if arguments.takes_paper_route(link, chosen_power):
         assert isinstance(clusters, Partition)
         own_fading = None if supplied.fading is None else supplied.fading[..., 0]
-        channel = Channel(network, fading=own_fading, **settings)
-        means, watts = _zero_forcing(channel, clusters, system, chosen_power, rate_floor, ap_power)
-        used: dict[str, Any] = {"draws": channel.draws, "backend": channel.kernels.name}
-        spent_w = None
+        channel = Channel(network, layout=layout, fading=own_fading, **settings)
+        families = Families.of(clusters.user_labels[None], clusters.ap_labels[None, None])
+        rule = system, chosen_power, rate_floor
+        rated = rate_families(channel, families, *rule, ap_power=bool(ap_power))
     else:
-        channels = LinkChannel(network, supplied=supplied, **settings)
+        channels = LinkChannel(network, layout=layout, supplied=supplied, **settings)
         got = transmit(channels, clusters, link, system, chosen_power, errors=True, moments=moments)
-        watts, spent_w = got.user_power_w, got.ap_power_w
-        means = Averages(
-            got.rates, got.errors, np.array(got.rank_deficient_draws), spent_w if ap_power else None
-        )
-        used = {"draws": got.draws, "backend": channels.kernels.name}
-        used["moments"] = got.moments if moments else None
+        spent_w, found_moments = got.ap_power_w, got.moments
+        sent_w = radiated_w(clusters, link, system, chosen_power, got.user_power_w)
+        rated = as_rated(got, clusters, sent_w, bool(ap_power))
+    result = Evaluations(rated, link, system, settings["backend"])[0]
 
-    doubts = [
-        idle_aps_doubt("partition", clusters) if isinstance(clusters, Partition) else None,
-        None if isinstance(power, str) else _power_doubt(watts, spent_w, clusters, link, system),
-        _rank_doubt(int(means.rank_deficient_draws)),
-    ]
+    doubts = [rank_doubt(result.rank_deficient_draws)]
+    if isinstance(clusters, Partition) and not rated.families.users.all():
+        doubts.append(idle_aps_doubt("partition", clusters))
+    if not isinstance(power, str):
+        doubts.append(_power_doubt(result.user_power_w, spent_w, clusters, link, system))
     for doubt in filter(None, doubts):
         warnings.warn(doubt, CcfWarning, stacklevel=2)
-    sent_w = radiated_w(clusters, link, system, chosen_power, watts)
-    return scored(means, subnetworks_of(clusters), watts, sent_w, link=link, system=system, **used)
-
-
-def _zero_forcing(
-    channel: Channel,
-    partition: Partition,
-    system: System,
-    power: str | FloatArray,
-    rate_floor: float,
-    ap_power: bool,
-) -> tuple[Averages, FloatArray]:
-    """The means on the paper's link, and the users' watts."""
-    labels = partition.user_labels, partition.ap_labels
-    watts = measures.equal_power_w(*measures.subnetwork_sizes(*labels), system)
-    if not isinstance(power, str):
-        watts = np.where(watts > 0, power, 0.0)
-    elif power != "equal":
-        watts = allocate(power, channel, *labels, watts, system, rate_floor)
-    families = Families.of(labels[0][None], labels[1][None, None])
-    given_w = None if isinstance(power, str) and power == "equal" else watts[None, None].copy()
-    means = average_over_draws(channel, families, system, given_w, ap_power=bool(ap_power))
-    return Averages._make(None if each is None else each[0, 0] for each in means), watts
+    return dataclasses.replace(result, moments=found_moments) if moments else result
 
 
 def _check_supplied(
@@ -183,7 +157,7 @@ def _count_draws(draws: object, supplied: Supplied) -> int:
                 f"fading holds {count} draws, and pilot_noise {len(given)}; give as many of each."
             )
         count = len(given)
-    return count or _DEFAULT_DRAWS
+    return count or DEFAULT_DRAWS
 
 
 def _check_power(power: str | ArrayLike, clusters: Clusters, link: Link) -> str | FloatArray:
@@ -218,14 +192,4 @@ def _power_doubt(
     return (
         f"power gives {kind} {index} {spent_w[index]:.4g} W, above the {limits_w[index]:.4g} W "
         f"of {source}; it is evaluated as given."
-    )
-
-
-def _rank_doubt(rank_deficient_draws: int) -> str | None:
-    if not rank_deficient_draws:
-        return None
-    return (
-        f"{rank_deficient_draws} times, a subnetwork's channel was rank-deficient and the draw "
-        "counted as its outage; look for users with the same channel, or for gains that differ "
-        "by hundreds of dB."
     )

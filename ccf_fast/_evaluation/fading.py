@@ -4,13 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import ComplexArray
-from .._checks import check_count, check_layout, check_seed, shaped_array
+from .._checks import check_choice, check_count, check_layout, check_seed, shaped_array
 from .._errors import InputError
 from .._kernels import Draws, load_kernels
 from .._machine import require_memory
 
 MAX_DRAWS = 2**31
 """Scores use the draws below this. Whatever is optimised uses those from here on."""
+
+DEFAULT_DRAWS = 256
+SAMPLING_NAMES = ("independent", "stratified")
 
 _LARGEST_FADING = 1e30
 
@@ -22,19 +25,24 @@ def draw_fading(
     seed: int = 0,
     *,
     layout: int = 0,
+    sampling: str = "independent",
     backend: str | None = None,
 ) -> ComplexArray:
     """The fading h ~ CN(0, 1) that `evaluate` uses for this seed, as `[draws, users, APs]`.
 
     An entry depends only on the seed, the layout's number and its own three indices, so a
-    larger array extends a smaller one.
+    larger array extends a smaller one. With `sampling="stratified"`, each link's |h|² falls once
+    into each sixteenth of its distribution in every batch of 16 draws.
 
     Example:
         >>> draw_fading(2, 3, draws=5, seed=1).shape
         (5, 2, 3)
     """
     num_users, num_aps = check_count("num_users", num_users), check_count("num_aps", num_aps)
-    run = Draws(check_seed(seed), check_layout(layout), 0, check_draws(draws))
+    stratified = check_sampling(sampling) == "stratified"
+    run = Draws(
+        check_seed(seed), check_layout(layout), 0, check_draws(draws), stratified=stratified
+    )
     require_memory(
         16 * run.size * num_users * num_aps,
         f"Fading of shape ({run.size}, {num_users}, {num_aps})",
@@ -46,6 +54,11 @@ def draw_fading(
 def check_draws(draws: object) -> int:
     """A number of fading draws."""
     return check_count("draws", draws, 1, MAX_DRAWS)
+
+
+def check_sampling(sampling: object) -> str:
+    """The name of a way to draw the fading."""
+    return check_choice("sampling", sampling, SAMPLING_NAMES)
 
 
 def check_fading(

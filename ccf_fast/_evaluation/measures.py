@@ -19,12 +19,6 @@ def subnetwork_sizes(user_labels: IntArray, ap_labels: IntArray) -> tuple[IntArr
     return users[user_labels], count_aps(ap_labels, len(users)).take(user_labels, axis=-1)
 
 
-def equal_power_w(own_users: IntArray, own_aps: IntArray, system: System) -> FloatArray:
-    """P L_m / K_m for each user, and nothing in outage."""
-    power_w: FloatArray = (own_aps >= own_users) * own_aps * system.ap_power_w / own_users
-    return power_w
-
-
 def draw_rates(
     user_power_w: FloatArray, gain: FloatArray, interference: FloatArray, noise: float
 ) -> FloatArray:
@@ -54,24 +48,3 @@ def energy_efficiency(sum_rate: ArrayLike, consumed_w: ArrayLike) -> FloatArray:
     """Rate over power. A network that consumes nothing also delivers nothing, and scores 0."""
     efficiency: FloatArray = np.divide(sum_rate, np.maximum(consumed_w, 1e-300))
     return efficiency
-
-
-def subnetwork_rates(
-    rates: FloatArray, user_labels: IntArray
-) -> tuple[IntArray, FloatArray, FloatArray]:
-    """K_m, each subnetwork's mean user rate, and the variance of those means that have users.
-
-    The arguments are `[rows, users]`. A subnetwork with no users has the mean 0.
-    """
-    rows, subnetworks = len(rates), int(user_labels.max()) + 1
-    bins = (user_labels + subnetworks * np.arange(rows)[:, None]).ravel()
-    users = np.bincount(bins, minlength=rows * subnetworks).reshape(rows, -1)
-    totals = np.bincount(bins, rates.ravel(), rows * subnetworks).reshape(rows, -1)
-    means, served = totals / np.maximum(users, 1), users > 0
-
-    def mean_over_served(values: FloatArray) -> FloatArray:
-        # Summed in order, so that the empty subnetworks which pad a row change none of its bits.
-        mean: FloatArray = (values * served).cumsum(axis=1)[:, -1] / served.sum(axis=1)
-        return mean
-
-    return users, means, mean_over_served((means - mean_over_served(means)[:, None]) ** 2)

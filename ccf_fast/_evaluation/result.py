@@ -1,14 +1,15 @@
 """`Evaluation`, and the scores that follow from the users' rates on any link."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import BoolArray, FloatArray, read_only
-from .._model import Link, Partition, System
-from .._model.link import PAPER_LINK, in_outage
-from . import measures
-from .averages import Averages
+from .._model import Link, System
+from .._model.link import PAPER_LINK
+from .measures import energy_efficiency
+from .scores import Rated, score
 from .standard import LocalMoments, Moments
 
 
@@ -16,9 +17,9 @@ from .standard import LocalMoments, Moments
 class Evaluation:
     """What `evaluate` returns. Rates are in bit/s/Hz, and are means over the fading draws.
 
-    Each `_stderr` is the Monte Carlo standard error of its mean; it is NaN for a single draw. For a
-    rate that rests on moments it comes from batches of draws, and is NaN for 16 draws or fewer.
-    The subnetworks of an `Association` are the parts of it that share no AP.
+    Each `_stderr` is the Monte Carlo standard error of its mean; it is NaN for a single draw. For
+    stratified draws, and for a rate that rests on moments, it comes from batches of draws, and is
+    NaN for 16 draws or fewer. The subnetworks of an `Association` are its parts that share no AP.
 
     Attributes:
         rates, rates_stderr: `[users]`.
@@ -86,49 +87,79 @@ class Evaluation:
         return None if bandwidth_hz is None else per_hz * (bandwidth_hz / 1e6)
 
 
-def scored(
-    means: Averages,
-    subnetworks: Partition,
-    user_power_w: FloatArray,
-    radiated_w: float,
-    *,
-    link: Link,
-    system: System,
-    draws: int,
-    backend: str,
-    moments: Moments | LocalMoments | None = None,
-) -> Evaluation:
-    """The evaluation that has these mean rates."""
-    sum_rate = float(means.rates.sum())
-    antennas, num_aps = subnetworks.active_aps * link.antennas, len(subnetworks.ap_labels)
-    consumed_w = float(measures.total_power_w(system, radiated_w, antennas, num_aps, sum_rate))
-    efficiency = float(measures.energy_efficiency(sum_rate, consumed_w))
-    # The delta method: the sum rate is in the denominator too.
-    slope = (1 - system.backhaul_w_per_bps_hz * efficiency) / consumed_w if consumed_w else 0.0
-    (users,), (mean_rates,), (rate_variance,) = measures.subnetwork_rates(
-        means.rates[None], subnetworks.user_labels[None]
-    )
-    subnetwork_rates = np.full(subnetworks.num_subnetworks, np.nan)
-    subnetwork_rates[users.nonzero()] = mean_rates[users > 0]
-    sizes = measures.subnetwork_sizes(subnetworks.user_labels, subnetworks.ap_labels)
-    return Evaluation(
-        rates=read_only(means.rates),
-        rates_stderr=read_only(means.errors[:-1]),
-        sum_rate=sum_rate,
-        sum_rate_stderr=float(means.errors[-1]),
-        min_rate=float(means.rates.min()),
-        subnetwork_rates=read_only(subnetwork_rates),
-        rate_variance=float(rate_variance),
-        user_power_w=read_only(user_power_w),
-        total_power_w=consumed_w,
-        energy_efficiency=efficiency,
-        energy_efficiency_stderr=slope * float(means.errors[-1]),
-        in_outage=read_only(in_outage(link, *sizes)),
-        rank_deficient_draws=int(means.rank_deficient_draws),
-        ap_power_w=None if means.ap_power_w is None else read_only(means.ap_power_w),
-        draws=draws,
-        backend=backend,
-        system=system,
-        link=link,
-        moments=moments,
+class Evaluations:
+    """What `evaluate_many` returns: the results of `Evaluation`, each with a first axis of n rows.
+
+    `len` gives n, and `[i]` the `Evaluation` of row i.
+
+    Attributes:
+        rates, rates_stderr, user_power_w, in_outage: `[n, users]`.
+        sum_rate, sum_rate_stderr, min_rate, rate_variance: `[n]`.
+        energy_efficiency, energy_efficiency_stderr, total_power_w, rank_deficient_draws: `[n]`.
+        draws, backend, system, link: What was used.
+    """
+
+    def __init__(self, rated: Rated, link: Link, system: System, backend: str) -> None:
+        scores, errors = score(rated, system, link), rated.means.errors[:, 0]
+        self.rates = read_only(scores.rates[:, 0])
+        self.rates_stderr = read_only(errors[:, :-1])
+        self.user_power_w = read_only(rated.user_power_w[:, 0])
+        self.in_outage = read_only(scores.in_outage.take(rated.families.places()[:, 0]))
+        self.sum_rate = read_only(scores.sum_rate[:, 0])
+        self.sum_rate_stderr = read_only(errors[:, -1])
+        self.min_rate = read_only(scores.min_rate[:, 0])
+        self.rate_variance = read_only(scores.rate_variance[:, 0])
+        self.total_power_w = read_only(scores.total_power_w[:, 0])
+        self.energy_efficiency = read_only(scores.energy_efficiency[:, 0])
+        # The delta method: the sum rate is in the denominator too.
+        kept = (1 - system.backhaul_w_per_bps_hz * self.energy_efficiency) * self.sum_rate_stderr
+        self.energy_efficiency_stderr = read_only(energy_efficiency(kept, self.total_power_w))
+        self.rank_deficient_draws = read_only(scores.rank_deficient_draws[:, 0])
+        self.draws, self.backend, self.system, self.link = rated.means.draws, backend, system, link
+        self._families, self._ap_power_w = rated.families, rated.means.ap_power_w
+        self._subnetwork_rates = np.where(rated.families.users, scores.subnetwork_rates, np.nan)
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    def __getitem__(self, row: int) -> Evaluation:
+        row, families = operator.index(row), self._families
+        subnetworks = (families.users[row, 0] + families.aps[row, 0]).nonzero()[0][-1] + 1
+        return Evaluation(
+            rates=self.rates[row],
+            rates_stderr=self.rates_stderr[row],
+            sum_rate=self.sum_rate.item(row),
+            sum_rate_stderr=self.sum_rate_stderr.item(row),
+            min_rate=self.min_rate.item(row),
+            subnetwork_rates=read_only(self._subnetwork_rates[row, 0, :subnetworks]),
+            rate_variance=self.rate_variance.item(row),
+            user_power_w=self.user_power_w[row],
+            total_power_w=self.total_power_w.item(row),
+            energy_efficiency=self.energy_efficiency.item(row),
+            energy_efficiency_stderr=self.energy_efficiency_stderr.item(row),
+            in_outage=self.in_outage[row],
+            rank_deficient_draws=self.rank_deficient_draws.item(row),
+            ap_power_w=None if self._ap_power_w is None else read_only(self._ap_power_w[row, 0]),
+            draws=self.draws,
+            backend=self.backend,
+            system=self.system,
+            link=self.link,
+        )
+
+    def __repr__(self) -> str:
+        efficiency = self.energy_efficiency
+        return (
+            f"<Evaluations of {len(self):,} partitions: energy_efficiency from "
+            f"{efficiency.min():.4g} to {efficiency.max():.4g} bit/s/Hz/W, over {self.draws} draws>"
+        )
+
+
+def rank_doubt(rank_deficient_draws: int) -> str | None:
+    """The text of a warning, if there were any."""
+    if not rank_deficient_draws:
+        return None
+    return (
+        f"{rank_deficient_draws} times, a subnetwork's channel was rank-deficient and the draw "
+        "counted as its outage; look for users with the same channel, or for gains that differ "
+        "by hundreds of dB."
     )

@@ -1,75 +1,79 @@
-"""From rates to the measures that a sweep keeps, for many partitions and layouts at once."""
+"""From rates to the model's measures, for a block of partitions on any link."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
-from .._kernels import count_aps
+from .._arrays import BoolArray, FloatArray, IntArray
+from .._kernels import Families
 from .._model.link import PAPER_LINK, Link, in_outage
 from .._model.system import System
 from . import measures
+from .averages import Averages
 
 
 class Rated(NamedTuple):
-    """Some rows of a family, with their users' mean rates."""
+    """Partitions with their users' mean rates. Arrays have the leading axes `[families, rows]`."""
 
-    user_labels: IntArray
+    families: Families
+    means: Averages
+    user_power_w: FloatArray
     """`[users]`."""
-    ap_labels: IntArray
-    """`[rows, APs]`."""
-    rates: FloatArray
-    """`[rows, users]`."""
-    rank_deficient_draws: IntArray
-    """`[rows]`."""
-    radiated_w: FloatArray | None = None
-    """`[rows]`, or `None` at equal power."""
+    radiated_w: FloatArray
+
+    @classmethod
+    def joined(cls, families: Families, pieces: Sequence["Rated"]) -> "Rated":
+        """The pieces that make up these families."""
+        _, means, watts, radiated_w = zip(*pieces, strict=True)
+        return cls(
+            families, Averages.joined(means), np.concatenate(watts), np.concatenate(radiated_w)
+        )
 
 
 class Scores(NamedTuple):
-    """The fields of `Evaluation` that a sweep keeps, with an entry for each row."""
+    """The measures, with the leading axes `[families, rows]`. See `Evaluation`."""
 
     rates: FloatArray
     sum_rate: FloatArray
     min_rate: FloatArray
     total_power_w: FloatArray
     energy_efficiency: FloatArray
+    subnetwork_rates: FloatArray
+    """`[subnetworks]`: 0 where one has no users."""
     rate_variance: FloatArray
+    in_outage: BoolArray
+    """`[subnetworks]`."""
     outage_share: FloatArray
     active_aps: IntArray
     largest_subnetwork: IntArray
     rank_deficient_draws: IntArray
 
 
-def score(pieces: Sequence[Rated], system: System, link: Link = PAPER_LINK) -> Scores:
-    """The scores of all rows, for one size of network and one power rule.
+def score(rated: Rated, system: System, link: Link = PAPER_LINK) -> Scores:
+    """No bit of a row's scores depends on the other rows."""
+    families, rates = rated.families, rated.means.rates
+    users, aps = families.users, families.aps
+    sum_rate, active_aps, num_aps = rates.sum(axis=2), aps.sum(axis=2), families.ap_labels.shape[2]
+    antennas = active_aps * link.antennas
+    consumed_w = measures.total_power_w(system, rated.radiated_w, antennas, num_aps, sum_rate)
 
-    No bit of a row's scores depends on the other rows.
-    """
-    heights = [len(piece.rates) for piece in pieces]
-    user_labels = np.repeat([piece.user_labels for piece in pieces], heights, axis=0)
-    ap_labels = np.concatenate([piece.ap_labels for piece in pieces])
-    rates = np.concatenate([piece.rates for piece in pieces])
-    users, _, rate_variance = measures.subnetwork_rates(rates, user_labels)
-    silent = in_outage(link, users, count_aps(ap_labels, users.shape[1]))
-    active_aps = (ap_labels >= 0).sum(axis=1)
-
-    controlled_w = [piece.radiated_w for piece in pieces if piece.radiated_w is not None]
-    radiated_w = np.concatenate(controlled_w) if controlled_w else system.ap_power_w * active_aps
-    sum_rate, num_aps = rates.sum(axis=1), ap_labels.shape[1]
-    consumed_w = measures.total_power_w(
-        system, radiated_w, active_aps * link.antennas, num_aps, sum_rate
-    )
+    totals = np.bincount(families.places().ravel(), rates.ravel(), aps.size).reshape(aps.shape)
+    means, weights = totals / np.maximum(users, 1), (users > 0) / (users > 0).sum(2, keepdims=True)
+    # Summed in order, so that the empty subnetworks which pad a row change none of its bits.
+    mean = (means * weights).cumsum(axis=2)[..., -1:]
+    silent = in_outage(link, users, aps)
     return Scores(
         rates=rates,
         sum_rate=sum_rate,
-        min_rate=rates.min(axis=1),
+        min_rate=rates.min(axis=2),
         total_power_w=consumed_w,
         energy_efficiency=measures.energy_efficiency(sum_rate, consumed_w),
-        rate_variance=rate_variance,
-        outage_share=(users * silent).sum(axis=1) / rates.shape[1],
+        subnetwork_rates=means,
+        rate_variance=((means - mean) ** 2 * weights).cumsum(axis=2)[..., -1],
+        in_outage=silent,
+        outage_share=(users * silent).sum(axis=2) / rates.shape[2],
         active_aps=active_aps,
-        largest_subnetwork=users.max(axis=1),
-        rank_deficient_draws=np.concatenate([piece.rank_deficient_draws for piece in pieces]),
+        largest_subnetwork=users.max(axis=2).repeat(aps.shape[1], axis=1),
+        rank_deficient_draws=rated.means.rank_deficient_draws,
     )

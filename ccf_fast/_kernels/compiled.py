@@ -68,7 +68,7 @@ class CompiledKernels:
     def draw_streams(
         self, seed: int, stream: int, layouts: IntArray, out: FloatArray, *, normal: bool = False
     ) -> None:
-        key = read_only(np.array([seed & 0xFFFFFFFF, seed >> 32, stream], np.int64))
+        key = read_only(np.array([seed & 0xFFFFFFFF, seed >> 32, int(stream)], np.int64))
         layers, rows = ziggurat() if normal else _NO_ZIGGURAT, out.reshape(len(layouts), -1)
         require_done(self.routines.draw_streams(key, read_only(layouts), layers, rows))
 

@@ -1,7 +1,6 @@
 """The regions over which users and APs are spread."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -23,10 +22,9 @@ class Area(Protocol):
         """Which of the points lie inside."""
 
 
-def uniform(area: Area, rngs: Sequence[np.random.Generator], count: int) -> FloatArray:
-    """`[generators, count, 2]` points uniform over the area. A larger count extends a smaller."""
-    draws = np.concatenate([rng.random((count, area.draws_per_point)) for rng in rngs])
-    return area.place(draws).reshape(len(rngs), count, 2)
+def uniform(area: Area, rng: np.random.Generator, count: int) -> FloatArray:
+    """Points uniform over the area. A larger count extends a smaller."""
+    return area.place(rng.random((count, area.draws_per_point)))
 
 
 @dataclass(frozen=True)

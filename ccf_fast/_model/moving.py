@@ -63,7 +63,7 @@ def moving_network(
     length_m = check_number("step_m", step_m, 0, LENGTH_LIMIT_M)
     turn = math.radians(check_number("turn_deg", turn_deg, 0, 360))
     seed, layout = check_seed(seed), check_layout(layout)
-    first = next(scenario.networks(*scenario.check_size(num_users, num_aps), seed, [layout]))
+    first = scenario.network(*scenario.check_size(num_users, num_aps), seed, layout)
     # The generator is a function of its own, so that bad input is refused at this call.
     return _networks(scenario, first, count, length_m, turn, decorrelation_m, seed, layout)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray, IntArray, read_only
-from .._checks import label_array
+from .._checks import label_array, name_entry
 from .._errors import InputError
 from .changes import Changes, carried_labels, changes_between
 from .network import Names, Network
@@ -162,10 +162,9 @@ def require_previous(previous: object) -> Partition:
 def require_small_labels(name: str, labels: IntArray, limit: int) -> None:
     """Refuse labels that are plainly IDs, as every label up to the highest is a subnetwork."""
     if labels.max() > limit:
-        index = int(labels.argmax())
         raise InputError(
-            f"{name}[{index}] is {labels[index]}, but there are only {limit} users and APs; "
-            "number the subnetworks 0, 1, 2 and so on."
+            f"{name_entry(name, labels, labels.argmax())}, but there are only {limit} users and "
+            "APs; number the subnetworks 0, 1, 2 and so on."
         )
 
 

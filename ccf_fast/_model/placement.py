@@ -1,15 +1,16 @@
 """Where the users and APs of a random layout are put."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import FloatArray, IntArray
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError
+from .._kernels import Kernels
 from .areas import Area, Disc, Hull, Square, uniform
 from .keywords import Check, check_flag, check_length, resolve
 from .positions import checked_positions
@@ -84,34 +85,50 @@ class Placement:
         assert self.site_positions is not None
         return Hull(self.site_positions[:, :2] - self.centre)
 
-    def aps(self, count: int, seed: int, layouts: Sequence[int]) -> list[FloatArray]:
-        if self.site_positions is not None:
-            return [self.site_positions] * len(layouts)
+    def aps(self, count: int, seed: int, layouts: IntArray, kernels: Kernels | None) -> FloatArray:
+        """`[layouts, count, 2 or 3]`. The kernels give the same numbers, sooner for many."""
+        fixed = self.site_positions
         if self.ap_placement == "grid":
             assert isinstance(self.region, Disc | Square)
-            return [self.region.grid(count)] * len(layouts)
-        rngs = [layout_generator(seed, layout, Stream.APS) for layout in layouts]
-        return [points.copy() for points in uniform(self.region, rngs, count)]
+            fixed = self.region.grid(count)
+        if fixed is not None:
+            return np.broadcast_to(fixed, (len(layouts), *fixed.shape))
+        return self._uniform(count, seed, layouts, Stream.APS, kernels)
 
-    def users(self, count: int, seed: int, layouts: Sequence[int]) -> list[FloatArray]:
-        rngs = [layout_generator(seed, layout, Stream.USERS) for layout in layouts]
+    def users(
+        self, count: int, seed: int, layouts: IntArray, kernels: Kernels | None
+    ) -> FloatArray:
+        """`[layouts, count, 2]`."""
         if self.user_placement == "uniform":
-            return [self.centre + points for points in uniform(self.region, rngs, count)]
-        return [self.centre + self._hotspot_users(rng, count) for rng in rngs]
+            points = self._uniform(count, seed, layouts, Stream.USERS, kernels)
+        else:
+            rngs = (layout_generator(seed, layout, Stream.USERS) for layout in layouts.tolist())
+            points = np.array([self._hotspot_users(rng, count) for rng in rngs])
+        return points + self.centre if self.centre.any() else points
+
+    def _uniform(
+        self, count: int, seed: int, layouts: IntArray, stream: Stream, kernels: Kernels | None
+    ) -> FloatArray:
+        if kernels is None:
+            rngs = (layout_generator(seed, layout, stream) for layout in layouts.tolist())
+            return np.array([uniform(self.region, rng, count) for rng in rngs])
+        draws = np.empty((len(layouts) * count, self.region.draws_per_point))
+        kernels.draw_streams(seed, stream, layouts, draws.reshape(len(layouts), -1))
+        return self.region.place(draws).reshape(len(layouts), count, 2)
 
     def _hotspot_users(self, rng: np.random.Generator, count: int) -> FloatArray:
         assert self.num_hotspots is not None
         assert self.hotspot_radius_m is not None
         assert self.hotspot_share is not None
-        centres = uniform(self.region, [rng], self.num_hotspots)[0]
-        users: FloatArray = uniform(self.region, [rng], count)[0]
+        centres = uniform(self.region, rng, self.num_hotspots)
+        users: FloatArray = uniform(self.region, rng, count)
         waiting = np.arange(round(self.hotspot_share * count))
         users[waiting] = centres[rng.integers(self.num_hotspots, size=waiting.size)]
         hotspot = Disc(self.hotspot_radius_m)
         for _ in range(_MAX_REDRAWS):
             if waiting.size == 0:
                 break
-            points = users[waiting] + uniform(hotspot, [rng], waiting.size)[0]
+            points = users[waiting] + uniform(hotspot, rng, waiting.size)
             if self.period_m is not None:
                 points -= self.period_m * np.rint(points / self.period_m)
             inside = self.region.contains(points)

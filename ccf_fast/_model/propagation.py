@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice, check_number, check_positive
 from .._errors import InputError
+from .._kernels import PathLoss
 from .._machine import require_memory
 from .gains import GAIN_LIMIT_DB, within_limit
 from .geometry import Geometry
@@ -163,6 +164,22 @@ class Propagation:
         shadowing_db *= self.shadowing_db
         return shadowing_db
 
+    def path_loss(self, aps: FloatArray, period_m: float | None) -> PathLoss | None:
+        """The model for the kernels, if they have it, and for users at one height."""
+        if self.frequency_mhz is not None or (self.shadowing_db and self.decorrelation_m):
+            return None
+        exponent, at_one_metre_db = self._law()
+        rises_m = np.zeros(len(aps)) + self.ap_heights_m(aps) - self.user_heights_m(aps[:, :2])
+        slope_db = -5 * exponent / math.log(10)
+        return PathLoss(slope_db, at_one_metre_db, self.shadowing_db, rises_m**2, period_m or 0.0)
+
+    def _law(self) -> tuple[float, float]:
+        """The exponent of a log-distance law, and its gain in dB at one metre."""
+        if self.path_loss_exponent is None:
+            return _MICROCELL_EXPONENT, _MICROCELL_AT_ONE_METRE_DB
+        reference_db = 10 * self.path_loss_exponent * math.log10(self.reference_distance_m or 1.0)
+        return self.path_loss_exponent, (self.reference_gain_db or 0.0) + reference_db
+
     def _log_distance(
         self,
         squared_m2: FloatArray,
@@ -171,12 +188,7 @@ class Propagation:
         shadowing_db: FloatArray | None,
     ) -> FloatArray:
         """The gains in dB, which overwrite `squared_m2`."""
-        if self.path_loss_exponent is None:
-            exponent, at_one_metre_db = _MICROCELL_EXPONENT, _MICROCELL_AT_ONE_METRE_DB
-        else:
-            exponent = self.path_loss_exponent
-            reference_db = 10 * exponent * math.log10(self.reference_distance_m or 1.0)
-            at_one_metre_db = (self.reference_gain_db or 0.0) + reference_db
+        exponent, at_one_metre_db = self._law()
         rise_m = ap_m - user_m
         if rise_m.any():
             squared_m2 += rise_m**2

@@ -1,17 +1,22 @@
 """Random networks: a placement and a propagation model, checked once and drawn many times."""
 
-from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import FloatArray, IntArray
 from .._checks import check_count, check_layout, check_seed
 from .._errors import InputError
+from .._kernels import Kernels, UnusableValuesError
+from .blocks import NetworkBlock
 from .keywords import refuse_unknown
 from .network import Network, adopt_network
 from .placement import PLACEMENT_KEYWORDS, Placement, check_placement
 from .propagation import PROPAGATION_KEYWORDS, Propagation, check_propagation
+from .streams import Stream
 
 SCENARIO_KEYWORDS = (*PROPAGATION_KEYWORDS, *PLACEMENT_KEYWORDS)
 
@@ -47,16 +52,43 @@ class Scenario:
         self.propagation.check_size(user_count, ap_count)
         return user_count, ap_count
 
-    def networks(
-        self, num_users: int, num_aps: int, seed: int, layouts: Sequence[int]
-    ) -> Iterator[Network]:
-        """Layouts, with all positions drawn at once and the gains in turn. Nothing is checked."""
-        all_users = self.placement.users(num_users, seed, layouts)
-        all_aps = self.placement.aps(num_aps, seed, layouts)
-        geometry = self.propagation.geometry(self.placement.period_m)
-        for layout, users, aps in zip(layouts, all_users, all_aps, strict=True):
-            gains_db = self.propagation.gains_db(users, aps, self.placement.period_m, seed, layout)
-            yield adopt_network(gains_db, users, aps, geometry=geometry)
+    def network(self, num_users: int, num_aps: int, seed: int, layout: int) -> Network:
+        """One layout. It needs no kernels, and nothing is checked."""
+        layouts = np.array([layout])
+        users = self.placement.users(num_users, seed, layouts, None)
+        return self._network(
+            users[0], self.placement.aps(num_aps, seed, layouts, None)[0], seed, layout
+        )
+
+    def block(
+        self, seed: int, layouts: IntArray, kernels: Kernels, room: FloatArray
+    ) -> NetworkBlock:
+        """Some layouts, whose gains may take `room`, `[layouts, users, APs]`."""
+        users = self.placement.users(room.shape[1], seed, layouts, kernels)
+        aps = self.placement.aps(room.shape[2], seed, layouts, kernels)
+        period_m = self.placement.period_m
+
+        def lasting(index: int) -> Network:
+            return self._network(users[index], aps[index], seed, int(layouts[index]))
+
+        def borrowed(index: int) -> Network:
+            geometry = self.propagation.geometry(period_m)
+            return adopt_network(room[index], users[index], aps[index], geometry=geometry)
+
+        if (model := self.propagation.path_loss(aps[0], period_m)) is not None:
+            if model.shadowing_db:
+                kernels.draw_streams(seed, Stream.SHADOWING, layouts, room, normal=True)
+            # Gains that are out of range get their message below.
+            with suppress(UnusableValuesError):
+                kernels.path_gains(users, aps[..., :2], model, room)
+                return NetworkBlock(room, borrowed, lasting)
+        return NetworkBlock.of([lasting(index) for index in range(len(layouts))])
+
+    def _network(self, users: FloatArray, aps: FloatArray, seed: int, layout: int) -> Network:
+        period_m = self.placement.period_m
+        gains_db = self.propagation.gains_db(users, aps, period_m, seed, layout)
+        geometry = self.propagation.geometry(period_m)
+        return adopt_network(gains_db, users.copy(), aps.copy(), geometry=geometry)
 
 
 def check_scenario(**options: Any) -> Scenario:
@@ -103,4 +135,4 @@ def random_network(
         propagation=propagation, shadowing_db=shadowing_db, ap_positions=ap_positions, **options
     )
     seed, layout = check_seed(seed), check_layout(layout)
-    return next(scenario.networks(*scenario.check_size(num_users, num_aps), seed, [layout]))
+    return scenario.network(*scenario.check_size(num_users, num_aps), seed, layout)

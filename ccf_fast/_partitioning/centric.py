@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import IntArray
+from .._arrays import BoolArray, FloatArray, IntArray
 from .._model.partition import Family
 from .clusterings import cluster
 from .options import Options
@@ -16,13 +16,16 @@ def uc_apsel(
     planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
 ) -> list[Family]:
     """Hierarchical user clusters; the floor(K λ) APs of highest best gain join their best user."""
-    gains_db = planner.selection_gains_db
     user_labels = planner.hierarchical("users", num_subnetworks, options.metric)
-    owners = best_users(planner)
-    best_gains_db = gains_db[owners, np.arange(len(owners))]
-    ranks = np.argsort(-best_gains_db, kind="stable").argsort()
-    awake = ranks < quotas([len(gains_db)], ratios, options.link.antennas)
-    return [Family(user_labels, np.where(awake, user_labels[owners], -1))]
+    awake = strongest_aps(planner.selection_gains_db, ratios, options.link.antennas)
+    return [Family(user_labels, np.where(awake, user_labels[best_users(planner)], -1))]
+
+
+def strongest_aps(gains_db: FloatArray, ratios: Sequence[float], antennas: int = 1) -> BoolArray:
+    """`[..., ratios, APs]`: whether an AP is among the floor(K λ) of highest best gain."""
+    ranks = np.argsort(-gains_db.max(axis=-2), kind="stable").argsort()
+    awake: BoolArray = ranks[..., None, :] < quotas([gains_db.shape[-2]], ratios, antennas)
+    return awake
 
 
 def user_centric(

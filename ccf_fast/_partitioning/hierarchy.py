@@ -1,5 +1,7 @@
 """Hierarchical clusters: a dendrogram from the kernels, and its cut."""
 
+import math
+
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
@@ -11,8 +13,8 @@ _GRID_SHIFT = 2.0**12
 
 
 def dendrogram(features: FloatArray, kernels: Kernels) -> FloatArray:
-    """Average linkage on the cosine distances between rows."""
-    count = len(features)
+    """Average linkage on the cosine distances between rows, for any leading axes."""
+    count = features.shape[-2]
     require_memory(12 * count**2, f"Clustering {count:,} points", "use a smaller network")
     distances = kernels.cosine_distances(features)
     # Backends round differently in the last bits. On a common grid, distances that tie in truth
@@ -24,13 +26,19 @@ def dendrogram(features: FloatArray, kernels: Kernels) -> FloatArray:
 
 def cut(merges: FloatArray, num_clusters: int) -> IntArray:
     """Labels after all but the last `num_clusters - 1` merges, in the order of first members."""
-    count = len(merges) + 1
-    done = count - num_clusters
-    roots = np.arange(count + done)
-    roots[merges[:done, :2].astype(np.int64)] = roots[count:, None].copy()
+    *leading, steps, _ = merges.shape
+    trees, count, done = math.prod(leading), steps + 1, steps + 1 - num_clusters
+    # The nodes of all trees are numbered through.
+    nodes = np.arange(trees * (count + done)).reshape(trees, -1)
+    children = merges[..., :done, :2].reshape(trees, done, 2).astype(np.int64) + nodes[:, :1, None]
+    roots = nodes.flatten()
+    roots[children] = nodes[:, count:, None]
     # Each pass doubles how far up the tree every node looks.
     for _ in range(done.bit_length()):
-        roots = roots[roots]
-    numbers: dict[int, int] = {}
-    labels = [numbers.setdefault(root, len(numbers)) for root in roots[:count].tolist()]
-    return np.array(labels, dtype=np.int64)
+        roots = roots.take(roots)
+    own_roots, members = roots.reshape(trees, -1)[:, :count].ravel(), np.arange(trees * count)
+    firsts = np.full(len(roots), len(members))
+    np.minimum.at(firsts, own_roots, members)
+    leaders = firsts.take(own_roots)
+    labels: IntArray = ((leaders == members).cumsum().take(leaders) - 1) % num_clusters
+    return labels.reshape(*leading, count)

@@ -15,6 +15,15 @@ from .hierarchy import cut, dendrogram
 _Value = TypeVar("_Value")
 
 
+def features_of(rows: FloatArray, metric: str) -> FloatArray:
+    """Rows, under any leading axes, whose cosine distances are these rows' `metric`."""
+    if metric == "correlation":
+        # Taking away a member first leaves a constant row exactly zero, not rounding noise.
+        rows = rows - rows[..., :1]
+        rows -= rows.mean(axis=-1, keepdims=True)
+    return rows
+
+
 class Planner:
     """Runs methods on one network, and keeps dendrograms and clusters for the next one.
 
@@ -54,12 +63,9 @@ class Planner:
     def features(self, side: str, metric: str) -> FloatArray:
         """Rows whose cosine distances are those of `metric`; `side` is "users" or "APs"."""
         gains_db = self.network.gains_db
-        rows = gains_db if side == "users" else np.ascontiguousarray(gains_db.T)
-        if metric == "correlation":
-            # Taking away a member first leaves a constant row exactly zero, not rounding noise.
-            rows = rows - rows[:, :1]
-            rows -= rows.mean(axis=1, keepdims=True)
-        return rows
+        return features_of(
+            gains_db if side == "users" else np.ascontiguousarray(gains_db.T), metric
+        )
 
     def hierarchical(self, side: str, num_clusters: int, metric: str) -> IntArray:
         """The labels of average linkage on the "users" or the "APs"."""

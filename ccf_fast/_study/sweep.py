@@ -11,7 +11,7 @@ from .._checks import check_choice, check_seed, suggest
 from .._disk import PathLike
 from .._errors import CcfWarning, InputError
 from .._evaluation.channel import PRECISION_NAMES
-from .._evaluation.fading import check_draws
+from .._evaluation.fading import check_draws, check_sampling
 from .._kernels import load_kernels
 from .._machine import check_workers, require_memory
 from .._model.keywords import check_flag
@@ -77,6 +77,7 @@ def sweep(
     stderr: float | Mapping[str, float] | None = None,
     draws: int | None = None,
     seed: int = 0,
+    sampling: str = "independent",
     user_rates: bool = False,
     precision: str = "single",
     backend: str | None = None,
@@ -123,7 +124,7 @@ def sweep(
         draws: Fading draws per layout. Left out, 16; or with `stderr`, the number that gets there
             soonest. Where that is 1, `min_rate` and `rate_variance` would be biased, and are NaN.
         user_rates: Keep every user's rate, for `Study.user_rates` and `Study.plot_cdf`.
-        precision, backend: As in `evaluate`.
+        sampling, precision, backend: As in `evaluate`.
         workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
         executor: A `concurrent.futures.Executor` or a Dask `Client`. It is left running.
         checkpoint: A file that records each finished layout. The same call resumes from it.
@@ -158,6 +159,7 @@ def sweep(
     shared: dict[str, Any] = {
         "draws": usual_draws if draws is None else check_draws(draws),
         "seed": seed,
+        "sampling": check_sampling(sampling),
         "precision": check_choice("precision", precision, PRECISION_NAMES),
         "backend": load_kernels(backend).name,
     }

@@ -3,17 +3,15 @@
 import dataclasses
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
-from .._evaluation import takes_paper_route
 from .._model.link import Link
 from .._model.system import System
 from .._partitioning import Method, Options
 from .._version import __version__
-from .design import USED
 from .measures import Measures
 from .sources import Source
 
@@ -52,6 +50,7 @@ class Job:
     measures: Measures
     draws: int
     seed: int
+    sampling: str
     precision: str
     backend: str
     threads_per_layout: int = 1
@@ -67,14 +66,10 @@ class Job:
         starts = np.array([self.measure_names.index(name) for name in names], dtype=np.int64)
         return starts[:, None] * self.num_points + scoring.points
 
-    def is_plain(self, run: Run) -> bool:
-        """Whether the run is the paper's kind of work, with no need of Python for each layout.
-
-        It then has a method, a number of subnetworks, no cap, and numbers for its ratios.
-        """
-        per_layout = self.measures.own or any(name in self.measure_names for name in USED.values())
-        paper = all(takes_paper_route(each.link, each.power) for each in run.scorings)
-        return paper and not per_layout and run.options.max_users is None
+    def channel_settings(self) -> dict[str, Any]:
+        """The keywords of a channel on any link."""
+        names = "draws", "seed", "sampling", "precision", "backend"
+        return {name: getattr(self, name) for name in names} | {"workers": self.threads_per_layout}
 
     def only(self, layouts: Sequence[int]) -> "Job":
         """The job without the data of other layouts."""

@@ -1,7 +1,6 @@
-"""What a worker runs: every point of a sweep on a few layouts."""
+"""What a worker runs: every point of a sweep, on one block of layouts after the other."""
 
 import functools
-import operator
 import sys
 import threading
 import time
@@ -11,22 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import FloatArray, IntArray, read_only
 from .._errors import InputError
-from .._evaluation import Rated, score
+from .._evaluation import (
+    Channel,
+    LinkChannel,
+    Rated,
+    rate_clusters,
+    rate_families,
+    score,
+    takes_paper_route,
+)
+from .._kernels import load_kernels
+from .._model.blocks import block_size
 from .._stopping import check_stop, stopped_by
 from .._version import __version__
-from .design import MEASURES
-from .job import Finished, Job, Run
-from .per_layout import rate_layout
+from .design import MEASURES, USED
+from .job import Finished, Job, Run, Scoring
+from .measures import Trial
+from .plans import Layouts, Plans
 from .sources import Source
-
-_measures_of = operator.attrgetter(*MEASURES)
-
-# A NumPy call on one layout's positions or scores is nearly all overhead, so a block of layouts
-# shares each call. Its rates and labels are held until its end.
-_BLOCK_LAYOUTS = 32
-_BLOCK_ENTRIES = 2**17
 
 
 def simulate(job: Job, layouts: Sequence[int], stop: threading.Event | None) -> Finished:
@@ -44,12 +47,7 @@ def simulate(job: Job, layouts: Sequence[int], stop: threading.Event | None) -> 
     with single_threaded_libraries(), stopped_by(stop):
         started = time.perf_counter()
         for source, runs in job.cases:
-            points = sum(len(scoring.points) for run in runs for scoring in run.scorings)
-            entries = points * (source.num_users + source.num_aps)
-            size = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_LAYOUTS)
-            for first in range(0, len(layouts), size):
-                block = slice(first, first + size)
-                _fill_rows(job, source, runs, layouts[block], rows[block], doubts)
+            _fill_source(job, source, runs, _numbers(layouts), rows, doubts)
         return Finished(rows, time.perf_counter() - started, doubts)
 
 
@@ -70,34 +68,97 @@ def _thread_pools(_num_modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _fill_rows(
+def _numbers(layouts: Sequence[int]) -> IntArray:
+    if isinstance(layouts, range):  # NumPy would take its numbers one by one.
+        return np.arange(layouts.start, layouts.stop, layouts.step)
+    return np.array(layouts)
+
+
+def _fill_source(
     job: Job,
     source: Source,
     runs: list[Run],
-    layouts: Sequence[int],
+    numbers: IntArray,
     rows: FloatArray,
     doubts: dict[Hashable, str],
 ) -> None:
-    """Write the points of one source, for a block of layouts."""
-    scorings = [scoring for run in runs for scoring in run.scorings]
-    rated: list[list[Rated]] = [[] for _ in scorings]
-    networks = source.networks(job.seed, layouts)
-    for layout, row in zip(layouts, rows, strict=True):
+    """Write the points of one source."""
+    # The labels and rates of a run's ratios take about as much room as so many more users.
+    users = source.num_users + max(len(run.ratios) for run in runs)
+    size = block_size(len(numbers), users * source.num_aps)
+    # For the gains and the amplitudes. New arrays for each block would be paged in each time.
+    room = np.empty((2, size, source.num_users, source.num_aps))
+    for first in range(0, len(numbers), size):
         check_stop()
-        try:
-            found = rate_layout(job, next(networks), runs, layout, row, doubts)
-            for pieces, more in zip(rated, found, strict=True):
-                pieces.extend(more)
-        except Exception as error:
-            error.add_note(f"This was layout {layout} of the sweep, with seed {job.seed}.")
-            raise
+        own = numbers[first : first + size]
+        block = source.block(job.seed, own, load_kernels(job.backend), room[0, : len(own)])
+        _fill_block(Layouts(job, own, block, doubts), runs, rows[first:], room[1, : len(own)])
 
-    for scoring, pieces in zip(scorings, rated, strict=True):
-        scores = score(pieces, scoring.system, scoring.link)
-        on_rates = job.measures.on_rates
-        values = [*_measures_of(scores), *(each(scores.rates) for each in on_rates.values())]
-        by_measure = np.reshape(values, (len(values), len(layouts), -1))
-        rows[:, job.columns([*MEASURES, *on_rates], scoring)] = by_measure.swapaxes(0, 1)
-        if job.row_size > job.rates_start:
-            places = job.rates_start + scoring.rate_starts[:, None] + np.arange(source.num_users)
-            rows[:, places] = scores.rates.reshape(len(layouts), *places.shape)
+
+def _fill_block(layouts: Layouts, runs: list[Run], rows: FloatArray, room: FloatArray) -> None:
+    job, channel = layouts.job, None
+    on_other_links: list[tuple[Plans, Scoring]] = []
+    for run in runs:
+        plans = Plans(layouts, run)
+        for scoring in run.scorings:
+            for name in set(USED.values()).intersection(job.measure_names):
+                rows[: len(room), job.columns([name], scoring)[0]] = plans.used(name)
+            if not takes_paper_route(scoring.link, scoring.power):
+                on_other_links.append((plans, scoring))
+                continue
+            if channel is None:
+                gains_db, numbers = layouts.block.gains_db, layouts.numbers
+                channel = Channel(gains_db, layout=numbers, room=room, **job.channel_settings())
+            rule = scoring.system, scoring.power, scoring.rate_floor
+            for indices, ratios, families in plans.pieces():
+                rated = rate_families(channel.chosen(indices), families, *rule)
+                _write(layouts, rows, indices, plans, scoring, ratios, rated)
+
+    # A layout's statistics are large, and serve all of its schemes, so these go layout by layout.
+    for index in range(len(room) if on_other_links else 0):
+        with layouts.at(index) as layout:
+            shared = LinkChannel(
+                layouts.block.borrowed(index), layout=layout, **job.channel_settings()
+            )
+        for plans, scoring in on_other_links:
+            for point, clusters in enumerate(plans.clusters(index)):
+                with layouts.at(index):
+                    rated = rate_clusters(
+                        shared, clusters, scoring.link, scoring.system, scoring.power
+                    )
+                _write(
+                    layouts, rows, np.array([index]), plans, scoring, slice(point, point + 1), rated
+                )
+
+
+def _write(
+    layouts: Layouts,
+    rows: FloatArray,
+    indices: IntArray,
+    plans: Plans,
+    scoring: Scoring,
+    ratios: slice,
+    rated: Rated,
+) -> None:
+    """Score some of a scoring's points on some layouts, and put the results into their rows."""
+    job, rate_starts = layouts.job, scoring.rate_starts[ratios, None]
+    scores, on_rates = score(rated, scoring.system, scoring.link), job.measures.on_rates
+    values = [getattr(scores, name) for name in MEASURES]
+    values += [measure(scores.rates) for measure in on_rates.values()]
+    places = indices[:, None, None]
+    rows[places, job.columns([*MEASURES, *on_rates], scoring)[:, ratios]] = np.stack(values, axis=1)
+    if job.row_size > job.rates_start:
+        users = np.arange(scores.rates.shape[2])
+        rows[places, job.rates_start + rate_starts + users] = scores.rates
+    if not job.measures.own:
+        return
+    for index, rates in zip(indices.tolist(), read_only(scores.rates), strict=True):
+        with layouts.at(index) as layout:
+            setting = scoring.system, scoring.link, job.seed, layout
+            measured = [
+                job.measures.of_trial(Trial(own, layouts.lasting(index), clusters, *setting))
+                for own, clusters in zip(rates, plans.clusters(index, ratios), strict=True)
+            ]
+        rows[index, job.columns(list(job.measures.own), scoring)[:, ratios]] = np.transpose(
+            measured
+        )

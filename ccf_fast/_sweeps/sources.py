@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from .._arrays import FloatArray, IntArray
 from .._checks import check_count
 from .._errors import InputError
+from .._kernels import Kernels
 from .._model import Network
+from .._model.blocks import NetworkBlock
 from .._model.gains import checked_gains
 from .._model.network import adopt_network, geometry_of
 from .._model.positions import checked_positions
@@ -40,9 +42,11 @@ class Source:
         """How many different networks it has, or None if it draws new ones without end."""
         return None
 
-    def networks(self, seed: int, layouts: Sequence[int]) -> Iterator[Network]:
-        """One at a time. Each depends only on the seed and its own number."""
-        return (self.network(seed, layout) for layout in layouts)
+    def block(
+        self, seed: int, layouts: IntArray, kernels: Kernels, room: FloatArray
+    ) -> NetworkBlock:
+        """Their gains may take `room`. Each depends only on the seed and its own number."""
+        return NetworkBlock.of([self.network(seed, layout) for layout in layouts.tolist()])
 
     def network(self, seed: int, layout: int) -> Network:
         raise NotImplementedError
@@ -61,8 +65,10 @@ class Source:
 class _Random(Source):
     scenario: Scenario
 
-    def networks(self, seed: int, layouts: Sequence[int]) -> Iterator[Network]:
-        return self.scenario.networks(self.num_users, self.num_aps, seed, layouts)
+    def block(
+        self, seed: int, layouts: IntArray, kernels: Kernels, room: FloatArray
+    ) -> NetworkBlock:
+        return self.scenario.block(seed, layouts, kernels, room)
 
 
 @dataclass(frozen=True)

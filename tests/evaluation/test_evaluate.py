@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, evaluate_family, score
-from ccf_fast._model.partition import Family
+from ccf_fast._evaluation import Channel, rate_families, score
+from ccf_fast._kernels import Families
 
 NETWORK = ccf.random_network(12, 30, seed=1)
 PLAN = ccf.Partition([0, 1, 2] * 4, [0, 1, 2, 0, -1] * 6)
@@ -106,9 +106,10 @@ def test_a_family_scores_each_row_as_evaluate_does():
     network, system = ccf.random_network(40, 90, seed=2), ccf.System(ap_power_w=0.5)
     ratios = np.linspace(1, 2, 140)
     plans = [ccf.partition(network, 4, method="uc-apsel", ratio=ratio) for ratio in ratios]
-    family = Family(plans[0].user_labels, np.array([plan.ap_labels for plan in plans]))
+    family = Families.of(plans[0].user_labels[None], np.array([[plan.ap_labels for plan in plans]]))
     channel = Channel(network, draws=20, seed=3, layout=1)
-    scores = score(evaluate_family(channel, family, system), system)
+    scores = score(rate_families(channel, family, system), system)
+    scores = scores._make(each[0] for each in scores)
     assert scores.outage_share[0] > scores.outage_share[-1]
     for row, plan in enumerate(plans):
         alone = ccf.evaluate(network, plan, system=system, draws=20, seed=3, layout=1)

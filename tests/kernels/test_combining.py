@@ -1,19 +1,12 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
-import pytest
-from cases import rngs, seeds
-from hypothesis import given
+from cases import rngs
 from hypothesis import strategies as st
 
-import ccf_fast as ccf
 from ccf_fast._kernels import (
     CENTRALISED_PRECODERS,
     LOCAL_PRECODERS,
-    Draws,
     Pilots,
     Scheme,
-    combining_runs,
     load_kernels,
 )
 

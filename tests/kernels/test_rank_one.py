@@ -13,8 +13,7 @@ def family_rates(backend, network, user_labels, rows, size=3, from_first=False, 
     channel = Channel(network, draws=size, seed=7, layout=0, backend=backend, **options)
     found = channel.family_links(user_labels, rows, Draws(7, 0, 0, size), from_first=from_first)
     system = ccf.System(ap_power_w=1)
-    power_w = measures.equal_power_w(*measures.subnetwork_sizes(user_labels, rows), system)
-    return measures.draw_rates(power_w, *found[:2], channel.noise(system)).mean(axis=2)
+    return measures.draw_rates(found.user_power, *found[:2], channel.noise(system)).mean(axis=2)
 
 
 def assert_family_matches(backend, *arguments, **options):

@@ -116,7 +116,7 @@ def test_a_scenario_survives_its_settings_and_pickling(options):
     unpickled = pickle.loads(pickle.dumps(scenario))
     assert len({scenario, rebuilt, unpickled}) == 1
     expected = random_network(3, 5, seed=1, layout=2, **options).gains_db
-    np.testing.assert_array_equal(next(unpickled.networks(3, 5, 1, [2])).gains_db, expected)
+    np.testing.assert_array_equal(unpickled.network(3, 5, 1, 2).gains_db, expected)
 
 
 @pytest.mark.parametrize(

@@ -308,7 +308,8 @@ def test_two_sweeps_cannot_share_a_checkpoint(tmp_path):
     assert b"Another sweep is using" in complaints[0]
 
 
-def test_finished_layouts_leave_nothing_behind_but_their_rows(tmp_path):
+def test_finished_layouts_leave_nothing_behind_but_their_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr("ccf_fast._model.blocks._BLOCK_LINKS", 1)  # A layout to a block.
     gains, chunks, alive = [], [], []
 
     class Watched(ThreadPoolExecutor):

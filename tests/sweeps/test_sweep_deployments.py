@@ -51,7 +51,8 @@ def test_fixed_users_get_fresh_shadowing():
 def test_a_stack_gives_the_results_of_the_layouts_that_it_holds(gains_db):
     given = ccf.sweep(gains_db=gains_db, ratio=[1.2, 2], **QUICK).trials
     drawn = ccf.sweep(num_users=8, num_aps=20, layouts=4, ratio=[1.2, 2], **QUICK).trials
-    pd.testing.assert_frame_equal(given, drawn[given.columns], check_exact=True)
+    # The kernels' logarithm and NumPy's differ in the last bit.
+    pd.testing.assert_frame_equal(given, drawn[given.columns], rtol=1e-12, atol=0)
     assert STACK.flags.writeable
 
 

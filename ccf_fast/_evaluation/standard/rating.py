@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import FloatArray
+from ..._kernels import Families
 from ..._machine import require_memory
 from ..._model import Association, Link, Partition, System
 from ..._model.association import Clusters, serving_matrix, subnetworks_of
 from ..._model.link import in_outage
 from .. import measures
+from ..averages import Averages
 from ..scores import Rated
 from . import powers
 from .batches import BATCHES
@@ -27,18 +29,33 @@ _EQUAL_RATES = 2e-3
 
 
 def rate_clusters(
-    channel: LinkChannel, clusters: Clusters, link: Link, system: System, power: str = "equal"
+    channel: LinkChannel,
+    clusters: Clusters,
+    link: Link,
+    system: System,
+    power: str = "equal",
+    *,
+    errors: bool = False,
 ) -> Rated:
-    """One row for `score`. It has the rates of `evaluate`, without their standard errors."""
-    outcome = transmit(channel, clusters, link, system, power)
-    parts = subnetworks_of(clusters)
-    return Rated(
-        parts.user_labels,
-        parts.ap_labels[None],
-        outcome.rates[None],
-        np.array([outcome.rank_deficient_draws]),
-        np.array([radiated_w(clusters, link, system, power, outcome.user_power_w)]),
+    """One row for `score`. It has the rates of `evaluate`, and their standard `errors` if asked."""
+    outcome = transmit(channel, clusters, link, system, power, errors=errors)
+    return as_rated(
+        outcome, clusters, radiated_w(clusters, link, system, power, outcome.user_power_w)
     )
+
+
+def as_rated(outcome: Outcome, clusters: Clusters, sent_w: float, ap_power: bool = False) -> Rated:
+    """A block of one row."""
+    parts = subnetworks_of(clusters)
+    means = Averages(
+        outcome.rates[None, None],
+        outcome.errors[None, None],
+        np.array([[outcome.rank_deficient_draws]]),
+        outcome.ap_power_w[None, None] if ap_power else None,
+        outcome.draws,
+    )
+    families = Families.of(parts.user_labels[None], parts.ap_labels[None, None])
+    return Rated(families, means, outcome.user_power_w[None, None], np.array([[sent_w]]))
 
 
 def link_efficiency(channel: LinkChannel, clusters: Clusters, link: Link, system: System) -> float:

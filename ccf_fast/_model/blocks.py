@@ -1,0 +1,37 @@
+"""Networks of one size, with their gains in one array."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import FloatArray
+from .network import Network
+
+# The gains and amplitudes of a block should stay in the last-level cache. Yet it needs some dozens
+# of networks, so that subnetworks of like size can share a vector.
+_BLOCK_LINKS = 2**20
+
+
+class NetworkBlock(NamedTuple):
+    """Some networks."""
+
+    gains_db: FloatArray
+    """`[networks, users, APs]`. The next block may write over it."""
+    borrowed: Callable[[int], Network]
+    """The network at an index, which may share those gains."""
+    lasting: Callable[[int], Network]
+    """The same for a user's code to keep. It equals that of `random_network` to the last bit."""
+
+    @classmethod
+    def of(cls, networks: Sequence[Network]) -> "NetworkBlock":
+        """Of networks that exist already. A lone one, which may be huge, is not copied."""
+        gains_db = [network.gains_db for network in networks]
+        stacked = gains_db[0][None] if len(networks) == 1 else np.array(gains_db)
+        return cls(stacked, networks.__getitem__, networks.__getitem__)
+
+
+def block_size(count: int, links: int) -> int:
+    """How many of so many networks go into each of about equal blocks."""
+    blocks = -(-count // max(_BLOCK_LINKS // links, 1))
+    return -(-count // blocks)
