@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from .._errors import InputError
@@ -146,15 +146,13 @@ def _opened(
             for future in pending:
                 future.cancel()
     elif executor is not None:
-        # Not pure: Dask would hash every job, and could serve an old result for an edited method.
-        remote = executor.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        from .dask_pool import DaskPool
+
+        remote = DaskPool(executor)
         try:
             yield remote, None
         finally:
-            # Not through our futures: Dask logs a traceback for each that it finds cancelled.
-            if pending and executor.status == "running":
-                with suppress(OSError):
-                    remote.shutdown(wait=False)
+            remote.shutdown()
     else:
         pool, stop = futures.ThreadPoolExecutor(workers, _THREAD_NAME), threading.Event()
         try:

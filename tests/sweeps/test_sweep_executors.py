@@ -172,10 +172,8 @@ def test_own_options_and_measures_on_dask(cluster):
 
 
 def test_a_method_that_fails_on_dask_gives_its_one_error(cluster):
-    unlucky = ccf.random_network(12, 30, layout=20).gains_db
-
     def failing(network, num_subnetworks):
-        if np.array_equal(network.gains_db, unlucky):
+        if network.user_positions[0, 0] > 0:
             raise ZeroDivisionError
         return ccf.partition(network, num_subnetworks)
 
@@ -187,9 +185,9 @@ def test_a_method_that_fails_on_dask_gives_its_one_error(cluster):
         logger.addHandler(handler)
     try:
         # The noise came from results that were on their way when the error arrived.
-        for _ in range(3):
+        for _ in range(5):
             with pytest.raises(ZeroDivisionError):
-                ccf.sweep(num_users=12, num_aps=30, method=failing, layouts=60, executor=client)
+                ccf.sweep(num_users=12, num_aps=30, method=failing, layouts=99, executor=client)
         assert client.submit(time.sleep, 0.3).result() is None
         gc.collect()
     finally:
