@@ -173,11 +173,22 @@ def _packed(source: Source, name: str, parts: dict[str, bytes]) -> bytes:
         raise source.error(f"lacks {name}.shx; keep all the files of a shapefile together")
     if not parts[".shp"].startswith(SHAPEFILE_MAGIC):
         raise ValueError(f"{name}.shp has no shapefile's header")
+    # GDAL gives the points beyond a cut as features without geometry.
+    for suffix, content in parts.items():
+        if len(content) < _declared_size(suffix, content):
+            raise ValueError(f"{name}{suffix} is shorter than its header says")
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for suffix, content in parts.items():
             archive.writestr(f"points{suffix}", content)
     return buffer.getvalue()
+
+
+def _declared_size(suffix: str, content: bytes) -> int:
+    if suffix == ".dbf":
+        records, header_bytes, record_bytes = struct.unpack_from("<IHH", content, 4)
+        return int(header_bytes + records * record_bytes)
+    return 2 * int.from_bytes(content[24:28], "big") if suffix in (".shp", ".shx") else 0
 
 
 def _read_layer(

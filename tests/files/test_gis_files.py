@@ -169,6 +169,11 @@ def test_damage_and_limits(write, tmp_path, monkeypatch):
         path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
         with pytest.raises(ccf.InputError, match="damaged, cut short"):
             read_sites(path)
+    for suffix in (".shx", ".dbf"):
+        part = save(tmp_path / "b.shp").with_suffix(suffix)
+        part.write_bytes(part.read_bytes()[:-8])
+        with pytest.raises(ccf.InputError, match=f"b{suffix} is shorter"):
+            read_sites(tmp_path / "b.shp")
     with pytest.raises(ccf.InputError, match="'11,501,47,201' is not the position"):
         read_sites(write(kml(placemarks().replace(".", ","))))
     with pytest.raises(ccf.InputError, match="only positions"):
