@@ -94,6 +94,9 @@ def plan(
     ] = None,
     ap_power: Annotated[bool, _rates(None, "Report what each AP radiates.", "--ap-power")] = False,
     draws: Annotated[int, _rates("N", "Fading draws to average.")] = 256,
+    sampling: Annotated[
+        str, _rates("NAME", "independent, or stratified for smaller errors.")
+    ] = "independent",
     precision: Annotated[str, _rates("NAME", "single or double.")] = "single",
     backend: Annotated[_Text, _rates("NAME", "auto, numba, c or reference.")] = None,
     workers: Annotated[_Count, _rates("N", "Threads. Default: one per CPU.")] = None,

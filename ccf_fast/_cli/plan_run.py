@@ -11,7 +11,7 @@ from .._checks import check_choice, check_number, check_seed
 from .._errors import InputError
 from .._evaluation import check_power_rule, evaluate
 from .._evaluation.channel import PRECISION_NAMES
-from .._evaluation.fading import check_draws
+from .._evaluation.fading import check_draws, check_sampling
 from .._machine import check_workers
 from .._model import Link, Network
 from .._model.association import Clusters, associate
@@ -35,7 +35,7 @@ _METHOD = (
     *("num_subnetworks", "max_users", "ratio", "previous", "stickiness"),
     *("clustering", "metric", "normalized", "effort"),
 )
-_EVALUATION = ("power", "rate_floor", "ap_power", "draws", "precision", "workers")
+_EVALUATION = ("power", "rate_floor", "ap_power", "draws", "sampling", "precision", "workers")
 
 
 def run(flags: Flags) -> None:
@@ -88,6 +88,7 @@ def _check_flags(flags: Flags) -> None:
         )
     check_choice("precision", flags["precision"], PRECISION_NAMES)
     check_draws(flags["draws"])
+    check_sampling(flags["sampling"])
     check_seed(flags["seed"])
     check_workers(flags["workers"])
     if flags["rate_floor"] is not None:

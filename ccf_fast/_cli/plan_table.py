@@ -27,7 +27,7 @@ def print_plan(plan: Plan, *, suggest_best_ratio: bool) -> None:
             console.print(_subnetworks(clusters, result))
         console.print(_totals(plan, "±" if console.encoding.startswith("utf") else "+/-"))
         console.print(
-            f"\n{_errors(result)}; seed {plan.parameters['seed']}, {result.backend} backend.",
+            f"\n{_errors(plan)}; seed {plan.parameters['seed']}, {result.backend} backend.",
             style="dim",
         )
         if suggest_best_ratio:
@@ -65,12 +65,14 @@ def _link(link: Link) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _errors(result: Evaluation) -> str:
+def _errors(plan: Plan) -> str:
+    result = plan.result
     if result.draws == 0:
         return "The rates are exact, and took no draws"
     if math.isnan(result.sum_rate_stderr):
         return f"Too few draws ({result.draws}) for standard errors"
-    return f"Monte Carlo standard errors over {result.draws} draws"
+    kind = "stratified " * (plan.parameters["sampling"] == "stratified")
+    return f"Monte Carlo standard errors over {result.draws} {kind}draws"
 
 
 def _overlap(association: Association) -> Table:

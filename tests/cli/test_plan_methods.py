@@ -189,6 +189,14 @@ def test_overlapping_clusters_in_every_file(run, say):
     assert "overlapping clusters" in say(f"{RANDOM} --previous plan-format-2.json", 2)
 
 
+def test_stratified_sampling(run, say):
+    flags = "--num-users 12 --num-aps 30 --draws 64 --sampling stratified"
+    network = ccf.random_network(12, 30)
+    result = ccf.evaluate(network, ccf.partition(network, 3), draws=64, sampling="stratified")
+    assert run(flags)["rates"] == result.rates.tolist()
+    assert "over 64 stratified draws" in say(flags)
+
+
 def test_a_byte_order_mark_only_if_asked_for(run):
     run(f"{FILES} --out plain")
     run(f"{FILES} --out marked --bom")
@@ -214,6 +222,7 @@ def test_a_byte_order_mark_only_if_asked_for(run):
         ("--fusion sum", "--fusion has no meaning"),
         ("--precoder mr --power backoff", "only the paper's link"),
         ("--uplink-power-w 1", "--uplink-power-w has no meaning"),
+        ("--sampling latin", "--sampling is 'latin'"),
         ("--bom", "--out"),
         ("--gains plan-format-1", "is a folder; give a file, such as aps.csv"),
     ],
