@@ -25,6 +25,11 @@ _OPTIONS = {
     "forceinline": True,
     "nogil": True,
 }
+_HELPER_OPTIONS: dict[str, Any] = dict(_OPTIONS)
+with contextlib.suppress(Exception):  # With a Numba whose private parts moved: a slower start.
+    from .linking import HelperCompiler
+
+    _HELPER_OPTIONS["pipeline_class"] = HelperCompiler
 
 
 def _sources_digest() -> str:
@@ -57,13 +62,13 @@ def helper(function: _Function) -> _Function:
 
     Unlike `njit`, this compiles no copy for each literal argument.
     """
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def double_only(function: _Function) -> _Function:
     """A `helper` whose first argument is a cursor. For float32 it is left out, uncompiled."""
 
-    @overload(function, jit_options=_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+    @overload(function, jit_options=_HELPER_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
     def choose(*kinds: Any) -> Callable[..., Any]:
         return function if kinds[0].vector.element.bitwidth == 64 else lambda *_: None
 
