@@ -21,7 +21,8 @@ _RACES = pytest.StashKey[list[report.Race]]()
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--check-baseline", action="store_true", help="fail on a clear regression")
-    parser.addoption("--save-baseline", action="store_true", help="write the baseline and a plot")
+    parser.addoption("--save-baseline", action="store_true", help="store these races' ratios")
+    parser.addoption("--draw-baseline", action="store_true", help="redraw the manual's picture")
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -54,13 +55,12 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
     """Times `ours` with pytest-benchmark, and `peer` just before each of its rounds.
 
     The ratio is the median over those pairs, so a machine whose speed drifts affects both alike.
-    The peer may do `peer_share` times our layouts in a round, so that the two take about as long.
+    The peer may do `peer_share` times our work in a round, so that the two take about as long.
     """
 
     def run(
         work: str,
         against: str,
-        target: float | None,
         ours: Callable[[], object],
         peer: Callable[[], object],
         rounds: int,
@@ -76,9 +76,7 @@ def race(benchmark, request: pytest.FixtureRequest) -> Callable[..., None]:
 
         def result() -> report.Race:
             ratio = statistics.median(ratios) / peer_share
-            return report.Race(
-                work, against, target, request.node.callspec.params["backend"], ratio
-            )
+            return report.Race(work, against, request.node.callspec.params["backend"], ratio)
 
         def race_on(repeats: int) -> None:
             ratios.extend(_seconds(peer) / _seconds(ours) for _ in range(repeats * rounds))
@@ -103,3 +101,5 @@ def pytest_terminal_summary(terminalreporter, config: pytest.Config, exitstatus:
         terminalreporter.line(f"{report.machine()}\n\n{report.table(races)}")
         if config.getoption("--save-baseline") and exitstatus == 0:
             report.save_baseline(races)
+    if config.getoption("--draw-baseline") and exitstatus == 0:
+        report.draw_baseline()

@@ -22,7 +22,6 @@ class Race(NamedTuple):
 
     work: str
     against: str
-    target: float | None
     backend: str
     ratio: float
 
@@ -49,47 +48,57 @@ def baseline_file() -> Path:
 
 def table(races: list[Race]) -> str:
     """Markdown, with a row for each race and a column for each backend."""
-    backends = list(dict.fromkeys(race.backend for race in races))
+    columns = list(dict.fromkeys(race.backend for race in races))
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for race in races:
-        cells = rows.setdefault((race.work, race.against), {})
-        cells.setdefault("Target", "" if race.target is None else f"{race.target:.3g}")
-        missed = race.target is not None and race.ratio < race.target
-        cells[race.backend] = f"{race.ratio:.3g}" + " (missed)" * missed
-    columns = ["Target", *backends]
+        rows.setdefault((race.work, race.against), {})[race.backend] = f"{race.ratio:.3g}"
     lines = [["Work", "Against", *columns], ["---"] * (2 + len(columns))]
     lines += [[*names, *(cells.get(c, "") for c in columns)] for names, cells in rows.items()]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _baseline() -> dict[str, tuple[float, str]]:
+    """Each race's stored ratio, with the machine that it is from."""
+    path = baseline_file()
+    machines = json.loads(path.read_text())["machines"] if path.exists() else {}
+    return {
+        key: (ratio, name) for name, ratios in machines.items() for key, ratio in ratios.items()
+    }
+
+
 def regression(race: Race) -> str | None:
     """What is wrong, if the ratio has clearly fallen."""
-    path = baseline_file()
-    baseline = json.loads(path.read_text()) if path.exists() else {"ratios": {}}
-    if race.key not in baseline["ratios"]:
-        return f"{race.key} has no baseline in {path.name}; run `make bench-baseline`."
-    before = baseline["ratios"][race.key]
+    before, measured_on = _baseline().get(race.key, (None, None))
+    if before is None:
+        return f"{race.key} has no baseline in {baseline_file().name}; run `make bench-baseline`."
     if race.ratio >= _LEAST_SHARE * before:
         return None
     fault = f"{race.key}: the ratio fell from {before:.3g} to {race.ratio:.3g}."
-    if baseline["machine"] != machine():
+    if measured_on != machine():
         fault += (
-            f" The baseline is from another machine ({baseline['machine']}); "
+            f" The baseline is from another machine ({measured_on}); "
             "run `make bench-baseline` here on unchanged code first."
         )
     return fault
 
 
 def save_baseline(races: list[Race]) -> None:
-    """Store the ratios, and draw those against other software."""
-    ratios = {race.key: float(f"{race.ratio:.3g}") for race in races}
-    stored = {"format_version": 1, "machine": machine(), "ratios": ratios}
+    """Store these ratios, and keep those of all other races."""
+    fresh = {race.key: (float(f"{race.ratio:.3g}"), machine()) for race in races}
+    machines: dict[str, dict[str, float]] = {}
+    for key, (ratio, name) in (_baseline() | fresh).items():
+        machines.setdefault(name, {})[key] = ratio
+    stored = {"format_version": 2, "machines": machines}
     baseline_file().write_text(json.dumps(stored, indent=2) + "\n")
 
+
+def draw_baseline() -> None:
+    """Draw the stored ratios against other software."""
+    races = [Race(*key.split(" | "), ratio) for key, (ratio, _) in _baseline().items()]
     shown = [race for race in races if re.search("NumPy|fastcluster|Sionna", race.against)]
     labels = list(dict.fromkeys(f"{race.work} ({race.against})" for race in shown))
     with paper_style():
-        figure = new_figure(7.5, 0.3 * len(labels) + 1)
+        figure = new_figure(8.5, 0.3 * len(labels) + 1)
         axes = figure.subplots()
         for index, (backend, title) in enumerate({"numba": "Numba", "c": "C"}.items()):
             own = [race for race in shown if race.backend == backend]
@@ -98,10 +107,10 @@ def save_baseline(races: list[Race]) -> None:
             bars = axes.barh(places, widths, 0.38, left=1, color=COLOURS[index], label=title)
             axes.bar_label(bars, [f"{race.ratio:.3g}" for race in own], padding=2, fontsize=7)
         axes.axvline(1, color="black", linewidth=0.8)
-        axes.set(xscale="log", xlabel="Times faster than the peer, on one thread", xlim=(0.35, 60))
+        axes.set(xscale="log", xlabel="Times faster than the peer, on one thread", xlim=(0.6, 60))
         axes.set_xticks([1, 2, 5, 10, 20, 50], ["1", "2", "5", "10", "20", "50"])
         axes.set_yticks(range(len(labels)), [label.replace("`", "") for label in labels])
-        axes.invert_yaxis()
+        axes.set_ylim(len(labels) - 0.4, -0.6)
         axes.grid(axis="y", visible=False)
         axes.legend(loc="lower right")
         PLOT.write_bytes(figure_bytes(figure))

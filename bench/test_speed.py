@@ -1,4 +1,4 @@
-"""Each race first checks that the peer gives our answer. All go through the public API."""
+"""Races of single calls. Each first checks that the peer gives our answer."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,10 +10,8 @@ import peers
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._machine import check_workers
 
 RNG = np.random.default_rng(0)
-RATIOS = np.linspace(1.05, 2, 20).round(2).tolist()
 # The sizes of the stand-alone kernels, with the calls in a round and the rounds.
 SIZES = pytest.mark.parametrize(
     ("users", "calls", "rounds"), [(100, 100, 21), (500, 5, 21), (2000, 1, 7)]
@@ -51,72 +49,61 @@ def checked_peer(cases, draws: int, backend: str, precoders=peers.gram_precoders
     return lambda: rates(*next(turns), draws, RNG)
 
 
-def sweeper(backend: str, ratios: list[float], layouts: int, workers: int = 1):
-    options = {"draws": 16, "backend": backend, "workers": workers, "progress": False}
-    return partial(ccf.sweep, ratio=ratios, layouts=layouts, **options)
-
-
-def checked_pipeline(backend: str, ratios: list[float], layouts: int):
-    ours = sweeper(backend, ratios, 1)().trials["energy_efficiency"]
-    fading = np.sqrt(2) * ccf.draw_fading(100, 200, 16, backend=backend)
-    theirs = peers.layout_efficiencies(ccf.random_network().gains_db, 3, ratios, 16, fading)
-    np.testing.assert_allclose(theirs, ours, rtol=1e-4)
-
-    def pipeline():
-        for _ in range(layouts):
-            peers.layout_efficiencies(peers.random_gains_db(RNG, 100, 200), 3, ratios, 16, RNG)
-
-    return pipeline
-
-
 @pytest.mark.parametrize("backend", ["numba", "c", "c-avx2"], indirect=True)
 @pytest.mark.parametrize("subnetworks", [3, 7])
-def test_evaluate(race, request, backend, subnetworks):
+def test_evaluate(race, backend, subnetworks):
     cases = planned(backend, 100, subnetworks, 7)
-    target = 4 if request.node.callspec.params["backend"] == "c-avx2" else 12
     ours, peer = evaluator(cases, 256, backend), checked_peer(cases, 256, backend)
-    race(f"`evaluate`, K = 100, M = {subnetworks}", "NumPy peer", target, ours, peer, 7)
+    race(f"`evaluate`, K = 100, M = {subnetworks}", "NumPy peer", ours, peer, 7)
 
 
 def test_evaluate_against_sionna(race, backend):
     pytest.importorskip("sionna.phy")
     cases = planned(backend, 100, 3, 1)
     peer = checked_peer(cases, 256, backend, peers.sionna_precoders)
-    race("`evaluate`, K = 100, M = 3", "Sionna", None, evaluator(cases, 256, backend), peer, 5)
+    race("`evaluate`, K = 100, M = 3", "Sionna", evaluator(cases, 256, backend), peer, 5)
 
 
-@pytest.mark.parametrize(
-    ("users", "layouts", "draws", "target"), [(100, 7, 256, None), (500, 1, 32, 0.7)]
-)
-def test_evaluate_against_the_fma_limit(race, backend, users, layouts, draws, target):
+@pytest.mark.parametrize(("users", "layouts", "draws"), [(100, 7, 256), (500, 1, 32)])
+def test_evaluate_against_the_fma_limit(race, backend, users, layouts, draws):
     cases = planned(backend, users, 3, layouts)
     flops = cycle([draws * fma.flops_per_draw(plan) for _, plan in cases])
     ours, limit = evaluator(cases, draws, backend), lambda: fma.spend_flops(next(flops))
-    # The row without a target shows how much room is left; the NumPy peer guards that work.
+    # The row at K = 100 shows how much room is left; the NumPy peer guards that work.
     work = f"`evaluate`, K = {users}, M = 3"
-    race(work, "FMA limit", target, ours, limit, 7, guarded=target is not None)
+    race(work, "FMA limit", ours, limit, 7, guarded=users == 500)
 
 
-@pytest.mark.parametrize(
-    ("name", "ratios", "layouts", "target"),
-    [("one point", [1.3], 100, 10), ("20 ratios", RATIOS, 20, 25)],
-)
-def test_sweep(race, backend, name, ratios, layouts, target):
-    ours, peer = sweeper(backend, ratios, layouts), checked_pipeline(backend, ratios, layouts // 20)
-    race(f"`sweep`, {name}", "NumPy pipeline", target, ours, peer, 7, peer_share=1 / 20)
+def test_evaluate_a_small_network(race, backend):
+    cases = planned(backend, 20, 3, 100)
+    ours, peer = evaluator(cases, 16, backend), checked_peer(cases, 16, backend)
+    race("`evaluate`, K = 20, 16 draws", "NumPy peer", repeated(100, ours), repeated(100, peer), 7)
 
 
-def test_sweep_of_ratios_against_one_point(race, backend):
-    ours, peer = sweeper(backend, RATIOS, 20), sweeper(backend, [1.3], 100)
-    race("`sweep`, 20 ratios", "our one-point sweep", 1 / 6, ours, peer, 5, peer_share=5)
+def test_evaluate_many(race, backend):
+    cases = planned(backend, 20, 3, 100)
+    networks, plans = zip(*cases * 10, strict=True)
+    labels = [np.array([getattr(p, name) for p in plans]) for name in ("user_labels", "ap_labels")]
+    ours = partial(ccf.evaluate_many, networks, *labels, draws=16, backend=backend, workers=1)
+    assert np.array_equal(ours().rates[0], evaluator(cases, 16, backend)().rates)
+    peer = repeated(100, checked_peer(cases, 16, backend))
+    race("`evaluate_many`, K = 20, 16 draws", "NumPy peer", ours, peer, 7, peer_share=1 / 10)
 
 
-@pytest.mark.skipif(check_workers(None) < 2, reason="it needs two CPUs")
-def test_sweep_on_two_workers(race, backend):
-    two, one = (sweeper(backend, [1.3], 200, workers) for workers in (2, 1))
-    assert two().trials.equals(one().trials)
-    # Not guarded: on a shared host this ratio can sit at 1 for a minute, with unchanged code.
-    race("`sweep`, 2 workers", "1 worker", 1.8, two, one, 5, guarded=False)
+def test_stratified_draws(race, backend):
+    cases = planned(backend, 100, 3, 3)
+
+    def rates(sampling, seed=0):
+        options = {"sampling": sampling, "seed": seed, "backend": backend, "workers": 1}
+        return [ccf.evaluate(*case, draws=256, **options).rates for case in cases]
+
+    # The spread over seeds, not the reported errors. Work is counted as 1 / variance.
+    ours, theirs = (
+        np.var([rates(sampling, seed) for seed in range(24)], axis=0).mean()
+        for sampling in ("stratified", "independent")
+    )
+    runs = partial(rates, "stratified"), partial(rates, "independent")
+    race("Error of a user's rate, stratified", "independent draws", *runs, 7, ours / theirs)
 
 
 @SIZES
@@ -125,7 +112,7 @@ def test_cosine_distances(race, backend, users, calls, rounds):
     ours = repeated(calls, ccf.cosine_distances, gains_db, backend=backend)
     peer = repeated(calls, peers.cosine_distances, gains_db)
     np.testing.assert_allclose(peer()[0], ours()[0], atol=1e-13)
-    race(f"`cosine_distances`, K = {users}", "NumPy, BLAS", 1, ours, peer, rounds)
+    race(f"`cosine_distances`, K = {users}", "NumPy, BLAS", ours, peer, rounds)
 
 
 @SIZES
@@ -134,7 +121,7 @@ def test_average_linkage(race, backend, users, calls, rounds):
     ours = repeated(calls, ccf.average_linkage, distances, backend=backend)
     peer = repeated(calls, peers.average_linkage, distances)
     np.testing.assert_allclose(peer()[0], ours()[0], rtol=1e-10)
-    race(f"`average_linkage`, K = {users}", "fastcluster", 1, ours, peer, rounds)
+    race(f"`average_linkage`, K = {users}", "fastcluster", ours, peer, rounds)
 
 
 @SIZES
@@ -143,4 +130,4 @@ def test_select_aps(race, backend, users, calls, rounds):
     ours = repeated(calls, ccf.select_aps, network.gains_db, plan.user_labels, 1.3, backend=backend)
     peer = repeated(calls, peers.select_aps, network.gains_db, plan.user_labels, 1.3)
     assert np.array_equal(peer()[0], ours()[0])
-    race(f"`select_aps`, K = {users}", "NumPy, sorting", 2, ours, peer, rounds)
+    race(f"`select_aps`, K = {users}", "NumPy, sorting", ours, peer, rounds)
