@@ -39,6 +39,9 @@ def sweep(
         float | None,
         typer.Option(metavar="ERROR", help="Stop at this standard error of the efficiency."),
     ] = None,
+    sampling: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Fading draws: independent or stratified.")
+    ] = None,
     progress: Annotated[
         bool | None,
         typer.Option("--progress/--no-progress", help="Report progress, also into a log."),
@@ -59,6 +62,7 @@ def sweep(
     flags = {
         "layouts": layouts,
         "stderr": stderr,
+        "sampling": sampling,
         "progress": progress,
         "workers": workers,
         "backend": backend,

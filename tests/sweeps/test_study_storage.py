@@ -82,6 +82,12 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
     assert len(ccf.sweep(**FORMAT_1 | {"layouts": 4}, checkpoint=journal).trials) == 6 * 4
 
 
+def test_a_checkpoint_that_names_no_sampling_has_independent_draws(tmp_path):
+    journal = shutil.copy(STORED / "format-1.ccf", tmp_path)
+    with pytest.raises(ccf.InputError, match="sampling is 'independent' there and 'stratified'"):
+        ccf.sweep(**FORMAT_1, sampling="stratified", checkpoint=journal)
+
+
 class Trap:
     def __init__(self, path):
         self.path = path

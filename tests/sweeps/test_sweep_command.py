@@ -104,6 +104,13 @@ def test_labels_measures_and_a_byte_order_mark(run, tmp_path):
     assert (tmp_path / "out" / "summary.csv").read_bytes() == b"\xef\xbb\xbf" + plain
 
 
+def test_the_sampling_is_a_flag_and_belongs_to_the_checkpoint(run, tmp_path):
+    text = STUDY.replace("draws = 2", "draws = 16")
+    assert run(text, "--sampling", "stratified")[0] == 0
+    assert_wrote(tmp_path, **KEYWORDS | {"draws": 16}, sampling="stratified")
+    assert "sampling is 'stratified' there and 'independent' here" in run(text)[2]
+
+
 def test_a_table_too_long_for_a_spreadsheet_is_skipped_aloud(run, tmp_path, monkeypatch):
     run(STUDY)
     monkeypatch.setattr("ccf_fast._study.folder._SPREADSHEET_ROWS", 15)

@@ -91,6 +91,15 @@ def test_overlapping_clusters_pair_with_every_size_and_ratio():
     assert (level.get_label(), level.get_ydata()[0]) == ("dcc", table["first"][0])
 
 
+def test_off_the_papers_link_the_default_ratio_is_each_links_best():
+    trials = tiny(link=EXACT, antennas=[1, 4], circuit_power_w=[0, 9], layouts=1).trials
+    assert (trials["default_ratio"] & trials["best_ratio"]).all()
+    for row in trials.itertuples():
+        given = {"link": link_of(row), "system": ccf.System(circuit_power_w=row.circuit_power_w)}
+        assert row.ratio == ccf.partition(ccf.random_network(4, 6), 2, **given).ratio
+    assert trials["ratio"].nunique() > 1
+
+
 def test_users_may_outnumber_the_aps():
     crowd = ccf.random_network(9, 3)
     places = {"ap_positions": crowd.ap_positions, "user_positions": crowd.user_positions}
