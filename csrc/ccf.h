@@ -133,7 +133,8 @@ ccf_status ccf_draw_streams(const int64_t *key, const int64_t *layouts, int64_t 
 typedef struct {
     const double *users, *aps;  /* [networks][x and y][points] */
     const double *squared_rises; /* [APs] */
-    int64_t num_networks, num_users, num_aps;
+    double *scratch;             /* [scratch_rows][APs] */
+    int64_t scratch_rows, num_networks, num_users, num_aps;
     double period; /* The side of the square that wraps around, or 0. */
     double slope_db, offset_db, shadowing_db;
 } ccf_paths;

@@ -19,10 +19,11 @@ static const double LOGARITHM[] = {
 static const double SINE[] = {3.14159258, -5.16770688, 2.55003138, -0.598045174, 0.0772201296};
 static const double COSINE[] = {0.999999953, -4.93479286, 4.05841191, -1.33188016, 0.219696799};
 #else
-/* Taylor series in the square of the argument: 2 atanh(s) / s, sin(pi t) / t and cos(pi t). */
+/* In the square of the argument: a Chebyshev fit of 2 atanh(s) / s, within 1e-17 up to s = 0.172,
+ * and the Taylor series of sin(pi t) / t and cos(pi t). */
 static const double ATANH[] = {
-    2.0, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9, 2.0 / 11,
-    2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19, 2.0 / 21,
+    2.0, 0.666666666666667, 0.39999999999899444, 0.2857142862600327,
+    0.22222211130259878, 0.18182889455674947, 0.15331710618210773, 0.14616585424888623,
 };
 static const double SINE[] = {
     3.141592653589793, -5.167712780049969, 2.550164039877345,
@@ -107,15 +108,28 @@ static void draw_words(entry *panel, const source *from, const int64_t *users, s
     }
 }
 
+INLINE const double *amplitudes_of(const source *from, int64_t user, int64_t lane) {
+    const ccf_block *block = from->block;
+    int64_t row = slot(from, NETWORK)[lane] * block->num_users + (slot(from, user)[lane] & INT32_MAX);
+    return block->amplitudes + row * block->num_aps;
+}
+
 /* The same for one row of a packed panel. Each lane has its own counter, and takes half of the
- * words. The even and the odd lanes go through each round together. */
+ * words. The even and the odd lanes go through each round together. Meanwhile the row's
+ * amplitudes, which lie all over the block, are fetched. */
 static void draw_packed_words(entry *row, const source *from, int64_t user, span aps) {
     words draws = slot_words(from, DRAW) + (uint32_t)from->key[3], odd = -(draws & 1);
     pairs keys[10][2], numbers = (pairs)(draws >> 1), users = (pairs)slot_words(from, user);
     pairs layouts = (pairs)slot_words(from, LAYOUT);
     schedule_keys(keys, from->key);
     const stored_words *listed = (const stored_words *)slot(from, aps.first);
+    const double *amplitudes[LANES];
+    for (int lane = 0; lane < LANES; lane++) amplitudes[lane] = amplitudes_of(from, user, lane);
     for (int64_t column = 0; column < aps.count; column++, row += TILE) {
+        UNROLLED for (int lane = 0; lane < LANES; lane++) {
+            int64_t ap = ((const stored_word *)(listed + column))[lane];
+            prefetch(amplitudes[lane], 8 * ap);
+        }
         pairs x[2][4] = {{numbers, users, (pairs)listed[column], layouts}};
         UNROLLED for (int n = 0; n < 4; n++) x[1][n] = x[0][n] >> 32;
         UNROLLED for (int step = 0; step < 10; step++) {
@@ -214,14 +228,8 @@ INLINE entry gaussian(vector power, words phase_words, real amplitude) {
     return (entry){radius * POLYNOMIAL(t * t, COSINE), radius * t * POLYNOMIAL(t * t, SINE)};
 }
 
-INLINE const double *amplitudes_of(const source *from, int64_t user, int64_t lane) {
-    const ccf_block *block = from->block;
-    int64_t row = slot(from, NETWORK)[lane] * block->num_users + (slot(from, user)[lane] & INT32_MAX);
-    return block->amplitudes + row * block->num_aps;
-}
-
 /* The amplitudes of a packed panel, with zeros for the padding. */
-static void gather_amplitudes(const source *from, const int64_t *users, span aps) {
+OUT_OF_LINE void gather_amplitudes(const source *from, const int64_t *users, span aps) {
     for (int64_t lane = 0; lane < LANES; lane++) {
         const double *rows[TILE];
         UNROLLED for (int r = 0; r < TILE; r++) rows[r] = amplitudes_of(from, users[r], lane);
@@ -241,11 +249,11 @@ static void gather_amplitudes(const source *from, const int64_t *users, span aps
 }
 
 /* Leave each entry's squared radius in its real part, and its phase words in the other, for
- * `gaussian`. In several passes, as one loop is too long for the CPU to overlap its turns. */
+ * `gaussian`. A packed panel holds its words already.
+ * It takes several passes, as one loop is too long for the CPU to overlap its turns. */
 INLINE void draw_powers(entry *panel, const source *from, const int64_t *users, span aps) {
     if (!from->packed) draw_words(panel, from, users, aps);
     for (int r = 0; r < TILE; r++) {
-        if (from->packed) draw_packed_words(panel + r, from, users[r], aps);
         if (from->key[4]) stratify(panel + r, from, users[r], aps);
     }
     for (int64_t n = 0; n < aps.count * TILE; n++) {
@@ -254,9 +262,10 @@ INLINE void draw_powers(entry *panel, const source *from, const int64_t *users, 
 }
 
 INLINE void draw_columns(entry *panel, const source *from, const int64_t *users, span aps) {
-    if (from->packed) gather_amplitudes(from, users, aps);
+    for (int r = 0; r < TILE && from->packed; r++) draw_packed_words(panel + r, from, users[r], aps);
     draw_powers(panel, from, users, aps);
     if (from->packed) {
+        gather_amplitudes(from, users, aps);
         const vector *scales = from->scales;
         for (int64_t n = 0; n < aps.count * TILE; n++) {
             entry fading = gaussian(panel[n].re, *(stored_words *)&panel[n].im, 1);

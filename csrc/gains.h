@@ -2,27 +2,44 @@
 #pragma once
 #include "elementary.h"
 
-INLINE vector wrapped(vector offset, double period) {
+INLINE double wrapped(double offset, double period) {
     return offset - ((offset * (1 / period) + ROUNDING_SHIFT) - ROUNDING_SHIFT) * period;
 }
 
-static ccf_status path_gains(const ccf_paths *job, double *gains_db) {
-    const ccf_paths paths = *job; /* A copy cannot be written through `gains_db`. */
-    int64_t num_users = paths.num_users, num_aps = paths.num_aps;
-    vector largest = splat(0);
-    for (int64_t row = 0; row < paths.num_networks * num_users; row++, gains_db += num_aps) {
-        const double *user = paths.users + row + row / num_users * num_users;
-        const double *aps = paths.aps + row / num_users * 2 * num_aps;
-        for (int64_t l = 0; l < num_aps; l += LANES) {
-            int64_t left = num_aps - l;
-            vector x = user[0] - load_some(aps + l, left);
-            vector y = user[num_users] - load_some(aps + num_aps + l, left);
-            if (paths.period > 0) x = wrapped(x, paths.period), y = wrapped(y, paths.period);
-            vector square = greater(x * x + y * y + load_some(paths.squared_rises + l, left), splat(1));
-            vector gain = logarithm(square, square - 1) * paths.slope_db + paths.offset_db;
-            if (paths.shadowing_db > 0) gain += load_some(gains_db + l, left) * paths.shadowing_db;
-            largest = greater(gain * gain, largest);
-            store_some(gains_db + l, left, gain);
+/* The squared distances of one user, whose row counts through all networks. */
+static void square_distances(double *restrict out, const ccf_paths *paths, int64_t row) {
+    int64_t network = row / paths->num_users, num_aps = paths->num_aps;
+    const double *user = paths->users + row + network * paths->num_users;
+    const double *aps = paths->aps + network * 2 * num_aps, *rises = paths->squared_rises;
+    double user_x = user[0], user_y = user[paths->num_users], period = paths->period;
+    for (int64_t l = 0; l < num_aps; l++) {
+        double x = user_x - aps[l], y = user_y - aps[num_aps + l];
+        if (period > 0) x = wrapped(x, period), y = wrapped(y, period);
+        out[l] = rises[l] + x * x + y * y;
+    }
+}
+
+static ccf_status path_gains(const ccf_paths *paths, double *gains_db) {
+    int64_t num_aps = paths->num_aps, all_rows = paths->num_networks * paths->num_users;
+    double slope_db = paths->slope_db, offset_db = paths->offset_db, shadowing = paths->shadowing_db;
+    vector largest = splat(0), gain[WAYS], normal[WAYS];
+    for (int64_t top = 0; top < all_rows; top += paths->scratch_rows) {
+        int64_t rows = least(paths->scratch_rows, all_rows - top), links = rows * num_aps;
+        for (int64_t row = 0; row < rows; row++) {
+            square_distances(paths->scratch + row * num_aps, paths, top + row);
+        }
+        for (int64_t i = 0; i < links; i += WIDE) {
+            double *own = gains_db + top * num_aps + i;
+            load_some(gain, paths->scratch + i, links - i);
+            EACH_WAY gain[way] = greater(gain[way], splat(1));
+            logarithms(gain, false);
+            EACH_WAY gain[way] = gain[way] * slope_db + offset_db;
+            if (shadowing > 0) {
+                load_some(normal, own, links - i);
+                EACH_WAY gain[way] += normal[way] * shadowing;
+            }
+            EACH_WAY largest = greater(gain[way] * gain[way], largest);
+            store_some(own, links - i, gain);
         }
     }
     for (int lane = 0; lane < LANES; lane++) {
@@ -34,23 +51,27 @@ static ccf_status path_gains(const ccf_paths *job, double *gains_db) {
 static ccf_status amplitudes(const double *gains_db, int64_t num_networks, int64_t links,
                              double strongest_db, double *out, double *extremes) {
     for (int64_t n = 0; n < num_networks; n++, gains_db += links, out += links) {
-        vector lowest = splat(INFINITY), highest = splat(-INFINITY);
-        for (int64_t i = 0; i < links; i += LANES) {
-            vector gain = load_some(gains_db + i, links - i);
-            lowest = lesser(gain, lowest);
-            highest = greater(gain, highest);
+        vector lowest[WAYS], highest[WAYS], gain[WAYS];
+        EACH_WAY lowest[way] = highest[way] = splat(gains_db[0]);
+        for (int64_t i = 0; i < links; i += WIDE) {
+            load_some(gain, gains_db + i, links - i);
+            EACH_WAY lowest[way] = lesser(gain[way], lowest[way]);
+            EACH_WAY highest[way] = greater(gain[way], highest[way]);
         }
+        vector low = lowest[0], high = highest[0];
+        EACH_WAY low = lesser(lowest[way], low), high = greater(highest[way], high);
         UNROLLED for (int gap = 1; gap < LANES; gap *= 2) {
-            lowest = lesser(swapped(lowest, gap), lowest);
-            highest = greater(swapped(highest, gap), highest);
+            low = lesser(swapped(low, gap), low);
+            high = greater(swapped(high, gap), high);
         }
-        extremes[2 * n] = lowest[0];
-        extremes[2 * n + 1] = highest[0];
-        vector shift_db = highest - strongest_db;
-        for (int64_t i = 0; i < links; i += LANES) {
+        extremes[2 * n] = low[0];
+        extremes[2 * n + 1] = high[0];
+        for (int64_t i = 0; i < links; i += WIDE) {
+            load_some(gain, gains_db + i, links - i);
             /* The factor is log2(10) / 20. */
-            vector t = (load_some(gains_db + i, links - i) - shift_db) * 0.16609640474436813;
-            store_some(out + i, links - i, power_of_two(t));
+            EACH_WAY gain[way] = (gain[way] - (high - strongest_db)) * 0.16609640474436813;
+            powers_of_two(gain);
+            store_some(out + i, links - i, gain);
         }
     }
     return CCF_DONE;

@@ -31,10 +31,14 @@ static ccf_status mean_rates(const ccf_received *job, double *rates, double *out
             double power = job->user_power[row * num_users + k];
             for (int64_t d = k * draws; d < (k + 1) * draws; d++) rates[d] = gain[d] * power;
         }
-        vector noise = splat(job->noise[row]);
-        for (int64_t i = 0; i < size; i += LANES) {
-            vector sinr = load_some(rates + i, size - i) / (load_some(interference + i, size - i) + noise);
-            store_some(rates + i, size - i, logarithm(sinr + 1, sinr) * 1.4426950408889634);
+        for (int64_t i = 0; i < size; i += WIDE) {
+            vector values[WAYS], disturbance[WAYS];
+            load_some(values, rates + i, size - i);
+            load_some(disturbance, interference + i, size - i);
+            EACH_WAY values[way] /= disturbance[way] + job->noise[row];
+            logarithms(values, true);
+            EACH_WAY values[way] *= 1.4426950408889634;
+            store_some(rates + i, size - i, values);
         }
         for (int64_t d = 0; d < draws; d++) sums[d] = 0;
         for (int64_t k = 0; k <= num_users; k++) {

@@ -28,6 +28,8 @@ from .ziggurat import ziggurat
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
+# Their squared distances stay in the first-level cache.
+_PATHS_AT_ONCE = 1024
 _NO_ZIGGURAT = read_only(np.empty((0, 0)))
 
 
@@ -78,7 +80,8 @@ class CompiledKernels:
         by_axis = [read_only(points.transpose(0, 2, 1).copy()) for points in (users, aps)]
         positions = by_axis[0], by_axis[1], read_only(model.squared_rises_m2)
         numbers = model.period_m, model.slope_db, model.offset_db, model.shadowing_db
-        _check(self.routines.path_gains(positions, numbers, gains_db))
+        scratch = np.empty((_PATHS_AT_ONCE // aps.shape[1] + 1, aps.shape[1]))
+        _check(self.routines.path_gains(positions, numbers, scratch, gains_db))
 
     def amplitudes(self, gains_db: FloatArray, out: FloatArray) -> FloatArray:
         extremes_db = np.empty((len(gains_db), 2))

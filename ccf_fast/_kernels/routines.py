@@ -83,11 +83,12 @@ class Routines(CombiningRoutines, Protocol):
         self,
         positions: tuple[FloatArray, FloatArray, FloatArray],
         model: tuple[float, float, float, float],
+        scratch: FloatArray,
         gains_db: FloatArray,
     ) -> int:
         """`positions` are the users and the APs as `[networks, 2, points]`, and the squared rises.
 
-        `model` is the period, the slope, the offset and the shadowing.
+        `model` is the period, the slope, the offset and the shadowing. `scratch` is `[any, APs]`.
         """
 
     def amplitudes(

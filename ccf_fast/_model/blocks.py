@@ -10,7 +10,7 @@ from .network import Network
 
 # The gains and amplitudes of a block should stay in the last-level cache. Yet it needs some dozens
 # of networks, so that subnetworks of like size can share a vector.
-_BLOCK_LINKS = 2**20
+BLOCK_LINKS = 3 * 2**19
 
 
 class NetworkBlock(NamedTuple):
@@ -33,5 +33,5 @@ class NetworkBlock(NamedTuple):
 
 def block_size(count: int, links: int) -> int:
     """How many of so many networks go into each of about equal blocks."""
-    blocks = -(-count // max(_BLOCK_LINKS // links, 1))
+    blocks = -(-count // max(BLOCK_LINKS // links, 1))
     return -(-count // blocks)

@@ -1,11 +1,12 @@
 """What a worker runs: every point of a sweep, on one block of layouts after the other."""
 
 import functools
+import math
 import sys
 import threading
 import time
-from collections.abc import Hashable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from .._evaluation import (
     takes_paper_route,
 )
 from .._kernels import load_kernels
-from .._model.blocks import block_size
+from .._model.blocks import BLOCK_LINKS, block_size
 from .._stopping import check_stop, stopped_by
 from .._version import __version__
 from .design import MEASURES, USED
@@ -30,6 +31,8 @@ from .job import Finished, Job, Run, Scoring
 from .measures import Trial
 from .plans import Layouts, Plans
 from .sources import Source
+
+_threads = threading.local()
 
 
 def simulate(job: Job, layouts: Sequence[int], stop: threading.Event | None) -> Finished:
@@ -86,13 +89,24 @@ def _fill_source(
     # The labels and rates of a run's ratios take about as much room as so many more users.
     users = source.num_users + max(len(run.ratios) for run in runs)
     size = block_size(len(numbers), users * source.num_aps)
-    # For the gains and the amplitudes. New arrays for each block would be paged in each time.
-    room = np.empty((2, size, source.num_users, source.num_aps))
-    for first in range(0, len(numbers), size):
-        check_stop()
-        own = numbers[first : first + size]
-        block = source.block(job.seed, own, load_kernels(job.backend), room[0, : len(own)])
-        _fill_block(Layouts(job, own, block, doubts), runs, rows[first:], room[1, : len(own)])
+    with _room((2, size, source.num_users, source.num_aps)) as (for_gains, for_amplitudes):
+        for first in range(0, len(numbers), size):
+            check_stop()
+            own = numbers[first : first + size]
+            block = source.block(job.seed, own, load_kernels(job.backend), for_gains[: len(own)])
+            layouts = Layouts(job, own, block, doubts)
+            _fill_block(layouts, runs, rows[first:], for_amplitudes[: len(own)])
+
+
+@contextmanager
+def _room(shape: tuple[int, ...]) -> Iterator[FloatArray]:
+    """An array that the thread keeps for its next chunk, as a new one must be paged in."""
+    size, kept = math.prod(shape), vars(_threads).pop("room", None)
+    if kept is None or len(kept) < size:
+        kept = np.empty(max(size, 2 * BLOCK_LINKS))
+    yield kept[:size].reshape(shape)
+    if len(kept) == 2 * BLOCK_LINKS:
+        _threads.room = kept
 
 
 def _fill_block(layouts: Layouts, runs: list[Run], rows: FloatArray, room: FloatArray) -> None:

@@ -83,9 +83,10 @@ class CRoutines:
         self,
         positions: tuple[FloatArray, FloatArray, FloatArray],
         model: tuple[float, float, float, float],
+        scratch: FloatArray,
         gains_db: FloatArray,
     ) -> int:
-        paths = *_pointers(*positions), *gains_db.shape, *model
+        paths = *_pointers(*positions, scratch), len(scratch), *gains_db.shape, *model
         return int(_lib.ccf_path_gains(self._isa, [paths], _pointer(gains_db)))
 
     def amplitudes(

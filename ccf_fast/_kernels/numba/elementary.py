@@ -1,4 +1,7 @@
-"""Logarithms and powers of vectors of float64, to a few roundings."""
+"""Logarithms and powers of float64, to a few roundings.
+
+Each is one long chain of dependent steps. So they take `wide` vectors.
+"""
 
 import math
 
@@ -6,35 +9,40 @@ import numpy as np
 
 from .fading import ATANH
 from .jit import helper
-from .target import VECTOR_BYTES
 from .vectors import (
+    WIDE,
     Pointer,
     Vector,
-    lane,
-    lane_numbers,
+    elements,
     polynomial,
+    registers,
     reinterpret,
     vectors_at,
     where_less,
-    with_lane,
+    wide,
 )
 
-LANES = VECTOR_BYTES // 8
 ROUNDING_SHIFT = 1.5 * 2**52
 """Adding this leaves a number's nearest integer in the low bits."""
 
 _LN_2 = math.log(2)
-_POWER_OF_TWO = tuple(_LN_2**n / math.factorial(n) for n in range(13))
+# A Chebyshev fit of 2^f, within 1e-17 for f up to 1/2 in size.
+_POWER_OF_TWO = (
+    *(1.0, 0.6931471805599453, 0.24022650695910097, 0.0555041086648216),
+    *(0.009618129107606888, 0.0013333558146416936, 0.0001540353044173605, 1.525273382983612e-05),
+    *(1.321544258792169e-06, 1.0178062445845774e-07, 7.072585949269223e-09, 4.4549605981865186e-10),
+)
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 @helper
-def logarithm(total: Vector, x: Vector) -> Vector:
-    """ln(1 + x), for x of at least 0. `total` is 1 + x, which may have lost a small x's digits."""
-    bits = reinterpret(total, np.uint64) - _ROOT_HALF_BITS
+def logarithm(x: Vector, plus_one: bool) -> Vector:
+    """ln(x) for x of at least 1, or with `plus_one`, ln(1 + x) for x of at least 0."""
+    bits = reinterpret(x + 1.0 if plus_one else x, np.uint64) - _ROOT_HALF_BITS
     whole = reinterpret(bits >> 52 | 0x4330000000000000, np.float64) - 2.0**52
     f = reinterpret((bits & 0xFFFFFFFFFFFFF) + _ROOT_HALF_BITS, np.float64) - 1.0
-    f = where_less(x, 0.4, x, f)
+    if plus_one:  # The sum has lost the digits of a small x.
+        f = where_less(x, 0.4, x, f)
     s = f / (f + 2.0)
     return s * polynomial(s * s, ATANH) + whole * _LN_2
 
@@ -50,20 +58,22 @@ def power_of_two(t: Vector) -> Vector:
 
 @helper
 def load_some(values: Pointer, first: int, count: int) -> Vector:
-    """A vector of `count` numbers, of which the last is repeated if they are too few."""
-    some = lane_numbers(np.float64)
-    if count >= LANES:
-        return vectors_at(values, first, some)[0]
-    for index in range(LANES):
-        some = with_lane(some, index, values[first + min(index, count - 1)])
-    return some
+    """WIDE numbers, of which the last is repeated if `count` is too few."""
+    padded = registers(wide(0.0))
+    if count >= WIDE:
+        return vectors_at(values, first, padded)[0]
+    for index in range(WIDE):
+        elements(padded)[index] = values[first + min(index, count - 1)]
+    return padded[0]
 
 
 @helper
 def store_some(values: Pointer, first: int, count: int, some: Vector) -> None:
     """Store no more than `count` lanes."""
-    if count >= LANES:
+    if count >= WIDE:
         vectors_at(values, first, some)[0] = some
-    else:
-        for index in range(count):
-            values[first + index] = lane(some, index)
+        return
+    padded = registers(some)
+    padded[0] = some
+    for index in range(count):
+        values[first + index] = elements(padded)[index]

@@ -35,11 +35,13 @@ from .vectors import (
     cursor_at,
     elements,
     interleave,
+    lane_numbers,
     lanes,
     never_inline,
     pair_numbers,
     pointer,
     polynomial,
+    prefetch,
     recast,
     registers,
     reinterpret,
@@ -54,8 +56,12 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SCRAMBLERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _LN_2 = math.log(2)
 
-# For float64, Taylor series in the square of the argument: 2 atanh(s) / s, sin(πt) / t and cos(πt).
-ATANH = tuple(2 / (2 * n + 1) for n in range(11))
+# For float64, in the square of the argument: a Chebyshev fit of 2 atanh(s) / s, within 1e-17 up to
+# s = 0.172, and the Taylor series of sin(πt) / t and cos(πt).
+ATANH = (
+    *(2.0, 0.666666666666667, 0.39999999999899444, 0.2857142862600327),
+    *(0.22222211130259878, 0.18182889455674947, 0.15331710618210773, 0.14616585424888623),
+)
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11))
 _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11))
 # For float32, minimax fits, each within 5e-8. The first is -log(1 + f) / f, in f itself.
@@ -115,13 +121,15 @@ def _copy_supplied(panel: Cursor, source: Source, members: Any, aps: Span) -> No
 @helper
 def _draw_columns(panel: Cursor, source: Source, members: Any, aps: Span) -> None:
     table, amplitudes, scales = source.table, source.block.amplitudes, source.scales
+    for row in range(TILE * table.packed):
+        _draw_packed_words(panel + 2 * row, source, members[row], aps)
+    draw_powers(panel, table, members, aps)
     for lane in range(lanes(panel) * table.packed):
         for row in range(TILE):
             first = _first_link(source, members[row], lane)
             for column in range(aps.size):
                 ap = word(table, aps.first + column, lane) & 0x7FFFFFFF
                 elements(scales + (column * TILE + row))[lane] = amplitudes[first + ap]
-    draw_powers(panel, table, members, aps)
     if table.packed:
         for n in range(aps.size * TILE):
             # The padding has the sign bit, and gets the amplitude 0.
@@ -144,14 +152,12 @@ def _draw_columns(panel: Cursor, source: Source, members: Any, aps: Span) -> Non
 def draw_powers(panel: Cursor, table: Table, members: Any, aps: Span) -> None:
     """Leave each entry's squared radius in its real part, and its phase words in the other.
 
-    `members` has the slot of each row. It takes several passes, as one loop over all of it is too
-    long for the CPU to overlap its turns.
+    `members` has the slot of each row. A packed panel holds its words already. It takes several
+    passes, as one loop over all of it is too long for the CPU to overlap its turns.
     """
     if not table.packed:
         _draw_words(panel, table, members, aps)
     for row in range(TILE):
-        if table.packed:
-            _draw_packed_words(panel + 2 * row, table, members[row], aps)
         if table.key[4]:
             _stratify(panel + 2 * row, table, members[row], aps)
     for index in range(0, 2 * TILE * aps.size, 2):
@@ -180,19 +186,26 @@ def _draw_words(panel: Cursor, table: Table, members: Any, aps: Span) -> None:
 
 
 @helper
-def _draw_packed_words(row: Cursor, table: Table, user: int, aps: Span) -> None:
+def _draw_packed_words(row: Cursor, source: Source, user: int, aps: Span) -> None:
     """The same for one row of a packed panel.
 
     Each lane has its own counter, and takes half of the words. The even and the odd lanes go
-    through each round together.
+    through each round together. Meanwhile the row's amplitudes, which lie all over the block, are
+    fetched.
     """
     never_inline()
+    table, firsts = source.table, elements(registers(lane_numbers(np.int64)))
+    for lane in range(lanes(row)):
+        firsts[lane] = _first_link(source, user, lane)
     slots, key_low, key_high = recast(table.slots, np.uint32), table.key[0], table.key[1]
     draws = slots[DRAW] + table.key[3]
     numbers, odd = reinterpret(draws >> 1, np.uint64), 0 - (draws & 1)
     users, layouts = reinterpret(slots[user], np.uint64), reinterpret(slots[LAYOUT], np.uint64)
     words = registers(numbers)
     for column in range(aps.size):
+        for lane in range(lanes(row)):
+            link = firsts[lane] + word(table, aps.first + column, lane)
+            prefetch(vectors_at(source.block.amplitudes, link, row), 0)
         words[0], words[1], words[3] = numbers, users, layouts
         words[2] = reinterpret(slots[aps.first + column], np.uint64)
         for n in range(4):

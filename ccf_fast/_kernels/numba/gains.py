@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._arrays import FloatArray
 from ..routines import DONE, UNUSABLE_VALUES
-from .elementary import LANES, ROUNDING_SHIFT, load_some, logarithm, power_of_two, store_some
+from .elementary import ROUNDING_SHIFT, load_some, logarithm, power_of_two, store_some
 from .jit import helper, kernel
-from .vectors import Vector, cursor_at, lane, pointer, splat, where_less
+from .vectors import WIDE, lane, pointer, where_less, wide
 
 _OCTAVES_PER_DB = math.log2(10) / 20
 
@@ -17,37 +17,41 @@ _OCTAVES_PER_DB = math.log2(10) / 20
 def path_gains(
     positions: tuple[FloatArray, FloatArray, FloatArray],
     model: tuple[float, float, float, float],
+    scratch: FloatArray,
     gains_db: FloatArray,
 ) -> int:
     """See `Routines.path_gains`."""
     users, aps, rises = pointer(positions[0]), pointer(positions[1]), pointer(positions[2])
     period, slope_db, offset_db, shadowing_db = model
     (num_networks, num_users, num_aps), gains = gains_db.shape, pointer(gains_db)
-    largest = splat(cursor_at(gains_db, 0), 0.0)
-    for row in range(num_networks * num_users):
-        user, first_ap = row + row // num_users * num_users, row // num_users * 2 * num_aps
-        user_x, user_y = users[user], users[user + num_users]
-        for ap in range(0, num_aps, LANES):
-            left = num_aps - ap
-            x = user_x - load_some(aps, first_ap + ap, left)
-            y = user_y - load_some(aps, first_ap + num_aps + ap, left)
-            if period > 0:
-                x, y = _wrapped(x, period), _wrapped(y, period)
-            square = x * x + y * y + load_some(rises, ap, left)
-            square = where_less(1.0, square, square, 1.0)
-            gain = logarithm(square, square - 1.0) * slope_db + offset_db
+    squares, largest, all_rows = pointer(scratch), wide(0.0), num_networks * num_users
+    for top in range(0, all_rows, len(scratch)):
+        rows = min(len(scratch), all_rows - top)
+        for row in range(rows):
+            network = (top + row) // num_users
+            user, first_ap = top + row + network * num_users, network * 2 * num_aps
+            user_x, user_y = users[user], users[user + num_users]
+            for ap in range(num_aps):
+                x, y = user_x - aps[first_ap + ap], user_y - aps[first_ap + num_aps + ap]
+                if period > 0:
+                    x, y = _wrapped(x, period), _wrapped(y, period)
+                squares[row * num_aps + ap] = rises[ap] + x * x + y * y
+        for link in range(0, rows * num_aps, WIDE):
+            left = rows * num_aps - link
+            square = load_some(squares, link, left)
+            gain = logarithm(where_less(1.0, square, square, 1.0), False) * slope_db + offset_db
             if shadowing_db > 0:
-                gain += load_some(gains, row * num_aps + ap, left) * shadowing_db
+                gain += load_some(gains, top * num_aps + link, left) * shadowing_db
             largest = where_less(largest, gain * gain, gain * gain, largest)
-            store_some(gains, row * num_aps + ap, left, gain)
-    for index in range(LANES):
+            store_some(gains, top * num_aps + link, left, gain)
+    for index in range(WIDE):
         if lane(largest, index) > 1e6:
             return UNUSABLE_VALUES
     return DONE
 
 
 @helper
-def _wrapped(offset: Vector, period: float) -> Vector:
+def _wrapped(offset: float, period: float) -> float:
     return offset - ((offset * (1 / period) + ROUNDING_SHIFT) - ROUNDING_SHIFT) * period
 
 
@@ -59,17 +63,17 @@ def amplitudes(
     gains, links = pointer(gains_db), gains_db.shape[1] * gains_db.shape[2]
     for network in range(len(gains_db)):
         end = (network + 1) * links
-        lowest, highest = splat(cursor_at(out, 0), np.inf), splat(cursor_at(out, 0), -np.inf)
-        for link in range(end - links, end, LANES):
+        lowest, highest = wide(np.inf), wide(-np.inf)
+        for link in range(end - links, end, WIDE):
             gain = load_some(gains, link, end - link)
             lowest = where_less(gain, lowest, gain, lowest)
             highest = where_less(highest, gain, gain, highest)
         lowest_db, highest_db = np.inf, -np.inf
-        for index in range(LANES):
+        for index in range(WIDE):
             lowest_db = min(lowest_db, lane(lowest, index))
             highest_db = max(highest_db, lane(highest, index))
         pointer(extremes)[2 * network], pointer(extremes)[2 * network + 1] = lowest_db, highest_db
-        for link in range(end - links, end, LANES):
+        for link in range(end - links, end, WIDE):
             t = (load_some(gains, link, end - link) - (highest_db - strongest_db)) * _OCTAVES_PER_DB
             store_some(pointer(out), link, end - link, power_of_two(t))
     return DONE

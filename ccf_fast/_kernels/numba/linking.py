@@ -1,7 +1,7 @@
 """Compiling a helper to LLVM code only, for the kernels that call it to optimise.
 
 Numba optimises each function, and makes machine code of it, together with all that it calls. So a
-helper five calls deep is compiled six times, and only the last copy ever runs. This rests on private
+helper five calls deep is compiled six times, and only the last copy runs. This rests on private
 parts of Numba. Where they are missing the import fails, and helpers are compiled in the usual way.
 """
 

@@ -4,9 +4,9 @@ import math
 
 from ..._arrays import FloatArray
 from ..routines import DONE
-from .elementary import LANES, load_some, logarithm, store_some
+from .elementary import load_some, logarithm, store_some
 from .jit import helper, kernel
-from .vectors import Pointer, pointer
+from .vectors import WIDE, Pointer, pointer
 
 _BITS_PER_NAT = 1 / math.log(2)
 
@@ -28,10 +28,10 @@ def mean_rates(
             power = user_power[row * num_users + k]
             for d in range(k * draws, (k + 1) * draws):
                 rates[d] = gain[row * size + d] * power
-        for i in range(0, size, LANES):
+        for i in range(0, size, WIDE):
             disturbance = load_some(interference, row * size + i, size - i) + noise[row]
             sinr = load_some(rates, i, size - i) / disturbance
-            store_some(rates, i, size - i, logarithm(sinr + 1.0, sinr) * _BITS_PER_NAT)
+            store_some(rates, i, size - i, logarithm(sinr, True) * _BITS_PER_NAT)
         for d in range(draws):
             rates[size + d] = 0.0
         for k in range(num_users + 1):

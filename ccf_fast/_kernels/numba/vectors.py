@@ -20,6 +20,9 @@ Vector: TypeAlias = Any
 Cursor: TypeAlias = Any
 Pointer: TypeAlias = Any
 
+WIDE = 4 * VECTOR_BYTES // 8
+"""The lanes of `wide`."""
+
 _Function: TypeAlias = Callable[..., Any]
 _REGISTER_SLOTS = 24
 
@@ -267,6 +270,12 @@ def splat(call: _Call, like: Any, value: Any) -> Any:
 def lane_numbers(call: _Call, element: Any) -> Any:
     """0, 1, 2 and so on, in a full vector of `element`."""
     return ir.Constant(call.llvm_result, list(range(call.result.count)))
+
+
+@_primitive(lambda value: _VectorType(types.float64, WIDE))
+def wide(call: _Call, value: Any) -> Any:
+    """`value` in every lane of several vectors of float64, which go through each step together."""
+    return call._replace(arguments=(call.result, call.arguments[0])).spread(1, value)
 
 
 @_primitive(lambda like, element: _VectorType(element.instance_type, _vector_of(like).count // 2))
