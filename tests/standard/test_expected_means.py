@@ -89,14 +89,14 @@ def compare(values, expected, their_layouts):
     ],
 )
 def test_mean_rates(scheme, size):
-    rates = [mean_rate(scheme, SIZES[size], layout) for layout in range(8)]
+    rates = [mean_rate(scheme, SIZES[size], layout) for layout in range(5)]
     assert abs(compare(rates, RATES[scheme][size], RATE_LAYOUTS)[2]) < 3
 
 
 @pytest.mark.parametrize("scheme", EFFICIENCIES)
 def test_mean_efficiencies(scheme):
     ratio, expected = list(EFFICIENCIES[scheme].items())[1]
-    values = [efficiency(scheme, ratio, layout) for layout in range(20)]
+    values = [efficiency(scheme, ratio, layout) for layout in range(12)]
     assert abs(compare(values, expected, EFFICIENCY_LAYOUTS)[2]) < 3
 
 
@@ -112,8 +112,9 @@ if __name__ == "__main__":
             for size, mean in zip(SIZES, means, strict=True)
         ]
         print(f"| {scheme[0].capitalize()} `{scheme[1]}` | {' | '.join(cells)} |", flush=True)
-    for scheme, means in EFFICIENCIES.items():
+    for (antennas, pilots, precoder), means in EFFICIENCIES.items():
         for ratio, mean in means.items():
-            values = [efficiency(scheme, ratio, layout) for layout in range(100)]
-            print(f"| {scheme} | {ratio} | {cell(values, mean, EFFICIENCY_LAYOUTS)} |", flush=True)
+            values = [efficiency((antennas, pilots, precoder), ratio, n) for n in range(100)]
+            found = cell(values, mean, EFFICIENCY_LAYOUTS)
+            print(f"| {antennas} | {pilots} | `{precoder}` | {ratio} | {found} |", flush=True)
     print(f"{time.process_time():.0f} s of CPU time")

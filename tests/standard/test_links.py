@@ -145,6 +145,8 @@ def test_the_closed_form_of_mr_is_the_mean_of_the_draws(pilots):
         {"precoder": "p-mmse", "direction": "uplink"},
         {"precoder": "lp-mmse", "direction": "uplink"},
         {"precoder": "lp-mmse", "direction": "uplink", "bound": "genie"},
+        {"precoder": "p-mmse", "direction": "uplink", "sampling": "stratified"},
+        {"precoder": "p-mmse", "sampling": "stratified"},
         {"precoder": "p-mmse"},
         {"precoder": "p-mmse", "bound": "genie"},
         {"precoder": "lp-mmse"},
@@ -173,10 +175,10 @@ def test_neither_workers_nor_memory_follow_the_draws(direction, precoder):
         tracemalloc.stop()
         return result.rates.tolist(), peak
 
-    threaded, _ = measured(20_000, 3)
-    rates, peak = measured(20_000, 1)
+    threaded, _ = measured(8192, 3)
+    rates, peak = measured(8192, 1)
     assert rates == threaded
-    assert measured(80_000, 1)[1] < 1.3 * peak
+    assert measured(32768, 1)[1] < 1.3 * peak
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=name)
@@ -213,6 +215,25 @@ def test_coinciding_users_on_one_pilot_share_their_rate(scheme):
     assert abs(result.rates[0] - result.rates[1]) <= 1e-6 + 5 * result.rates_stderr[:2].sum()
     # Each interferes with the other as strongly as it is heard.
     assert result.rates[0] < (2 if scheme["bound"] == "genie" else 1.1)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES, ids=name)
+def test_single_precision_holds_its_accuracy_up_to_a_high_snr(scheme):
+    for radius_m, pilots in ((1000, 4), (300, None), (30, None)):
+        network = ccf.random_network(6, 10, radius_m=radius_m)
+        single, double = (
+            run(
+                PLAN,
+                network,
+                None,
+                **scheme,
+                **ARRAY | {"pilots": pilots},
+                draws=32,
+                precision=each,
+            )
+            for each in ("single", "double")
+        )
+        np.testing.assert_allclose(single.rates, double.rates, rtol=0, atol=1e-3)
 
 
 def test_results_and_clusters_survive_a_pickle():

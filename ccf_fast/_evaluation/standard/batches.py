@@ -19,7 +19,7 @@ class Summary(NamedTuple):
 
     mean: Values
     variance: FloatArray
-    others: tuple[Any, ...] = ()
+    others: dict[str, Any]
 
 
 class Batches:
@@ -49,9 +49,17 @@ class Batches:
         """The first quantity's mean in each batch."""
         return [summary.mean for summary in self.summaries]
 
-    def other(self, index: int) -> list[Values]:
+    def each(self, name: str) -> list[Values]:
         """Another quantity's mean in each batch."""
-        return [summary.others[index] for summary in self.summaries]
+        return [summary.others[name] for summary in self.summaries]
+
+    def overall(self, name: str) -> Values:
+        """Another quantity's mean over all draws."""
+        return self.average(self.each(name))
+
+    def count(self, name: str) -> int:
+        """How often something happened, where the quantity is its number per draw."""
+        return round(float(self.overall(name)) * self.draws)
 
     def average(self, values: Sequence[Values]) -> Values:
         """The mean over all draws, from the mean in each batch."""
@@ -87,7 +95,7 @@ class Batches:
         return errors
 
 
-def summarise(samples: Values, *others: Any, group: int = 1) -> Summary:
+def summarise(samples: Values, group: int = 1, **others: Any) -> Summary:
     """Of `[quantities, draws]`. The variance is that between the means of groups of draws."""
     draws = samples.shape[1]
     mean = samples.sum(axis=1) / draws
@@ -116,5 +124,7 @@ def _merged(old: Summary, new: Summary, share: float) -> Summary:
     """Chan's update, where `new` has this share of the draws."""
     step = new.mean - old.mean
     variance = (1 - share) * (old.variance + share * squared(step)) + share * new.variance
-    others = ((1 - share) * a + share * b for a, b in zip(old.others, new.others, strict=True))
-    return Summary(old.mean + share * step, variance, tuple(others))
+    others = {
+        name: (1 - share) * old.others[name] + share * new.others[name] for name in old.others
+    }
+    return Summary(old.mean + share * step, variance, others)

@@ -5,11 +5,12 @@ standard errors come from a jackknife over batches of draws, which finds those s
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import FloatArray
-from ..._kernels import Combiners, Draws
+from ..._kernels import Combiners, Draws, Reception
 from .batches import BATCHES, Batches, Summary, squared, summarise, with_sum
 from .matrices import traces
 from .moments import Moments, rates_of, ratio
@@ -35,9 +36,9 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
     if not link.is_genie:
         # Moments can be scaled afterwards, so one pass is enough.
         batches = _gain_moments(sent, combiners, np.ones(num_users), None)
-        watts, scales, shares = settle(batches.replicates(batches.other(1)))
+        watts, scales, shares = settle(batches.replicates(batches.each("energies")))
         rates = _hardening_rates(sent, batches, watts * scales)
-        interference = batches.average(batches.other(0)) + np.diag(batches.average(batches.spreads))
+        interference = batches.overall("coupling") + np.diag(batches.average(batches.spreads))
         signal = squared(batches.mean) * scales[0]
         model = Moments(signal, interference * scales[0], np.ones(num_users), link, shares)
         outcome = _outcome(batches, rates, watts[0], watts[0] @ shares)
@@ -48,7 +49,7 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
         changes = np.ones((1, num_users))
     else:
         batches = _energies(sent, combiners)
-        watts, scales, _ = settle(batches.replicates(batches.other(0)))
+        watts, scales, _ = settle(batches.replicates(batches.each("energies")))
         weights = np.sqrt(scales[0])[:, None] * sent.serving
         changes = ratio(watts * scales, watts[0] * scales[0])
     return _genie(sent, combiners, np.array(watts[0]), weights, changes)
@@ -67,11 +68,12 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     energies, changes = estimated, ones[None]
     if sent.link.precoder != "l-mr":
         batches = _energies(sent, combiners)
-        energies = batches.average(batches.other(0))
+        energies = batches.overall("energies")
         # A replicate scales each AP's precoder anew. The kernel sums over the APs, so that is taken
         # as one change of the user's power, in which an AP counts as much as it is heard.
         heard = ratio(np.sqrt(link_watts * estimated), energies)
-        sums = batches.replicates([np.einsum("kl,kl->k", heard, each) for each in batches.other(0)])
+        by_user = [np.einsum("kl,kl->k", heard, each) for each in batches.each("energies")]
+        sums = batches.replicates(by_user)
         changes = ratio(sums[0], sums)
     weights = np.sqrt(ratio(link_watts, energies))
     if sent.link.is_genie:
@@ -82,10 +84,10 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
 
 
 def _energies(sent: Transmission, combiners: Combiners) -> Batches:
-    """The first pass, whose one other quantity is the mean of ‖v_lk‖²."""
+    """A first pass, for the mean of ‖v_lk‖² alone."""
     nothing = np.empty(0)
     return sent.over_draws(
-        lambda draws: Summary(nothing, nothing, (combiners.energies(draws),)), BATCHES
+        lambda draws: Summary(nothing, nothing, {"energies": combiners.energies(draws)}), BATCHES
     )
 
 
@@ -94,16 +96,21 @@ def _gain_moments(
 ) -> Batches:
     def job(draws: Draws) -> Summary:
         got = combiners.receive(draws, "downlink", watts, weights)  # type: ignore[arg-type]
-        return summarise(got.gain, got.coupling, got.energies, got.rank_deficient / draws.size)
+        return summarise(got.gain, **_means(got))
 
     return sent.over_draws(job, BATCHES)
+
+
+def _means(got: Reception) -> dict[str, Any]:
+    deficient = got.rank_deficient / got.gain.shape[1]
+    return {"coupling": got.coupling, "energies": got.energies, "deficient": deficient}
 
 
 def _hardening_rates(sent: Transmission, batches: Batches, scales: FloatArray) -> FloatArray:
     """The rates of each replicate, where each |g|² is multiplied by its sender's scale."""
     signal = squared(batches.replicates(batches.means())) * scales
     disturbance = batches.replicates(batches.spreads) * scales + 1
-    disturbance += np.einsum("rki,ri->rk", batches.replicates(batches.other(0)), scales)
+    disturbance += np.einsum("rki,ri->rk", batches.replicates(batches.each("coupling")), scales)
     return rates_of(signal / disturbance, sent.link)
 
 
@@ -111,8 +118,7 @@ def _outcome(
     batches: Batches, rates: FloatArray, watts: FloatArray, ap_watts: FloatArray
 ) -> Outcome:
     """From the rates of all replicates."""
-    deficient = round(float(batches.average(batches.other(2))) * batches.draws)
-    errors = batches.jackknife_errors(rates)
+    errors, deficient = batches.jackknife_errors(rates), batches.count("deficient")
     return Outcome(rates[0], errors, np.array(watts), ap_watts, batches.draws, deficient)
 
 
@@ -129,14 +135,18 @@ def _genie(
         got = combiners.receive(draws, "downlink", watts, weights)  # type: ignore[arg-type]
         powers = squared(got.gain)
         sinrs = watts[:, None] * powers / got.disturbance
-        others = got.coupling, got.energies, got.rank_deficient / draws.size, powers.mean(axis=1)
-        slopes = (sinrs / (1 + sinrs)).mean(axis=1)
         return summarise(
-            with_sum(rates_of(sinrs, sent.link)), *others, slopes, group=sent.channel.group
+            with_sum(rates_of(sinrs, sent.link)),
+            sent.channel.group,
+            signal=powers.mean(axis=1),
+            slopes=(sinrs / (1 + sinrs)).mean(axis=1),
+            **_means(got),
         )
 
     batches = sent.over_draws(job, BATCHES if len(changes) > 1 else 1)
-    coupling, shares, signal, slopes = (batches.average(batches.other(i)) for i in (0, 1, 3, 4))
+    signal, slopes, coupling, shares = map(
+        batches.overall, ("signal", "slopes", "coupling", "energies")
+    )
     rates = batches.replicates(batches.means())[:, :-1]
     if len(changes) > 1:
         # To first order, a rate moves by its slope times the relative change of the mean SINR.

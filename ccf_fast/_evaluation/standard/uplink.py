@@ -40,14 +40,20 @@ def _per_draw(
         got = combiners.receive(draws, view, watts, weights)
         powers = squared(got.gain)
         rates = rates_of(ratio(watts[:, None] * powers, got.disturbance), sent.link)
-        means = powers.mean(axis=1), got.coupling, got.disturbance.mean(axis=1)
-        deficient = got.rank_deficient / draws.size
         return summarise(
-            with_sum(rates), *means, got.energies.sum(axis=1), deficient, group=sent.channel.group
+            with_sum(rates),
+            sent.channel.group,
+            signal=powers.mean(axis=1),
+            coupling=got.coupling,
+            disturbance=got.disturbance.mean(axis=1),
+            energies=got.energies.sum(axis=1),
+            deficient=got.rank_deficient / draws.size,
         )
 
     batches = sent.over_draws(job)
-    signal, coupling, disturbance, energies, deficient = batches.summaries[0].others
+    signal, coupling, disturbance, energies = map(
+        batches.overall, ("signal", "coupling", "disturbance", "energies")
+    )
     # The estimates' errors count as noise here.
     noise = np.maximum(disturbance - watts @ coupling, energies)
     return Outcome(
@@ -56,7 +62,7 @@ def _per_draw(
         watts,
         np.zeros(sent.serving.shape[1]),
         batches.draws,
-        round(deficient * batches.draws),
+        batches.count("deficient"),
         model=Moments(signal, coupling.T, noise, sent.link),
     )
 
@@ -66,10 +72,10 @@ def sample_moments(
 ) -> tuple[LocalMoments, Batches]:
     def job(draws: Draws) -> Summary:
         means, variances, energies = combiners.ap_moments(draws)
-        return Summary(means, variances, (energies,))
+        return Summary(means, variances, {"energies": energies})
 
     batches = sent.over_draws(job, count)
-    variances, energies = batches.average(batches.spreads), batches.average(batches.other(0))
+    variances, energies = batches.average(batches.spreads), batches.overall("energies")
     return LocalMoments(sent.serving, batches.mean, variances, energies, sent.link), batches
 
 
@@ -94,7 +100,7 @@ def _replicate_rates(
     gains = [sum_by_user(moments.serving, conjugates * means) for means in batches.means()]
     rest = [
         sum_by_user(moments.serving, shares * (spread @ watts + energies))
-        for spread, energies in zip(batches.spreads, batches.other(0), strict=True)
+        for spread, energies in zip(batches.spreads, batches.each("energies"), strict=True)
     ]
     received = squared(batches.replicates(gains)) * watts
     own = np.eye(len(watts), dtype=bool)
