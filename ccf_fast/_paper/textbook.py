@@ -50,11 +50,13 @@ _CDF_DRAWS = 512
 _NUM_APS, _SUBNETWORKS = 100, 4
 _METHODS = ("ucr-apsel", "balanced", "dcc")
 _RATIOS = {1: [1, 1.1, 1.3, 1.5, 2, 2.5], 4: [0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2.5]}
+_RATIO_TICKS = (0.25, 0.5, 1, 1.5, 2, 2.5)
 # By precoder and power rule.
 _DASHES = {("zf", "equal"): ":", ("p-mmse", "equal"): "-", ("p-mmse", "fractional"): "--"}
 _MEASURES = {
     "energy_efficiency": "Mean energy efficiency (bit/s/Hz/W)",
     "sum_rate": "Mean sum rate (bit/s/Hz)",
+    "min_rate": "Mean minimum rate (bit/s/Hz)",
 }
 _RATIO_DRAWS = 128
 
@@ -116,18 +118,19 @@ def _ratio_curves(run: Runner) -> pd.DataFrame:
                     "antennas": antennas,
                     "pilots": pilots,
                 }
+                link = Link(angular_spread_deg=_SPREAD_DEG, **fields)
                 study = run.sweep(
                     **_EXAMPLE,
                     num_aps=_NUM_APS,
                     num_subnetworks=_SUBNETWORKS,
                     method=[name for name in _METHODS if (name, precoder) != ("dcc", "zf")],
                     ratio=ratios,
-                    link=Link(angular_spread_deg=_SPREAD_DEG, **fields),
+                    link=link,
                     power=power,
                     draws=_RATIO_DRAWS,
                 )
-                shared = fields | {"pilots": pilots or 0, "power": power, "draws": _RATIO_DRAWS}
-                table = study.summary.assign(**shared)
+                shared: dict[str, Any] = link.settings() | {"pilots": pilots or 0, "power": power}
+                table = study.summary.assign(**shared, draws=_RATIO_DRAWS)
                 parts.append(table[[*shared, *table.columns.drop(list(shared))]])
     return pd.concat(parts, ignore_index=True)
 
@@ -140,7 +143,7 @@ def _text(rates: pd.DataFrame, curves: pd.DataFrame) -> str:
     best = curves.loc[curves.groupby(keys, sort=False)["energy_efficiency"].idxmax()]
     lines = best[[*keys, "ratio", *_MEASURES, "active_aps", "largest_subnetwork"]].to_string(
         index=False,
-        header=[*keys, "ratio", "EE", "sum rate", "APs", "largest"],
+        header=[*keys, "ratio", "EE", "sum rate", "min rate", "APs", "largest"],
         float_format="{:.2f}".format,
         na_rep="",
     )
@@ -157,7 +160,7 @@ def _draw_cdfs(rates: pd.DataFrame) -> Figure:
                 for index, precoder in enumerate(cdf.precoders):
                     style = series_style(index) | {"marker": ""}
                     axes.ecdf(panel["rate"][panel["precoder"] == precoder], label=precoder, **style)
-                axes.set_title(f"{cdf.title} ({cdf.number})\nL = {num_aps}, N = {antennas}")
+                axes.set_title(f"{cdf.title} (Fig. {cdf.number})\nL = {num_aps}, N = {antennas}")
                 axes.legend(loc="lower right", handlelength=2.5)
             row[0].set(ylabel="Share of the users", xlim=(0, None))
         for axes in grid[-1]:
@@ -167,7 +170,7 @@ def _draw_cdfs(rates: pd.DataFrame) -> Figure:
 
 def _draw_curves(curves: pd.DataFrame, layouts: int) -> Figure:
     with paper_style():
-        figure = new_figure(12, 6.6)
+        figure = new_figure(12, 9.4)
         figure.suptitle(
             f"Downlink, K = {_USERS}, L = {_NUM_APS}, M = {_SUBNETWORKS}", size="medium"
         )
@@ -177,11 +180,14 @@ def _draw_curves(curves: pd.DataFrame, layouts: int) -> Figure:
             antennas, pilots = panel[["antennas", "pilots"]].iloc[0]
             knowledge = f"{pilots} pilots" if pilots else "known channels"
             column[0].set_title(f"N = {antennas}, {knowledge}")
-            column[-1].set_xlabel(r"AP-selection ratio $\lambda$")
+            column[-1].set(xlabel=r"AP-selection ratio $\lambda$", xscale="log")
+            ticks = [tick for tick in _RATIO_TICKS if tick >= 1 / antennas]
+            column[-1].set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+            column[-1].minorticks_off()
             for axes, measure in zip(column, _MEASURES, strict=True):
                 _draw_panel(axes, panel, measure, interval_factor(CONFIDENCE, layouts))
         for axes, label in zip(grid[:, 0], _MEASURES.values(), strict=True):
-            axes.set(ylabel=label, ylim=(0, None))
+            axes.set_ylabel(label)
         handles, labels = grid[0, 0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=3, handlelength=3.5)
     return figure
@@ -195,18 +201,20 @@ def _draw_panel(axes: Axes, panel: pd.DataFrame, measure: str, factor: float) ->
             rows = panel[(panel[wanted.index] == wanted).all(axis=1)]
             if not len(rows):
                 continue
-            level = method == "dcc"
+            level, bound = method == "dcc", Link(precoder=precoder).settings()["bound"]
             x = panel["ratio"].agg(["min", "max"]) if level else rows["ratio"]
             mean = np.broadcast_to(rows[measure], len(x))
             margin = factor * rows[f"{measure}_stderr"].to_numpy()
             axes.plot(
                 x,
                 mean,
-                label=f"{method}: {precoder}, {power} power",
+                label=f"{method}: {precoder} ({bound}), {power} power",
                 color=COLOURS[index],
                 linestyle=dashes,
                 marker="" if level else MARKERS[index],
                 markerfacecolor="none",
+                markersize=3.5,
+                linewidth=1.1,
             )
             band = mean - margin, mean + margin
-            axes.fill_between(x, *band, color=COLOURS[index], alpha=0.15, linewidth=0)
+            axes.fill_between(x, *band, color=COLOURS[index], alpha=0.1, linewidth=0)
