@@ -13,7 +13,6 @@ from .options import Options
 from .planner import Planner
 
 _STARTS = 2
-_ROUNDS = 2
 
 
 def balanced(
@@ -24,7 +23,9 @@ def balanced(
     return [matched_labels(planner, user_labels, ratios, options.link.antennas)]
 
 
-def balanced_clusters(planner: Planner, count: int, options: Options, tries: int = 1) -> IntArray:
+def balanced_clusters(
+    planner: Planner, count: int, options: Options, tries: int = 1, rounds: int = 1
+) -> IntArray:
     """The best user labels of some tries. With no cap, it is the least that `count` allows."""
     if planner.user_labels is not None:
         return planner.user_labels
@@ -38,10 +39,12 @@ def balanced_clusters(planner: Planner, count: int, options: Options, tries: int
 
         def one_try() -> IntArray:
             start = max((boundaries.halved(count) for _ in range(_STARTS)), key=boundaries.merit)
-            return boundaries.improved(start, _ROUNDS)
+            return boundaries.improved(start, rounds)
 
         labels = max((one_try() for _ in range(tries)), key=boundaries.merit)
         return numbered_family(labels, labels)[0].user_labels
 
     drawn = options.seed, options.layout
-    return planner.once(("balanced", count, max_users, options.metric, tries, *drawn), search)
+    return planner.once(
+        ("balanced", count, max_users, options.metric, tries, rounds, *drawn), search
+    )

@@ -4,18 +4,17 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._model.moving import moving_network
 
 SITES = np.array([[5000, 100], [5300, 100], [5000, 400], [5100, 200]])
 
 
 def paths(**keywords):
-    return np.array([network.user_positions for network in moving_network(**keywords)])
+    return np.array([network.user_positions for network in ccf.moving_network(**keywords)])
 
 
 def test_the_walk_starts_from_the_random_network_and_repeats():
     keywords = {"seed": 3, "layout": 2, "propagation": "urban-microcell", "ap_placement": "grid"}
-    walk, again = (list(moving_network(8, 16, steps=n, step_m=5, **keywords)) for n in (3, 5))
+    walk, again = (list(ccf.moving_network(8, 16, steps=n, step_m=5, **keywords)) for n in (3, 5))
     assert (len(walk), len(again)) == (3, 5)
     np.testing.assert_array_equal(walk[0].gains_db, ccf.random_network(8, 16, **keywords).gains_db)
     np.testing.assert_array_equal(walk[2].gains_db, again[2].gains_db)
@@ -23,7 +22,7 @@ def test_the_walk_starts_from_the_random_network_and_repeats():
 
 
 def test_the_gains_are_those_of_the_positions():
-    *_, last = moving_network(8, 16, steps=4, step_m=50, path_loss_exponent=3)
+    *_, last = ccf.moving_network(8, 16, steps=4, step_m=50, path_loss_exponent=3)
     users, aps = last.user_positions, last.ap_positions
     expected = ccf.Network.from_positions(users, aps, path_loss_exponent=3)
     np.testing.assert_allclose(last.gains_db, expected.gains_db)
@@ -69,7 +68,7 @@ def test_shadowing_changes_smoothly(correlation, decorrelation_m, expected):
     shadowing_db = [
         network.gains_db
         - ccf.Network.from_positions(network.user_positions, network.ap_positions).gains_db
-        for network in moving_network(300, 300, steps=5, step_m=10, shadowing_db=6, **keywords)
+        for network in ccf.moving_network(300, 300, steps=5, step_m=10, shadowing_db=6, **keywords)
     ]
     assert shadowing_db[4].std() == pytest.approx(6, rel=0.1)
     for first in (0, 2):
@@ -82,4 +81,4 @@ def test_shadowing_changes_smoothly(correlation, decorrelation_m, expected):
 )
 def test_bad_input_is_refused_at_the_call(bad):
     with pytest.raises(ccf.InputError, match=next(iter(bad))):
-        moving_network(**{"steps": 2, "step_m": 1} | bad)
+        ccf.moving_network(**{"steps": 2, "step_m": 1} | bad)

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from concurrent.futures import CancelledError
 
 import numpy as np
@@ -13,7 +12,6 @@ from hypothesis import strategies as st
 import ccf_fast as ccf
 from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
-from ccf_fast._model.link import Link
 from ccf_fast._partitioning import Options, Planner, check_request, find_method
 from ccf_fast._stopping import stopped_by
 
@@ -80,7 +78,7 @@ def test_a_search_stops_without_waiting_for_a_long_kernel(method, monkeypatch):
     def endless(*arguments, **options):
         stop.set()
         released.wait(20)
-        finished.append(time.monotonic())
+        finished.append(True)
 
     monkeypatch.setattr("ccf_fast._partitioning.interruptible._MANY_USERS", 0)
     monkeypatch.setattr(Channel, "family_links", endless)
@@ -117,7 +115,7 @@ def test_waiting_on_a_thread_changes_no_result(monkeypatch):
     method=st.sampled_from(["ucr-apsel", "matched", "balanced"]),
 )
 def test_quotas_with_several_antennas(seed, num_users, antennas, count, percent, method):
-    network, link = ccf.random_network(num_users, 16, seed=seed), Link(antennas=antennas)
+    network, link = ccf.random_network(num_users, 16, seed=seed), ccf.Link(antennas=antennas)
     keywords = {"method": method, "ratio": percent / 100, "link": link}
     if percent * antennas < 100 or percent * num_users > 1600:
         with pytest.raises(
@@ -134,7 +132,7 @@ def test_quotas_with_several_antennas(seed, num_users, antennas, count, percent,
 
 
 def test_quotas_that_overdraw_the_aps_give_way():
-    network, link = ccf.random_network(12, 6), Link(antennas=4)
+    network, link = ccf.random_network(12, 6), ccf.Link(antennas=4)
     plan = ccf.partition(network, user_labels=[0] * 10 + [1, 2], ratio=0.5, link=link)
     assert plan.aps_per_subnetwork.tolist() == [4, 1, 1]
     with pytest.raises(ccf.InputError, match="7 subnetworks need 7 APs"):
@@ -143,7 +141,7 @@ def test_quotas_that_overdraw_the_aps_give_way():
 
 def test_matched_covers_users_who_must_share_aps():
     gains_db = [[-60, -61, -120], [-62, -61, -120], [-110, -115, -70], [-110, -115, -72]]
-    keywords = {"ratio": 0.5, "link": Link(antennas=2)}
+    keywords = {"ratio": 0.5, "link": ccf.Link(antennas=2)}
     network = ccf.Network(gains_db)
     assert ccf.partition(network, 1, **keywords).ap_labels.tolist() == [0, 0, -1]
     assert ccf.partition(network, 1, method="matched", **keywords).ap_labels.tolist() == [0, -1, 0]
@@ -152,7 +150,10 @@ def test_matched_covers_users_who_must_share_aps():
 @pytest.mark.parametrize("method", ["ucr-apsel", "balanced"])
 @pytest.mark.parametrize("system", [None, CHEAP_APS])
 def test_on_another_link_the_ratio_is_the_best_on_that_link(method, system):
-    network, link = ccf.random_network(20, 40, seed=5), Link(antennas=4, pilots=5, precoder="l-mr")
+    network, link = (
+        ccf.random_network(20, 40, seed=5),
+        ccf.Link(antennas=4, pilots=5, precoder="l-mr"),
+    )
     shared = {"link": link, "system": system}
 
     def efficiency(ratio):
@@ -166,12 +167,16 @@ def test_on_another_link_the_ratio_is_the_best_on_that_link(method, system):
 @pytest.mark.parametrize(
     ("network", "keywords", "message"),
     [
-        (CROWDED, {"method": "refined", "link": Link(pilots=5)}, "paper's link alone"),
+        (CROWDED, {"method": "refined", "link": ccf.Link(pilots=5)}, "paper's link alone"),
         (CROWDED, {"link": "p-mmse"}, "give a Link"),
-        (ccf.random_network(9, 4), {"link": Link(antennas=2)}, r"more users \(9\) than antennas"),
+        (
+            ccf.random_network(9, 4),
+            {"link": ccf.Link(antennas=2)},
+            r"more users \(9\) than antennas",
+        ),
         (
             ccf.Network(CROWDED.gains_db),
-            {"link": Link(antennas=2, angular_spread_deg=10)},
+            {"link": ccf.Link(antennas=2, angular_spread_deg=10)},
             "needs the positions",
         ),
     ],

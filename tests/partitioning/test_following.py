@@ -1,6 +1,8 @@
 """`previous=`, and the changes between two plans."""
 
 import pickle
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._model.moving import moving_network
 
 NETWORK = ccf.random_network(40, 90, seed=4)
 PLAN = ccf.partition(NETWORK, 4)
+EXAMPLE = Path(__file__).parents[2] / "examples" / "caps_and_movement.py"
 
 
 def named(users, aps=range(90), network=NETWORK):
@@ -62,7 +64,7 @@ def walked(stickiness, **keywords):
     """The mean handovers, AP changes, energy efficiency and largest subnetwork."""
     rows = []
     for walk in range(3):
-        networks = moving_network(60, 120, steps=25, step_m=15, seed=6, layout=walk)
+        networks = ccf.moving_network(60, 120, steps=25, step_m=15, seed=6, layout=walk)
         earlier = ccf.partition(next(networks), 5, **keywords)
         for network in networks:
             plan = ccf.partition(network, previous=earlier, stickiness=stickiness, **keywords)
@@ -85,7 +87,7 @@ def test_stickiness_saves_handovers_and_costs_little():
 
 
 def test_no_stickiness_is_a_fresh_plan_with_matching_numbers():
-    *_, later = moving_network(40, 90, steps=4, step_m=30, seed=4)
+    *_, later = ccf.moving_network(40, 90, steps=4, step_m=30, seed=4)
     plan, fresh = ccf.partition(later, previous=PLAN, stickiness=0), ccf.partition(later, 4)
     numbers = np.append(plan.user_labels[np.unique(fresh.user_labels, return_index=True)[1]], -1)
     assert plan == ccf.Partition(numbers[fresh.user_labels], numbers[fresh.ap_labels])
@@ -93,7 +95,7 @@ def test_no_stickiness_is_a_fresh_plan_with_matching_numbers():
 
 
 def test_refined_holds_its_aps():
-    first, second = moving_network(40, 90, steps=2, step_m=5, seed=4)
+    first, second = ccf.moving_network(40, 90, steps=2, step_m=5, seed=4)
     earlier = ccf.partition(first, 4, method="refined")
     afresh, held = (
         ccf.partition(second, previous=earlier, method="refined", stickiness=stickiness)
@@ -150,3 +152,13 @@ def test_a_plan_that_does_not_fit_the_gains_is_warned_of():
     other = ccf.Network(ccf.random_network(40, 90).gains_db)
     with pytest.warns(ccf.CcfWarning, match="previous hardly fits"):
         ccf.partition(other, previous=PLAN)
+
+
+def test_the_example_draws_its_figure_and_its_animation(tmp_path, monkeypatch):
+    from PIL import Image
+
+    monkeypatch.setattr("sys.argv", ["example", "--out", str(tmp_path), "--steps", "2"])
+    runpy.run_path(str(EXAMPLE), run_name="__main__")
+    with Image.open(tmp_path / "caps.png") as maps, Image.open(tmp_path / "movement.gif") as film:
+        assert maps.width > 2 * maps.height
+        assert film.n_frames == 2

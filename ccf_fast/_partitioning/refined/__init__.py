@@ -26,6 +26,8 @@ _FURTHER_RATIOS = np.array([0, 0.06, 0.12, 0.2])
 _REGROUP_STEPS_PER_USER = 2
 _TRIES_UNDER_A_CAP = 6
 _ROUNDS = 5
+# At any effort.
+_BOUNDARY_ROUNDS = 2
 
 
 def refined(
@@ -38,7 +40,7 @@ def refined(
     if options.max_users is None:
         clusters = planner.hierarchical("users", num_subnetworks, options.metric)
     else:
-        clusters = balanced_clusters(planner, num_subnetworks, options)
+        clusters = balanced_clusters(planner, num_subnetworks, options, 1, _BOUNDARY_ROUNDS)
     start = matched_labels(planner, clusters, [ratio])
     if not options.effort:
         return [start]
@@ -68,7 +70,8 @@ def _groupings(planner: Planner, clusters: IntArray, options: Options) -> list[I
     if options.max_users is not None:
         # Annealing moves users one way, and under a cap few subnetworks have room for that.
         tries = math.ceil(options.effort * _TRIES_UNDER_A_CAP)
-        return [clusters, balanced_clusters(planner, int(clusters.max()) + 1, options, tries)]
+        count = int(clusters.max()) + 1
+        return [clusters, balanced_clusters(planner, count, options, tries, _BOUNDARY_ROUNDS)]
     steps = math.ceil(options.effort * _REGROUP_STEPS_PER_USER * len(clusters))
     own_gains_db = planner.network.gains_db[:, own_aps(planner)]
     return [clusters, regroup(own_gains_db, clusters, steps, options)]
