@@ -64,6 +64,7 @@ def evaluate(
         seed, layout: They fix the fading, as in `draw_fading`.
         sampling: "stratified" spreads each link's power evenly over every batch of 16 draws. It has
             no bias, and needs about a third of the draws for the same error in a user's rate.
+            Give a multiple of 16 draws; with any other number the standard errors are too large.
         fading: Your own complex `[draws, users, APs]`, or `[draws, users, APs, N]`: the channels
             over √β, with any correlation in them. It is evaluated in float64.
         pilot_noise: Your own complex `[draws, pilots, APs, N]`, of variance 1.
