@@ -12,6 +12,7 @@ from .._plots.style import COLOURS, figure_bytes, new_figure, paper_style, serie
 from .._study import Study
 from .._writers.tables import csv_text
 from .evidence import CONFIDENCE
+from .panels import summary_of
 from .report import FORMAT_VERSION
 from .runner import Runner
 
@@ -28,7 +29,7 @@ _MEASURES = {
 _MODELS = {"paper": "Paper's path loss", "urban-microcell": "Urban microcell"}
 _RATIOS = [1, 1.05, 1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2]
 # The minimum of noisy means is biased low.
-_DRAWS = 128
+_FADING: dict[str, Any] = {"draws": 64, "sampling": "stratified"}
 
 
 class _Setting(NamedTuple):
@@ -71,7 +72,7 @@ def _compared(
     run: Runner, setting: _Setting, panel: str, methods: list[str], powers: list[str]
 ) -> list[pd.DataFrame]:
     """A row for each point, with its means as multiples of the baseline's on the same layouts."""
-    study = run.sweep(**setting._asdict(), method=methods, power=powers, draws=_DRAWS)
+    study = run.sweep(**setting._asdict(), method=methods, power=powers, **_FADING)
     rows = []
     for point in ({"method": method, "power": power} for power in powers for method in methods):
         columns: dict[str, Any] = {}
@@ -87,7 +88,7 @@ def _compared(
 
 
 def _summary(study: Study, setting: _Setting, panel: str) -> pd.DataFrame:
-    table = study.summary.assign(panel=panel, draws=study.parameters["draws"], **setting._asdict())
+    table = summary_of(study).assign(panel=panel, **setting._asdict())
     return table[["panel", *table.columns.drop("panel")]]
 
 
@@ -130,16 +131,12 @@ def _draw_trade(axes: Axes, curves: pd.DataFrame, defaults: pd.DataFrame) -> Non
             star["energy_efficiency"],
             "*",
             color=style["color"],
-            markersize=12,
+            markersize=11,
             markeredgecolor="black",
+            label=f"{method}, default",
         )
-        if not len(curve):
-            place = star["sum_rate"].iloc[0], star["energy_efficiency"].iloc[0]
-            axes.annotate(
-                method, place, (-9, 0), textcoords="offset points", ha="right", va="center"
-            )
     axes.set(xlabel="Mean sum rate (bit/s/Hz)", ylabel="Mean energy efficiency (bit/s/Hz/W)")
-    axes.legend(handlelength=3, loc="upper left")
+    axes.legend(handlelength=3, loc="lower center", fontsize="x-small")
 
 
 def _draw_bars(axes: Axes, rows: pd.DataFrame, varied: str, colours: Sequence[str]) -> None:

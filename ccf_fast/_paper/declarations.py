@@ -7,14 +7,17 @@ SUBNETWORKS = [2, 3, 5, 7, 10]
 FEW_AND_MANY_SUBNETWORKS = [3, 7]
 APS = [200, 500, 1000]
 USERS = [100, 200, 500]
+# Where they are an axis, and not a curve each.
+MANY_APS = [200, 300, 400, 500, 750, 1000]
+MANY_USERS = [100, 200, 300, 400, 500]
 SHADOWING_DB = [0, 6, 8, 10, 12]
 RATIO_STEP = 0.05
 RATIOS = [round(1 + RATIO_STEP * step, 2) for step in range(21)]
 PEAK_RATIOS = [ratio for ratio in RATIOS if 1.1 <= ratio <= 1.4]
-# The minimum of noisy means is biased low, and their variance high.
+# The minimum of noisy means is biased low, and their variance high. These draws are stratified.
 FAIRNESS_DRAWS = 64
-# The layouts' spread dwarfs the fading's, and 8 draws fill one float64 vector.
-RATIO_CURVE_DRAWS = 8
+# The layouts' spread dwarfs the fading's, but the small steps between ratios need a few draws.
+RATIO_CURVE_DRAWS = 4
 
 _NAMES = {
     "ucr-apsel": "UCR-ApSel",
@@ -47,11 +50,14 @@ def figure_3(run: Runner) -> list[Panel]:
 
 
 def figure_4(run: Runner) -> list[Panel]:
-    return [_selection_panel(run, ENERGY_EFFICIENCY)]
+    return [_selection_panel(run, ENERGY_EFFICIENCY, _PAPER_SIZE)]
 
 
 def figure_5(run: Runner) -> list[Panel]:
-    return [_selection_panel(run, "min_rate"), _selection_panel(run, "rate_variance")]
+    return [
+        _selection_panel(run, "min_rate", f"Weakest user; {_PAPER_SIZE}"),
+        _selection_panel(run, "rate_variance", f"Spread of rates; {_PAPER_SIZE}"),
+    ]
 
 
 def figure_6(run: Runner) -> list[Panel]:
@@ -68,8 +74,10 @@ def figure_6(run: Runner) -> list[Panel]:
 def figure_7(run: Runner) -> list[Panel]:
     by_aps = []
     for m in FEW_AND_MANY_SUBNETWORKS:
-        by_aps += _maximum_and_estimate([_ratio_search(run, f"M = {m}", 100, n, m) for n in APS])
-    by_users = _maximum_and_estimate([_ratio_search(run, "M = 3", k, 1000, 3) for k in USERS])
+        by_aps += _maximum_and_estimate(
+            [_ratio_search(run, f"M = {m}", 100, n, m) for n in MANY_APS]
+        )
+    by_users = _maximum_and_estimate([_ratio_search(run, "M = 3", k, 1000, 3) for k in MANY_USERS])
     return [Panel("K = 100", "num_aps", by_aps), Panel("L = 1000", "num_users", by_users)]
 
 
@@ -88,7 +96,7 @@ def figure_9(run: Runner) -> list[Panel]:
 
     return [
         panel(_PAPER_SIZE, "num_subnetworks", SUBNETWORKS),
-        panel("K = 100, M = 3", "num_aps", APS),
+        panel("K = 100, M = 3", "num_aps", MANY_APS),
     ]
 
 
@@ -116,19 +124,20 @@ def _by_subnetworks(run: Runner, name: str, **parameters: str) -> Curve:
     return Curve.of(_NAMES[name], run.sweep(num_subnetworks=SUBNETWORKS, **parameters))
 
 
-def _selection_panel(run: Runner, y: str) -> Panel:
+def _selection_panel(run: Runner, y: str, title: str) -> Panel:
     study = run.sweep(
         method=_SELECTIONS,
         num_subnetworks=FEW_AND_MANY_SUBNETWORKS,
         ratio=RATIOS[::2],
         draws=FAIRNESS_DRAWS,
+        sampling="stratified",
     )
     curves = [
         Curve.of(f"{_NAMES[name]}, M = {m}", study, y, method=name, num_subnetworks=m)
         for m in FEW_AND_MANY_SUBNETWORKS
         for name in _SELECTIONS
     ]
-    return Panel(_PAPER_SIZE, "ratio", curves, y)
+    return Panel(title, "ratio", curves, y)
 
 
 def _ratio_search(run: Runner, label: str, num_users: int, num_aps: int, subnetworks: int) -> Curve:

@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
 from .._study import Study
+from .._sweeps.draws import ENOUGH_DRAWS, NEED_MANY_DRAWS
 
 ENERGY_EFFICIENCY = "energy_efficiency"
+
+
+def summary_of(study: Study) -> pd.DataFrame:
+    """With the draws, and without the measures that so few of them would bias."""
+    draws = study.parameters["draws"]
+    biased = NEED_MANY_DRAWS if draws < ENOUGH_DRAWS else ()
+    missing = {name + ending: np.nan for name in biased for ending in ("", "_stderr")}
+    return study.summary.assign(draws=draws, **missing)
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,7 @@ class Curve:
         """The points of a study that have these values."""
         chosen = study.select(**values)
         samples = chosen.trials[y].to_numpy(np.float64).reshape(len(chosen.summary), -1)
-        return cls(label, chosen.summary.assign(draws=study.parameters["draws"]), samples)
+        return cls(label, summary_of(chosen), samples)
 
     @classmethod
     def joined(cls, label: str, curves: Sequence["Curve"]) -> "Curve":
