@@ -23,7 +23,9 @@ def checked_runners(backend: str, precoder: str, aps: int, antennas: int):
     direction, power, peer = SCHEMES[precoder]
     network = ccf.random_network(USERS, aps, propagation="urban-microcell", wrap_around=True)
     spread = {"angular_spread_deg": SPREAD_DEG} if antennas > 1 else {}
-    link = ccf.Link(direction, precoder, antennas, pilots=PILOTS, **spread)
+    link = ccf.Link(
+        direction=direction, precoder=precoder, antennas=antennas, pilots=PILOTS, **spread
+    )
     clusters = ccf.associate(network, link=link)
     options = {"link": link, "system": SYSTEM, "power": power, "backend": backend, "workers": 1}
     ours = partial(ccf.evaluate, network, clusters, **options)

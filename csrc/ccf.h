@@ -158,7 +158,7 @@ typedef struct {
 typedef struct {
     const void *roots, *pilot_amplitudes, *estimators;
     const int64_t *antenna_words, *pilot_rows, *links;
-    int draws_fading, draws_noise;
+    int roots_are_lower, draws_fading, draws_noise, keeps_channels;
     int64_t num_links;
 } ccf_estimation;
 
@@ -173,7 +173,7 @@ typedef struct {
 } ccf_clusters;
 
 ccf_status ccf_combine_by_antenna(ccf_isa isa, int single, const ccf_signals *signals,
-                                  const ccf_clusters *clusters);
+                                  const ccf_clusters *clusters, const ccf_estimation *job);
 
 ccf_status ccf_combine_by_user(ccf_isa isa, int single, const ccf_signals *signals,
                                const ccf_clusters *clusters, int zero_forcing);

@@ -38,15 +38,24 @@ INLINE void subtract_line(entry *target, entry factor, const entry *line, int64_
     }
 }
 
-/* Write the lines of [X | S], one for each antenna. */
-INLINE void fill_lines(const cluster *c, entry *line, int64_t width) {
+/* Write the lines of [X | S], one for each antenna. Estimating X here spares a trip to memory. */
+INLINE void fill_lines(const ccf_signals *signals, const ccf_estimation *job, by_user channels,
+                       const cluster *c, entry *line, int64_t width) {
     for (int64_t ap = 0; ap < c->num_aps; ap++) {
+        for (int64_t i = 0; i < c->num_users; i++) {
+            int64_t row = job->pilot_rows ? job->pilot_rows[c->users[i]] : c->users[i];
+            const entry *own = user_row(channels, row) + c->aps[ap] * c->antennas * TILE;
+            for (int64_t m = 0; m < c->antennas; m++) {
+                prefetch(own + m * TILE, c->antennas * COLUMN_BYTES);
+            }
+            if (job->pilot_rows) {
+                estimate(line + i, width, signals, job, channels, c->users[i], c->aps[ap]);
+                continue;
+            }
+            for (int64_t m = 0; m < c->antennas; m++) store(line + m * width + i, load(own + m * TILE));
+        }
         const real *root = c->factors + 4 * c->antennas * c->antennas * ap;
         for (int64_t m = 0; m < c->antennas; m++, line += width, root += 2 * c->antennas) {
-            int64_t place = (c->aps[ap] * c->antennas + m) * TILE;
-            for (int64_t i = 0; i < c->num_users; i++) {
-                store(line + i, load(user_row(c->estimates, c->users[i]) + place));
-            }
             for (int64_t n = c->num_users; n < width; n++) store(line + n, zero());
             entry *own = line + c->num_users + ap * c->antennas;
             for (int64_t n = 0; n <= m; n++) {
@@ -57,16 +66,17 @@ INLINE void fill_lines(const cluster *c, entry *line, int64_t width) {
 }
 
 /* For few antennas: [X | S] = L Q by Gram-Schmidt, and the combiners are in L^-H D^-1 Q. */
-static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clusters *all) {
-    for (int64_t index = 0; index < signals->num_vectors; index++) {
-        for (int64_t number = 0; number < all->count; number++) {
+static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clusters *all,
+                                     const ccf_estimation *job) {
+    for (int64_t number = 0; number < all->count; number++) {
+        for (int64_t index = 0; index < signals->num_vectors; index++) {
             cluster c = cluster_at(signals, all, number, index);
             int64_t size = c.num_aps * c.antennas, width = c.num_users + size;
             arena room = {signals->workspace, signals->workspace_bytes, 0};
             entry *lines = take(&room, 2 * size * width), *factor = take(&room, 2 * size * size);
             vector *reciprocals = take(&room, size);
             if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
-            fill_lines(&c, lines, width);
+            fill_lines(signals, job, vector_of(signals, signals->channels, index), &c, lines, width);
 
             for (int64_t a = 0; a < size; a++) {
                 entry *line = lines + a * width, squares = zero();
@@ -104,6 +114,8 @@ static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clust
                         }
                         store(line + k, value);
                         store(combiner_at(&c, k, ap) + m, value);
+                        /* The owner's next AP comes soon, and its place is far from the others'. */
+                        prefetch(combiner_at(&c, k, ap) + m, c.antennas * (int64_t)sizeof(entry));
                     }
                 }
             }

@@ -97,8 +97,8 @@ ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *sig
 }
 
 ccf_status ccf_combine_by_antenna(ccf_isa isa, int single, const ccf_signals *signals,
-                                  const ccf_clusters *clusters) {
-    return variant(isa, single)->combine_by_antenna(signals, clusters);
+                                  const ccf_clusters *clusters, const ccf_estimation *job) {
+    return variant(isa, single)->combine_by_antenna(signals, clusters, job);
 }
 
 ccf_status ccf_combine_by_user(ccf_isa isa, int single, const ccf_signals *signals,

@@ -28,14 +28,17 @@ INLINE entry *combiners_of(const ccf_signals *signals, int64_t index) {
     return (entry *)signals->combiners + index * signals->num_pairs * signals->num_antennas;
 }
 
-/* out = M in, for one AP's matrix of complex numbers, which all lanes share. */
+/* out = M in, for one AP's matrix of complex numbers, which all lanes share. If it is lower
+ * triangular, `out` may be `in`. */
 INLINE void transform(entry *out, int64_t out_step, const real *m, const entry *in,
                       int64_t in_step, int64_t size, bool lower_triangular) {
     if (size == 1) {
         store(out, plus_conj_product(zero(), load(in), (entry){splat(m[0]), splat(-m[1])}));
         return;
     }
-    for (int64_t row = 0; row < size; row++, m += 2 * size) {
+    m += 2 * size * size;
+    for (int64_t row = size - 1; row >= 0; row--) {
+        m -= 2 * size;
         split_sum sum = empty_sum();
         for (int64_t n = 0; n < (lower_triangular ? row + 1 : size); n++) {
             add_split(&sum, load(in + n * in_step), (entry){splat(m[2 * n]), splat(m[2 * n + 1])});
@@ -55,18 +58,29 @@ OUT_OF_LINE void draw_normals(entry *panel, const source *from, span antennas) {
     }
 }
 
+/* One link's estimates, from what its pilot hears. */
+INLINE void estimate(entry *out, int64_t step, const ccf_signals *signals, const ccf_estimation *job,
+                     by_user channels, int64_t user, int64_t ap) {
+    int64_t size = signals->num_antennas, link = ap * signals->num_users + user;
+    transform(out, step, (const real *)job->estimators + 2 * size * size * link,
+              user_row(channels, job->pilot_rows[user]) + ap * size * TILE, TILE, size, false);
+}
+
 /* Turn one user's fading at some APs into its channels, and add those to what its pilot hears. */
 INLINE void correlate(const ccf_signals *signals, const ccf_estimation *job, by_user channels,
-                      int64_t user, int64_t first_ap, int64_t end_ap, entry *fading) {
+                      entry *own, int64_t user, int64_t first_ap, int64_t end_ap, entry *fading) {
     int64_t size = signals->num_antennas, step = size * TILE;
-    entry *own = user_row(channels, user);
     const real *roots = (const real *)job->roots + 2 * size * size * user * signals->num_aps;
-    for (int64_t ap = first_ap; ap < end_ap && size == 1; ap++) {
-        transform(own + ap * TILE, TILE, roots + 2 * ap, own + ap * TILE, TILE, 1, false);
-    }
-    for (int64_t ap = first_ap; ap < end_ap && size > 1; ap++) {
-        for (int64_t n = 0; n < size; n++) store(fading + n, load(own + ap * step + n * TILE));
-        transform(own + ap * step, TILE, roots + 2 * size * size * ap, fading, 1, size, false);
+    if (job->roots_are_lower) {
+        for (int64_t ap = first_ap; ap < end_ap; ap++) {
+            entry *link = own + ap * step;
+            transform(link, TILE, roots + 2 * size * size * ap, link, TILE, size, true);
+        }
+    } else {
+        for (int64_t ap = first_ap; ap < end_ap; ap++) {
+            for (int64_t n = 0; n < size; n++) store(fading + n, load(own + ap * step + n * TILE));
+            transform(own + ap * step, TILE, roots + 2 * size * size * ap, fading, 1, size, false);
+        }
     }
     if (!job->pilot_rows) return;
     entry *heard = user_row(channels, job->pilot_rows[user]);
@@ -77,10 +91,30 @@ INLINE void correlate(const ccf_signals *signals, const ccf_estimation *job, by_
     }
 }
 
+/* The channels of the APs [first:end] in one vector of draws, and what their pilots hear. */
+static void draw_channels(const ccf_signals *signals, const ccf_estimation *job, by_user channels,
+                          const source *from, int64_t first, int64_t end, entry *fading) {
+    int64_t size = signals->num_antennas, user_panels = tiles_for(signals->num_users);
+    span antennas = {MEMBERS + TILE + first * size, (end - first) * size};
+    /* From the last, so that the noise is there before the users' pilots are added to it. */
+    for (int64_t panel = signals->num_panels - 1; panel >= 0; panel--) {
+        bool is_noise = panel >= user_panels;
+        int64_t top = panel * TILE, bottom = least(top + TILE, signals->num_users);
+        int64_t word = top + is_noise * (FIRST_PILOT_WORD - user_panels * TILE);
+        for (int r = 0; r < TILE; r++) *slot(from, MEMBERS + r) = (int32_t)(word + r);
+        entry *rows = user_row(channels, is_noise || job->keeps_channels ? top : 0);
+        if (is_noise ? job->draws_noise : job->draws_fading) {
+            draw_normals(rows + first * size * TILE, from, antennas);
+        }
+        for (int64_t user = top; user < bottom; user++) {
+            correlate(signals, job, channels, rows + user - top, user, first, end, fading);
+        }
+    }
+}
+
 static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estimation *job,
                                     const int64_t *key) {
-    int64_t size = signals->num_antennas, user_panels = tiles_for(signals->num_users);
-    int64_t group = greatest(DRAWN_COLUMNS / size, 1);
+    int64_t size = signals->num_antennas, group = greatest(DRAWN_COLUMNS / size, 1);
     arena room = {signals->workspace, signals->workspace_bytes, 0};
     entry *fading = take(&room, 2 * size);
     source from = {.key = key, .tasks = 1};
@@ -90,33 +124,21 @@ static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estima
     for (int64_t column = 0; column < signals->num_aps * size; column++) {
         *slot(&from, MEMBERS + TILE + column) = (int32_t)job->antenna_words[column];
     }
-
+    /* A group's roots stay in the cache for all the vectors. */
+    for (int64_t first = 0; first < signals->num_aps; first += group) {
+        for (int64_t index = 0; index < signals->num_vectors; index++) {
+            begin_draws(&from, index * LANES);
+            draw_channels(signals, job, vector_of(signals, signals->channels, index), &from, first,
+                          least(first + group, signals->num_aps), fading);
+        }
+    }
     for (int64_t index = 0; index < signals->num_vectors; index++) {
         by_user channels = vector_of(signals, signals->channels, index);
-        begin_draws(&from, index * LANES);
-        /* From the last, so that the noise is there before the users' pilots are added to it. */
-        for (int64_t panel = signals->num_panels - 1; panel >= 0; panel--) {
-            bool is_noise = panel >= user_panels;
-            int64_t top = panel * TILE, bottom = least(top + TILE, signals->num_users);
-            int64_t word = top + is_noise * (FIRST_PILOT_WORD - user_panels * TILE);
-            for (int r = 0; r < TILE; r++) *slot(&from, MEMBERS + r) = (int32_t)(word + r);
-            for (int64_t first = 0; first < signals->num_aps; first += group) {
-                int64_t end = least(first + group, signals->num_aps);
-                if (is_noise ? job->draws_noise : job->draws_fading) {
-                    span antennas = {MEMBERS + TILE + first * size, (end - first) * size};
-                    draw_normals(user_row(channels, top) + first * size * TILE, &from, antennas);
-                }
-                for (int64_t user = top; user < bottom; user++) {
-                    correlate(signals, job, channels, user, first, end, fading);
-                }
-            }
-        }
         by_user estimates = vector_of(signals, signals->estimates, index);
-        const real *estimator = job->estimators;
-        for (int64_t link = 0; link < job->num_links; link++, estimator += 2 * size * size) {
-            int64_t user = job->links[2 * link], place = job->links[2 * link + 1] * size * TILE;
-            const entry *heard = user_row(channels, job->pilot_rows[user]) + place;
-            transform(user_row(estimates, user) + place, TILE, estimator, heard, TILE, size, false);
+        for (int64_t link = 0; link < job->num_links; link++) {
+            int64_t user = job->links[2 * link], ap = job->links[2 * link + 1];
+            entry *out = user_row(estimates, user) + ap * size * TILE;
+            estimate(out, TILE, signals, job, channels, user, ap);
         }
     }
     return CCF_DONE;

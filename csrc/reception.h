@@ -36,7 +36,12 @@ static void receive_panel(const ccf_signals *signals, const ccf_receiver *job, c
                           vector *coupling) {
     int64_t users = signals->num_users, size = signals->num_antennas;
     const real *power = job->power;
+    int64_t columns = signals->num_aps * size, share = (columns * TILE + users - 1) / users;
     for (int64_t k = 0; k < users; k++) {
+        /* Columns are met out of order, so the CPU would not fetch the next panel itself. */
+        for (int64_t at = 0; at < share * (int64_t)sizeof(entry); at += 64) {
+            prefetch(panel, (columns * TILE + k * share) * (int64_t)sizeof(entry) + at);
+        }
         split_sum sums[TILE];
         UNROLLED for (int r = 0; r < TILE; r++) sums[r] = empty_sum();
         for (int64_t n = job->starts[k] * size; n < job->starts[k + 1] * size; n++) {

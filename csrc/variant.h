@@ -25,7 +25,8 @@ typedef struct {
     ccf_status (*average_linkage)(const double *, int64_t, double *, ccf_scratch, double *);
     ccf_status (*select_aps)(const ccf_selection *, ccf_scratch, int64_t *);
     ccf_status (*estimate_channels)(const ccf_signals *, const ccf_estimation *, const int64_t *);
-    ccf_status (*combine_by_antenna)(const ccf_signals *, const ccf_clusters *);
+    ccf_status (*combine_by_antenna)(const ccf_signals *, const ccf_clusters *,
+                                     const ccf_estimation *);
     ccf_status (*combine_by_user)(const ccf_signals *, const ccf_clusters *, int);
     ccf_status (*combine_by_gram)(const ccf_signals *, const ccf_clusters *);
     ccf_status (*receive)(const ccf_signals *, const ccf_receiver *, const ccf_reception *);

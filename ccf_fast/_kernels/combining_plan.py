@@ -97,7 +97,11 @@ def make_plan(scheme: Scheme, sets: Sets, tile: int, dtype: type[np.floating]) -
     vectors = np.where(solvers == "antenna", in_lines, in_panels).max(initial=0)
     # Estimation keeps the generator's words, for a table of some 30 slots and each antenna.
     vectors = max(vectors, antennas * (len(scheme.serving.T) + 2) + 64)
-    return Plan(_estimation(scheme, sets, tile, dtype), calls, int(vectors))
+    reading = solvers != "antenna"
+    stored = sets.users[reading].T.astype(np.float32) @ sets.aps[reading].astype(np.float32) > 0
+    if scheme.precoder in ("mr", "l-mr"):
+        stored = scheme.serving
+    return Plan(_estimation(scheme, stored, tile, dtype), calls, int(vectors))
 
 
 def noise_roots(errors: ComplexArray) -> ComplexArray:
@@ -162,36 +166,23 @@ def _invert_lower(matrices: ComplexArray) -> ComplexArray:
     return inverse
 
 
-def _estimation(scheme: Scheme, sets: Sets, tile: int, dtype: type[np.floating]) -> Estimation:
+def list_links(wanted: BoolArray) -> IntArray:
+    """`Estimation.links`, from a mask `[users, APs]`."""
+    return np.ascontiguousarray(np.argwhere(wanted), np.int64)
+
+
+def _estimation(
+    scheme: Scheme, stored: BoolArray, tile: int, dtype: type[np.floating]
+) -> Estimation:
     num_users, num_aps, antennas, _ = scheme.roots.shape
-    scales = np.sqrt(scheme.user_power)
+    scales, pilots = np.sqrt(scheme.user_power), scheme.pilots
     roots = as_reals(scheme.roots * scales[:, None, None, None], dtype)
+    lower = not any(scheme.roots[..., m, m + 1 :].any() for m in range(antennas - 1))
     words = (np.arange(num_aps)[:, None] + ANTENNA_STRIDE * np.arange(antennas)).ravel()
-    if scheme.pilots is None:
-        none, no_rows = np.empty(0, dtype), np.empty((0, 2), np.int64)
-        return Estimation(roots, none, none, words, no_rows.ravel(), no_rows, True, True)
-    considered = sets.users.T.astype(np.float32) @ sets.aps.astype(np.float32) > 0
-    return with_links(
-        Estimation(
-            roots,
-            (scheme.pilots.amplitude / scales).astype(dtype),
-            np.empty(0, dtype),
-            words,
-            round_up(num_users, tile) + scheme.pilots.labels.astype(np.int64),
-            np.empty((0, 2), np.int64),
-            True,
-            True,
-        ),
-        scheme,
-        considered | scheme.serving,
-    )
-
-
-def with_links(estimation: Estimation, scheme: Scheme, wanted: BoolArray) -> Estimation:
-    """The estimation of the `wanted` links, `[users, APs]`."""
-    if scheme.pilots is None:
-        return estimation
-    links = np.ascontiguousarray(np.argwhere(wanted), np.int64)
-    scales = np.sqrt(scheme.user_power)[links[:, 0], None, None]
-    estimators = as_reals(scheme.pilots.estimators[wanted] * scales, estimation.roots.dtype.type)
-    return estimation._replace(estimators=estimators, links=links)
+    if pilots is None:
+        none, no_links = np.empty(0, dtype), np.empty((0, 2), np.int64)
+        return Estimation(roots, none, none, words, no_links.ravel(), no_links, lower)
+    amplitudes = (pilots.amplitude / scales).astype(dtype)
+    estimators = as_reals(pilots.estimators.swapaxes(0, 1) * scales[:, None, None], dtype)
+    rows = round_up(num_users, tile) + pilots.labels.astype(np.int64)
+    return Estimation(roots, amplitudes, estimators, words, rows, list_links(stored), lower)

@@ -30,17 +30,21 @@ class Estimation(NamedTuple):
     pilot_amplitudes: RealArray
     """`[users]`."""
     estimators: RealArray
-    """`[links * N * N * 2]`."""
+    """`[APs * users * N * N * 2]`."""
     antenna_words: IntArray
     """`[APs * N]`: the generator's word for each antenna."""
     pilot_rows: IntArray
     """`[users]`: the row of each user's pilot."""
     links: IntArray
-    """`[links, 2]`: the user and the AP of each estimate that is wanted."""
-    draws_fading: bool
+    """`[links, 2]`: the user and the AP of each estimate that is to be stored."""
+    roots_are_lower: bool
+    """Whether they are all lower triangular."""
+    draws_fading: bool = True
     """If not, the caller has put the fading into the users' rows."""
-    draws_noise: bool
+    draws_noise: bool = True
     """If not, the caller has put the noise into the pilots' rows."""
+    keeps_channels: bool = True
+    """If not, all users' channels pass through the first panel, which stays in the cache."""
 
 
 class Clusters(NamedTuple):
@@ -108,8 +112,11 @@ class CombiningRoutines(Protocol):
     def estimate_channels(self, signals: Signals, job: Estimation, key: IntArray) -> int:
         """Draw the channels, and estimate them."""
 
-    def combine_by_antenna(self, signals: Signals, clusters: Clusters) -> int:
-        """Regularised combiners, by Gram-Schmidt on a row for each antenna. It sets no doubt."""
+    def combine_by_antenna(self, signals: Signals, clusters: Clusters, job: Estimation) -> int:
+        """Regularised combiners, by Gram-Schmidt on a row for each antenna.
+
+        It makes its own estimates from the pilots' rows, and sets no doubts.
+        """
 
     def combine_by_user(self, signals: Signals, clusters: Clusters, zero_forcing: bool) -> int:
         """Regularised or zero-forcing combiners, by Gram-Schmidt on a row for each user."""

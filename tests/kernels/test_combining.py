@@ -1,12 +1,20 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
-from cases import rngs
+import pytest
+from cases import rngs, seeds
+from hypothesis import given
 from hypothesis import strategies as st
 
+import ccf_fast as ccf
 from ccf_fast._kernels import (
     CENTRALISED_PRECODERS,
     LOCAL_PRECODERS,
+    Draws,
     Pilots,
     Scheme,
+    combining_accuracy,
+    combining_runs,
     load_kernels,
 )
 
@@ -195,7 +203,7 @@ def test_coinciding_users_on_one_pilot_make_zero_forcing_rank_deficient(backend)
 
 @pytest.mark.parametrize(
     ("precoder", "antennas", "peak_db", "guard"),
-    [("p-mmse", 1, 63, "_DOUBTFUL"), ("lp-mmse", 4, 120, "_SINGLE_PEAK_SNR")],
+    [("p-mmse", 1, 63, "_DOUBTFUL"), ("lp-mmse", 4, 120, "_PEAK_SNR")],
 )
 def test_float32_gives_way_where_it_would_be_wrong(
     backend, monkeypatch, precoder, antennas, peak_db, guard
@@ -203,7 +211,7 @@ def test_float32_gives_way_where_it_would_be_wrong(
     scheme = random_scheme(np.random.default_rng(3), precoder, 4, 9, antennas, 0, "on top", peak_db)
     scheme, draws = scheme._replace(serving=~np.eye(4, 9, 5, bool)), Draws(0, 0, 0, 3)
     assert_rates_match(backend, scheme, draws)
-    monkeypatch.setattr(combining_runs, guard, 1e100)
+    monkeypatch.setattr(combining_accuracy, guard, 1e100)
     with pytest.raises(AssertionError):
         assert_rates_match(backend, scheme, draws)
 

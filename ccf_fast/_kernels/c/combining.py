@@ -11,11 +11,11 @@ class AllRoutines(CRoutines):
     """One variant's routines, with those of the standard model."""
 
     def estimate_channels(self, signals: Signals, job: Estimation, key: IntArray) -> int:
-        fields = *map(_pointer, job[:6]), *job[6:], len(job.links)
-        return int(_lib.ccf_estimate_channels(*self._on(signals), [fields], _pointer(key)))
+        return int(_lib.ccf_estimate_channels(*self._on(signals), _estimation(job), _pointer(key)))
 
-    def combine_by_antenna(self, signals: Signals, clusters: Clusters) -> int:
-        return int(_lib.ccf_combine_by_antenna(*self._on(signals), _clusters(clusters)))
+    def combine_by_antenna(self, signals: Signals, clusters: Clusters, job: Estimation) -> int:
+        arguments = _clusters(clusters), _estimation(job)
+        return int(_lib.ccf_combine_by_antenna(*self._on(signals), *arguments))
 
     def combine_by_user(self, signals: Signals, clusters: Clusters, zero_forcing: bool) -> int:
         return int(_lib.ccf_combine_by_user(*self._on(signals), _clusters(clusters), zero_forcing))
@@ -37,6 +37,10 @@ class AllRoutines(CRoutines):
         sizes = signals.num_users, *signals.channels.shape[:4], signals.combiners.shape[1]
         fields = *map(_pointer, signals[:4]), signals.workspace.nbytes, *sizes
         return self._isa, signals.workspace.itemsize == 4, [fields]
+
+
+def _estimation(job: Estimation) -> list[tuple[Any, ...]]:
+    return [(*map(_pointer, job[:6]), *job[6:], len(job.links))]
 
 
 def _clusters(clusters: Clusters) -> list[tuple[Any, ...]]:

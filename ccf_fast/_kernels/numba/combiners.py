@@ -6,7 +6,7 @@ to the same result, and the caller picks one for each cluster. The third is in `
 
 from typing import NamedTuple
 
-from ..combining_routines import Clusters, Signals
+from ..combining_routines import Clusters, Estimation, Signals
 from ..interface import RANK_DEFICIENT
 from ..routines import DONE, WORKSPACE_TOO_SMALL
 from .estimates import ByUser, combiners_of, transform, user_row, vector_of
@@ -104,19 +104,39 @@ def subtract_conj_product(total: Cursor, a: Cursor, b: Cursor) -> None:
     total[0], total[1] = real, total[1] - a[0] * b[1] + a[1] * b[0]
 
 
+class _Heard(NamedTuple):
+    """What a cluster's estimates are made from."""
+
+    channels: ByUser
+    has_pilots: bool
+    pilot_rows: Pointer
+    estimators: Pointer
+    num_users: int
+
+
 @helper
-def _fill_lines(c: Cluster, line: Cursor, width: int) -> None:
-    """Write the lines of [X | S], one for each antenna."""
+def _fill_lines(c: Cluster, heard: _Heard, line: Cursor, width: int) -> None:
+    """Write the lines of [X | S], one for each antenna. Estimating X here spares memory traffic."""
     size = c.antennas
-    for ap in range(c.num_aps):
+    for member in range(c.num_aps):
+        ap = c.members[c.first_member + member]
+        for i in range(c.num_users):
+            user = c.members[c.first_member + c.num_aps + i]
+            row = heard.pilot_rows[user] if heard.has_pilots else user
+            own = user_row(heard.channels, row) + ap * size * COLUMN
+            for m in range(size):
+                prefetch(own + (size + m) * COLUMN, 0)
+            if heard.has_pilots:
+                at = 2 * size * size * (ap * heard.num_users + user)
+                transform(line + 2 * i, (2 * width, COLUMN), heard.estimators, at, own, size, False)
+            else:
+                for m in range(size):
+                    copy_vectors(line + 2 * (m * width + i), own + m * COLUMN, 2)
         for m in range(size):
-            place = (c.members[c.first_member + ap] * size + m) * COLUMN
-            for i in range(c.num_users):
-                copy_vectors(line + 2 * i, _estimates_of(c, i) + place, 2)
-            own, at = line + 2 * c.num_users, c.first_factor + 2 * size * (2 * size * ap + m)
+            own, at = line + 2 * c.num_users, c.first_factor + 2 * size * (2 * size * member + m)
             clear_vectors(own, 2 * (width - c.num_users))
             for n in range(2 * m + 2):
-                own[2 * ap * size + n] = c.factors[at + n]
+                own[2 * member * size + n] = c.factors[at + n]
             line += 2 * width
 
 
@@ -141,19 +161,22 @@ def _remove_line(
 
 
 @kernel
-def combine_by_antenna(signals: Signals, clusters: Clusters) -> int:
+def combine_by_antenna(signals: Signals, clusters: Clusters, job: Estimation) -> int:
     """For few antennas: [X | S] = L Q by Gram-Schmidt, and the combiners are in L^-H D^-1 Q."""
     lines = cursor_at(signals.workspace, 0)
-    value = registers(lines)
+    value, pilots = registers(lines), (pointer(job.pilot_rows), pointer(job.estimators))
     for task in range(len(signals.channels) * len(clusters.table)):
-        c = cluster_at(signals, clusters, task % len(clusters.table), task // len(clusters.table))
+        index = task % len(signals.channels)
+        c = cluster_at(signals, clusters, task // len(signals.channels), index)
         size = c.num_aps * c.antennas
         width = c.num_users + size
         if size * (2 * width + 2 * size + 1) * lanes(lines) > len(signals.workspace):
             return WORKSPACE_TOO_SMALL
         factor = lines + 2 * size * width
         reciprocals = factor + 2 * size * size
-        _fill_lines(c, lines, width)
+        channels, has_pilots = vector_of(signals.channels, index), len(job.pilot_rows) > 0
+        heard = _Heard(channels, has_pilots, pilots[0], pilots[1], signals.num_users)
+        _fill_lines(c, heard, lines, width)
 
         for a in range(size):
             line, shares = lines + 2 * a * width, factor + 2 * a * size
@@ -180,7 +203,10 @@ def combine_by_antenna(signals: Signals, clusters: Clusters) -> int:
                         share = factor + 2 * (b * size + a)
                         subtract_conj_product(value, share, column + 2 * b * width)
                     copy_vectors(own, value, 2)
-                    copy_vectors(_combiner_at(c, k, ap) + 2 * m, value, 2)
+                    out = _combiner_at(c, k, ap) + 2 * m
+                    copy_vectors(out, value, 2)
+                    # The owner's next AP comes soon, and its place is far from the others'.
+                    prefetch(out + 2 * c.antennas, 0)
     return DONE
 
 

@@ -64,12 +64,13 @@ def transform(
 ) -> None:
     """out = M line, for one AP's matrix, which all lanes share. It may be `lower` triangular.
 
-    `steps` are the vectors between the entries of `out`, and between those of `line`.
+    `steps` are the vectors between the entries of `out`, and between those of `line`. The two
+    may be the same if the matrix is lower triangular.
     """
     if size == 1:
         multiply(out, m, at, line)
         return
-    for row in range(size):
+    for row in range(size - 1, -1, -1):
         real = imag = real_by_imag = imag_by_imag = splat(out, 0.0)
         value, place = line, at + 2 * size * row
         for _ in range(row + 1 if lower else size):
@@ -77,8 +78,7 @@ def transform(
             real_by_imag += value[0] * m[place + 1]
             imag_by_imag += value[1] * m[place + 1]
             value, place = value + steps[1], place + 2
-        out[0], out[1] = real - imag_by_imag, imag + real_by_imag
-        out += steps[0]
+        out[row * steps[0]], out[row * steps[0] + 1] = real - imag_by_imag, imag + real_by_imag
 
 
 @helper
@@ -91,63 +91,73 @@ def _draw_normals(panel: Cursor, table: Table, antennas: Span) -> None:
 
 
 @helper
-def _correlate(own: Cursor, roots: Pointer, at: int, aps: int, size: int, fading: Cursor) -> None:
+def _correlate(
+    own: Cursor, roots: Pointer, at: int, aps: int, size: int, spare: Cursor, lower: bool
+) -> None:
     """Turn one user's fading at some APs into its channels."""
     never_inline()
-    for ap in range(aps if size == 1 else 0):
-        multiply(own + ap * COLUMN, roots, at + 2 * ap, own + ap * COLUMN)
-    for ap in range(aps if size > 1 else 0):
+    for ap in range(aps if lower else 0):
+        link = own + ap * size * COLUMN
+        transform(link, (COLUMN, COLUMN), roots, at + 2 * size * size * ap, link, size, True)
+    for ap in range(0 if lower else aps):
+        link = own + ap * size * COLUMN
         for n in range(size):
-            copy_vectors(fading + 2 * n, own + n * COLUMN, 2)
-        transform(own, (COLUMN, 2), roots, at + 2 * size * size * ap, fading, size, False)
-        own += size * COLUMN
+            copy_vectors(spare + 2 * n, link + n * COLUMN, 2)
+        transform(link, (COLUMN, 2), roots, at + 2 * size * size * ap, spare, size, False)
+
+
+@helper
+def _add_pilot(heard: Cursor, own: Cursor, amplitude: float, columns: int) -> None:
+    for n in range(columns):
+        heard[n * COLUMN] += own[n * COLUMN] * amplitude
+        heard[n * COLUMN + 1] += own[n * COLUMN + 1] * amplitude
 
 
 @kernel
 def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
     """See `CombiningRoutines.estimate_channels`."""
     num_vectors, num_panels, num_aps, size, _ = signals.channels.shape
-    fading, num_users = cursor_at(signals.workspace, 0), signals.num_users
-    if (2 * size + MEMBERS + TILE + num_aps * size) * lanes(fading) > len(signals.workspace):
+    spare, num_users = cursor_at(signals.workspace, 0), signals.num_users
+    if (2 * size + MEMBERS + TILE + num_aps * size) * lanes(spare) > len(signals.workspace):
         return WORKSPACE_TOO_SMALL
-    table = Table(recast(fading + 2 * size, np.int32), pointer(key), False, 1)
+    table = Table(recast(spare + 2 * size, np.int32), pointer(key), False, 1)
     set_word(table, LAYOUT, 0, pointer(key)[2])
     for column in range(num_aps * size):
         set_word(table, MEMBERS + TILE + column, 0, pointer(job.antenna_words)[column])
     user_panels, group = tiles_for(num_users), max(_DRAWN_COLUMNS // size, 1)
-    pilot_rows, links = pointer(job.pilot_rows), pointer(job.links)
+    roots, pilot_rows, links = pointer(job.roots), pointer(job.pilot_rows), pointer(job.links)
 
-    for index in range(num_vectors):
+    # A group's roots stay in the cache for all the vectors.
+    for task in range((num_aps + group - 1) // group * num_vectors):
+        first, index = task // num_vectors * group, task % num_vectors
+        aps, place = min(group, num_aps - first), first * size * COLUMN
         channels = vector_of(signals.channels, index)
-        begin_draws(table, index * lanes(fading))
+        begin_draws(table, index * lanes(spare))
         # From the last, so that the noise is there before the users' pilots are added to it.
         for panel in range(num_panels - 1, -1, -1):
-            is_noise = panel >= user_panels
-            word = panel * TILE + is_noise * (FIRST_PILOT_WORD - user_panels * TILE)
+            is_noise, top = panel >= user_panels, panel * TILE
+            word = top + is_noise * (FIRST_PILOT_WORD - user_panels * TILE)
             for row in range(TILE):
                 set_word(table, MEMBERS + row, 0, word + row)
-            for first in range(0, num_aps, group):
-                aps, place = min(group, num_aps - first), first * size * COLUMN
-                if job.draws_noise if is_noise else job.draws_fading:
-                    antennas = Span(MEMBERS + TILE + first * size, aps * size)
-                    _draw_normals(user_row(channels, panel * TILE) + place, table, antennas)
-                for user in range(panel * TILE, min((panel + 1) * TILE, num_users)):
-                    own, at = user_row(channels, user) + place, (user * num_aps + first) * size
-                    _correlate(own, pointer(job.roots), 2 * size * at, aps, size, fading)
-                    if len(job.pilot_rows):
-                        heard = user_row(channels, pilot_rows[user]) + place
-                        _add_pilot(heard, own, pointer(job.pilot_amplitudes)[user], aps * size)
-        estimates, estimators = vector_of(signals.estimates, index), pointer(job.estimators)
+            rows = user_row(channels, top * (is_noise | job.keeps_channels)) + place
+            if job.draws_noise if is_noise else job.draws_fading:
+                _draw_normals(rows, table, Span(MEMBERS + TILE + first * size, aps * size))
+            for user in range(top, min(top + TILE, num_users)):
+                own, at = rows + 2 * (user - top), 2 * size * size * (user * num_aps + first)
+                _correlate(own, roots, at, aps, size, spare, job.roots_are_lower)
+                if len(job.pilot_rows):
+                    heard = user_row(channels, pilot_rows[user]) + place
+                    _add_pilot(heard, own, pointer(job.pilot_amplitudes)[user], aps * size)
+
+    for index in range(num_vectors):
+        channels, estimates = (
+            vector_of(signals.channels, index),
+            vector_of(signals.estimates, index),
+        )
         for link in range(len(job.links)):
-            user, place = links[2 * link], links[2 * link + 1] * size * COLUMN
-            own, heard = user_row(estimates, user), user_row(channels, pilot_rows[user])
-            at = 2 * size * size * link
-            transform(own + place, (COLUMN, COLUMN), estimators, at, heard + place, size, False)
+            user, ap = links[2 * link], links[2 * link + 1]
+            out = user_row(estimates, user) + ap * size * COLUMN
+            heard = user_row(channels, pilot_rows[user]) + ap * size * COLUMN
+            at = 2 * size * size * (ap * num_users + user)
+            transform(out, (COLUMN, COLUMN), pointer(job.estimators), at, heard, size, False)
     return DONE
-
-
-@helper
-def _add_pilot(heard: Cursor, own: Cursor, amplitude: float, columns: int) -> None:
-    for n in range(0, columns * COLUMN, COLUMN):
-        heard[n] += own[n] * amplitude
-        heard[n + 1] += own[n + 1] * amplitude

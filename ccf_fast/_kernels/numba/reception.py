@@ -8,7 +8,7 @@ from .combiners import energy
 from .estimates import combiners_of, multiply, transform, user_row, vector_of
 from .jit import helper, kernel
 from .panels import COLUMN, add_conj_product, add_split, clear_vectors, join_split
-from .target import TILE
+from .target import TILE, VECTOR_BYTES
 from .vectors import (
     Cursor,
     Pointer,
@@ -17,6 +17,7 @@ from .vectors import (
     lane,
     lanes,
     pointer,
+    prefetch,
     registers,
     splat,
     swapped,
@@ -71,9 +72,14 @@ def receive(signals: Signals, job: Receiver, out: Received) -> int:
         # A panel of users stays in the cache as all combiners pass.
         received = vector_of(signals.estimates if on_estimates else signals.channels, index)
         for first in range(0, users if len(job.power) else 0, TILE):
+            panel, share = user_row(received, first), (received.stride + users - 1) // users
             for k in range(users):
-                span = range(starts[k] * size, starts[k + 1] * size)
-                _gains(gains, user_row(received, first), combiners, columns, span)
+                # Columns are met out of order, so the CPU would not fetch the next panel itself.
+                for at in range(0, share * VECTOR_BYTES, 64):
+                    prefetch(panel + (received.stride + k * share), at)
+                _gains(
+                    gains, panel, combiners, columns, range(starts[k] * size, starts[k + 1] * size)
+                )
                 for r in range(TILE):
                     i, leaked = first + r, energy(gains + 2 * r)
                     if i == k:
