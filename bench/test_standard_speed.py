@@ -53,4 +53,4 @@ def checked_runners(backend: str, precoder: str, aps: int, antennas: int):
 def test_running_example(race, backend, precoder, aps, antennas):
     ours, peer = checked_runners(backend, precoder, aps, antennas)
     work = f"`{precoder}` on the {SCHEMES[precoder][0]}, L = {aps}, N = {antennas}"
-    race(work, "NumPy peer", 4, ours, peer, 5)
+    race(work, "NumPy peer", ours, peer, 5)

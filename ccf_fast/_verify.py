@@ -3,17 +3,19 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._arrays import FloatArray
 from ._checks import check_count, check_seed
 from ._errors import CcfWarning
 from ._evaluation import Channel, draw_fading, evaluate, rate_families
 from ._evaluation.fading import check_draws
 from ._kernels import Families, load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
-from ._model import Network, random_network
+from ._model import Link, Network, associate, random_network
 from ._model.partition import require_network
 from ._model.system import System
 from ._partitioning import cosine_distances, partition, select_aps
@@ -26,8 +28,28 @@ _TOLERANCES = {
     "rates, single precision": 1e-3,
     "rates, double precision": 1e-7,
     "rates along a sweep of ratios": 1e-3,
+    "standard model, single": 1e-3,
+    "standard model, double": 1e-7,
 }
 _SWEPT_RATIOS = 8
+
+# Each precoder, direction, bound and fusion occurs. A random case takes the next two.
+_LINKS: tuple[dict[str, Any], ...] = (
+    {"precoder": "p-mmse", "direction": "uplink"},
+    {"precoder": "lp-mmse"},
+    {"precoder": "zf"},
+    {"precoder": "l-mmse", "direction": "uplink", "fusion": "near-optimal"},
+    {"precoder": "mmse", "bound": "genie"},
+    {"precoder": "l-mr", "direction": "uplink", "bound": "genie", "fusion": "sum"},
+    {"precoder": "p-rzf"},
+    {"precoder": "mr", "direction": "uplink", "bound": "genie"},
+    {"precoder": "lp-mmse", "direction": "uplink"},
+    {"precoder": "p-mmse", "bound": "genie"},
+)
+# The reference is too slow for more of a network than this.
+_LINK_USERS, _LINK_APS, _LINK_DRAWS = 12, 24, 5
+# Within the range in which float32 is used, whatever the network's own gains.
+_LINK_PEAK_SNR_DB = 50.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +104,8 @@ def verify(
 
     Args:
         network, num_subnetworks: Your own case. Left out, `cases` random networks are used, of
-            up to 40 users.
+            up to 40 users. The standard model is checked on a case's first 12 users and their
+            24 strongest APs, with two correlated antennas, three pilots and up to five draws.
         draws, seed: The fading. The seed also fixes the random networks.
         backend: The one to check. Left out, it is every one that is available.
 
@@ -103,10 +126,15 @@ def verify(
         else [(require_network(network), num_subnetworks)]
     )
     largest = {(name, quantity): 0.0 for name in backends for quantity in _TOLERANCES}
-    for case, subnetworks in problems:
-        expected = _quantities(case, subnetworks, draws, seed, "reference")
-        for name in backends:
-            found = _quantities(case, subnetworks, draws, seed, name)
+    for number, (case, subnetworks) in enumerate(problems):
+        first = 2 * number % len(_LINKS)
+        links = _LINKS[first : first + 2] if network is None else _LINKS
+        expected, *others = (
+            _quantities(case, subnetworks, draws, seed, name)
+            + _link_rates(case, links, draws, seed, name)
+            for name in ("reference", *backends)
+        )
+        for name, found in zip(backends, others, strict=True):
             for quantity, ours, theirs in zip(_TOLERANCES, found, expected, strict=True):
                 gaps = np.abs(np.subtract(ours, theirs))
                 gap = gaps.max(initial=0) if _TOLERANCES[quantity] else np.count_nonzero(gaps)
@@ -150,3 +178,32 @@ def _quantities(
         *rates,
         swept.means.rates,
     ]
+
+
+def _link_rates(
+    network: Network, links: tuple[dict[str, Any], ...], draws: int, seed: int, backend: str
+) -> list[ArrayLike]:
+    """The standard model's rates on a part of the network, in single and in double precision."""
+    gains_db = network.gains_db[:_LINK_USERS]
+    part = Network(gains_db[:, np.argsort(-gains_db.max(axis=0), kind="stable")[:_LINK_APS]])
+    between = 0.8 * np.exp(2j * np.pi * np.random.default_rng(seed).random(part.gains_db.shape))
+    correlation = np.ones((*between.shape, 2, 2), np.complex128)
+    correlation[..., 0, 1], correlation[..., 1, 0] = between, between.conj()
+    noise_dbm = float(np.clip(gains_db.max() + 30 - _LINK_PEAK_SNR_DB, -500, 500))
+    options: dict[str, Any] = {"draws": min(draws, _LINK_DRAWS), "seed": seed, "backend": backend}
+    options |= {"correlation": correlation, "system": System(noise_dbm=noise_dbm)}
+    rates: dict[str, list[FloatArray]] = {"single": [], "double": []}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CcfWarning)
+        for fields in links:
+            link = Link(antennas=2, pilots=3, **fields)
+            clusters = (
+                partition(part, min(part.num_users, 2), backend="reference")
+                if link.precoder == "zf"
+                else associate(part, link=link)
+            )
+            for precision, found in rates.items():
+                found.append(
+                    evaluate(part, clusters, link=link, precision=precision, **options).rates
+                )
+    return [np.array(found) for found in rates.values()]

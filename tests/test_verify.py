@@ -9,7 +9,7 @@ from ccf_fast._kernels import load_kernels
 
 
 def test_every_backend_passes(needs_c, capsys):
-    assert main(["verify", "--cases", "4", "--json"]) == 0
+    assert main(["verify", "--cases", "5", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["passed"]
     assert {row["backend"] for row in report["differences"]} == {"numba", "c"}
@@ -42,3 +42,28 @@ def test_a_planted_fault_is_found(monkeypatch, capsys, kernel, spoil, quantity):
     mismatches = [line for line in capsys.readouterr().out.splitlines() if "MISMATCH" in line]
     assert any(quantity in line for line in mismatches)
     assert all(line.startswith(kernels.name) for line in mismatches)
+
+
+@pytest.mark.parametrize("routine", ["receive", "add_ap_moments"])
+def test_a_planted_fault_in_the_standard_model_is_found(monkeypatch, routine):
+    routines = load_kernels("auto").routines
+    sound = getattr(routines, routine)
+
+    def spoilt(signals, *rest):
+        signals.channels[:] *= 1.01
+        return sound(signals, *rest)
+
+    monkeypatch.setattr(routines, routine, spoilt)
+    found = ccf.verify(ccf.random_network(6, 12), 2, draws=3, backend="auto")
+    failed = [difference.quantity for difference in found.differences if not difference.passed]
+    assert failed == ["standard model, single", "standard model, double"]
+
+
+def test_files_are_read_with_the_flags_of_plan(tmp_path, capsys):
+    gains_db = ccf.random_network(3, 5).gains_db
+    rows = [f"u{k},a{ap},{gain}" for (k, ap), gain in np.ndenumerate(gains_db)]
+    (tmp_path / "links.csv").write_text("\n".join(["who,where,level", *rows]), encoding="utf-8")
+    flags = ["--links", "user=who,ap=where,gain=level", "--units", "db", "--drop-unheard"]
+    assert main(["verify", "--gains", str(tmp_path / "links.csv"), *flags, "--draws", "2"]) == 0
+    assert main(["verify", "--crs", "EPSG:2272"]) == 2
+    assert "--crs describes your own network" in capsys.readouterr().err

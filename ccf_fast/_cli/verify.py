@@ -3,8 +3,7 @@
 import dataclasses
 import inspect
 import sys
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -13,44 +12,36 @@ from .. import _verify
 from .._errors import InputError
 from .._writers.tables import json_text
 from .plan import plan
+from .plan_flags import FILES, flag_name, given
+from .plan_network import _AP_FILE, _FROM_GAINS, _USER_FILE
 from .plan_run import read_network
 
 _MISMATCH = 1
+_PLAN_PARAMETERS = inspect.signature(plan).parameters
+_FILE_FLAGS = {*FILES, "layout", *_FROM_GAINS, *_AP_FILE, *_USER_FILE}
 
 
 def verify(
-    aps: Annotated[Path | None, Option(metavar="FILE", help="Your AP sites.")] = None,
-    users: Annotated[Path | None, Option(metavar="FILE", help="Your users.")] = None,
-    gains: Annotated[Path | None, Option(metavar="FILE", help="Or your gains.")] = None,
-    rows: Annotated[str | None, Option(metavar="KIND", help="As for plan.")] = None,
-    units: Annotated[str | None, Option(metavar="UNIT", help="As for plan.")] = None,
-    variable: Annotated[str | None, Option(metavar="NAME", help="As for plan.")] = None,
-    columns: Annotated[str | None, Option(metavar="GLOB", help="As for plan.")] = None,
-    missing: Annotated[str | None, Option(metavar="VALUE", help="As for plan.")] = None,
-    offset_db: Annotated[float | None, Option(metavar="X", help="As for plan.")] = None,
-    layout: Annotated[int | None, Option(metavar="N", help="As for plan.")] = None,
-    layout_axis: Annotated[str | None, Option(metavar="AXIS", help="As for plan.")] = None,
-    sample_users: Annotated[int | None, Option(metavar="N", help="As for plan.")] = None,
+    *,
     subnetworks: Annotated[int | None, Option(metavar="M", help="For your network: 3.")] = None,
     cases: Annotated[int, Option(metavar="N", help="Random networks, without files.")] = 20,
     draws: Annotated[int, Option(metavar="N", help="Fading draws in each case.")] = 16,
     seed: Annotated[int, Option(metavar="S", help="Fixes the cases and the fading.")] = 0,
     backend: Annotated[str | None, Option(metavar="NAME", help="Default: all.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of the table.")] = False,
+    **files: Any,
 ) -> None:
     """Check every backend against the slow reference. A mismatch gives exit status 1."""
-    flags = dict(locals())
     network = None
-    if aps or users or gains:
-        defaults = {name: p.default for name, p in inspect.signature(plan).parameters.items()}
-        network = read_network(defaults | flags)
+    if given(files, FILES):
+        defaults = {name: p.default for name, p in _PLAN_PARAMETERS.items()}
+        network = read_network(defaults | files | {"seed": seed})
     else:
-        for name, value in flags.items():
-            if value is not None and name not in ("cases", "draws", "seed", "backend", "as_json"):
-                raise InputError(
-                    f"--{name.replace('_', '-')} describes your own network; "
-                    "give --aps and --users, or --gains, or leave it out."
-                )
+        for name in given(files | {"subnetworks": subnetworks}, (*files, "subnetworks")):
+            raise InputError(
+                f"{flag_name(name)} describes your own network; "
+                "give --aps and --users, or --gains, or leave it out."
+            )
     count = 3 if subnetworks is None else subnetworks
     found = _verify.verify(network, count, cases=cases, draws=draws, seed=seed, backend=backend)
     if as_json:
@@ -66,3 +57,12 @@ def verify(
             file=sys.stderr,
         )
         raise typer.Exit(_MISMATCH)
+
+
+# Typer reads the signature. Taking the flags of files from plan's keeps the two commands alike.
+verify.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        *(p for name, p in _PLAN_PARAMETERS.items() if name in _FILE_FLAGS),
+        *(p for p in inspect.signature(verify).parameters.values() if p.kind != p.VAR_KEYWORD),
+    ]
+)
