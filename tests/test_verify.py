@@ -24,6 +24,11 @@ def test_a_users_own_network_passes(tmp_path, capsys):
     assert main(["verify", "--rows", "users"]) == 2
 
 
+def spoil_later_rows(links):
+    links.gain[:, 1:] = np.nan
+    return links
+
+
 @pytest.mark.parametrize(
     ("kernel", "spoil", "quantity"),
     [
@@ -31,7 +36,7 @@ def test_a_users_own_network_passes(tmp_path, capsys):
         ("select_aps", lambda out: np.roll(out, 1, axis=1), "AP labels that differ"),
         ("draw_fading", np.conj, "fading"),
         ("zero_forcing", lambda out: out._replace(gain=out.gain * 1.001), "rates, single"),
-        ("zero_forcing_family", lambda out: out._replace(gain=out.gain * np.nan), "rates along"),
+        ("zero_forcing", spoil_later_rows, "rates along"),
     ],
 )
 def test_a_planted_fault_is_found(monkeypatch, capsys, kernel, spoil, quantity):
@@ -50,7 +55,7 @@ def test_a_planted_fault_in_the_standard_model_is_found(monkeypatch, routine):
     sound = getattr(routines, routine)
 
     def spoilt(signals, *rest):
-        signals.channels[:] *= 1.01
+        signals.combiners[:, 0] *= 1.1
         return sound(signals, *rest)
 
     monkeypatch.setattr(routines, routine, spoilt)
