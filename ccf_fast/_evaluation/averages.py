@@ -76,6 +76,8 @@ def average_over_draws(
         spent_w = None if links.ap_power is None else links.ap_power.sum(axis=-1) * unit_w
         return _Sums(draws.size, means, squares, links.rank_deficient, spent_w)
 
+    if step == count and run_size == channel.draws:
+        return work((0, 0)).averages(batch)
     tops, firsts = range(0, count, step), range(0, channel.draws, run_size)
     jobs = ((top, first) for top in tops for first in firsts)
     runs = in_order(work, jobs, min(channel.workers, len(tops) * len(firsts)))

@@ -89,12 +89,15 @@ class Channel:
             require_memory(gains_db.nbytes, job, "use a smaller network")
             room = np.empty(gains_db.shape)
         extremes_db = self.kernels.amplitudes(gains_db, room)
-        origins = np.empty((max(len(gains_db), np.size(layout)), 2), np.int64)
+        count = len(layout) if isinstance(layout, np.ndarray) else len(gains_db)
+        origins = np.empty((count, 2), np.int64)
         origins[:, 0], origins[:, 1] = np.arange(len(gains_db)), layout
-        lowest_db, highest_db = extremes_db.take(origins[:, 0], axis=0).T
+        if count > len(gains_db):
+            extremes_db = extremes_db.repeat(count, axis=0)
+        lowest_db, highest_db = extremes_db[:, 0], extremes_db[:, 1]
         widest_db = _SINGLE_SPREAD_DB if precision == "single" else -1.0
         self._channels = Channels(room, origins, highest_db - lowest_db <= widest_db)
-        self._scales: FloatArray = 10 ** ((STRONGEST_DB - highest_db) / 10)
+        self._scales: FloatArray = 10.0 ** ((STRONGEST_DB - highest_db) / 10.0)
 
     def chosen(self, networks: IntArray | slice) -> "Channel":
         """Some of the networks, in this order and with any repeats. It copies no amplitudes."""

@@ -122,7 +122,7 @@ def evaluate(
     result = Evaluations(rated, link, system, settings["backend"])[0]
 
     doubts = [rank_doubt(result.rank_deficient_draws)]
-    if isinstance(clusters, Partition) and not rated.families.users.all():
+    if isinstance(clusters, Partition) and 0 in rated.families.users:
         doubts.append(idle_aps_doubt("partition", clusters))
     if not isinstance(power, str):
         doubts.append(_power_doubt(result.user_power_w, spent_w, clusters, link, system))

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray, IntArray
-from .._kernels import count_aps
+from .._kernels import count_labels
 from .._model.system import System
 
 
 def subnetwork_sizes(user_labels: IntArray, ap_labels: IntArray) -> tuple[IntArray, IntArray]:
     """For each user, the users `[users]` and the APs `[..., users]` of its subnetwork."""
     users = np.bincount(user_labels)
-    return users[user_labels], count_aps(ap_labels, len(users)).take(user_labels, axis=-1)
+    return users[user_labels], count_labels(ap_labels, len(users)).take(user_labels, axis=-1)
 
 
 def draw_rates(

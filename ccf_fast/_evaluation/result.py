@@ -2,15 +2,19 @@
 
 import operator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import BoolArray, FloatArray, read_only
 from .._model import Link, System
 from .._model.link import PAPER_LINK
 from .measures import energy_efficiency
-from .scores import Rated, score
+from .scores import Rated, Scores
 from .standard import LocalMoments, Moments
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,38 +104,33 @@ class Evaluations:
     """
 
     def __init__(self, rated: Rated, link: Link, system: System, backend: str) -> None:
-        scores, errors = score(rated, system, link), rated.means.errors[:, 0]
-        self.rates = read_only(scores.rates[:, 0])
-        self.rates_stderr = read_only(errors[:, :-1])
-        self.user_power_w = read_only(rated.user_power_w[:, 0])
-        self.in_outage = read_only(scores.in_outage.take(rated.families.places()[:, 0]))
-        self.sum_rate = read_only(scores.sum_rate[:, 0])
-        self.sum_rate_stderr = read_only(errors[:, -1])
-        self.min_rate = read_only(scores.min_rate[:, 0])
-        self.rate_variance = read_only(scores.rate_variance[:, 0])
-        self.total_power_w = read_only(scores.total_power_w[:, 0])
-        self.energy_efficiency = read_only(scores.energy_efficiency[:, 0])
-        # The delta method: the sum rate is in the denominator too.
-        kept = (1 - system.backhaul_w_per_bps_hz * self.energy_efficiency) * self.sum_rate_stderr
-        self.energy_efficiency_stderr = read_only(energy_efficiency(kept, self.total_power_w))
-        self.rank_deficient_draws = read_only(scores.rank_deficient_draws[:, 0])
+        scores = Scores(rated, system, link)
+        self._rated, self._subnetwork_rates = rated, scores.subnetwork_rates
         self.draws, self.backend, self.system, self.link = rated.means.draws, backend, system, link
-        self._families, self._ap_power_w = rated.families, rated.means.ap_power_w
-        self._subnetwork_rates = np.where(rated.families.users, scores.subnetwork_rates, np.nan)
+        errors, efficiency = _column(rated.means.errors), _column(scores.energy_efficiency)
+        self.rates, self.rates_stderr = _column(scores.rates), errors[:, :-1]
+        self.user_power_w, self.in_outage = _column(rated.user_power_w), _column(scores.in_outage)
+        self.sum_rate, self.sum_rate_stderr = _column(scores.sum_rate), errors[:, -1]
+        self.min_rate, self.rate_variance = _column(scores.min_rate), _column(scores.rate_variance)
+        self.total_power_w, self.energy_efficiency = _column(scores.total_power_w), efficiency
+        self.rank_deficient_draws = _column(scores.rank_deficient_draws)
+        # The delta method: the sum rate is in the denominator too.
+        kept = (1.0 - system.backhaul_w_per_bps_hz * efficiency) * self.sum_rate_stderr
+        self.energy_efficiency_stderr = read_only(energy_efficiency(kept, self.total_power_w))
 
     def __len__(self) -> int:
         return len(self.rates)
 
     def __getitem__(self, row: int) -> Evaluation:
-        row, families = operator.index(row), self._families
-        subnetworks = (families.users[row, 0] + families.aps[row, 0]).nonzero()[0][-1] + 1
+        row, (families, means, _, _) = operator.index(row), self._rated
+        subnetworks = (families.users[row, 0] + families.aps[row, 0]).nonzero()[0].item(-1) + 1
         return Evaluation(
             rates=self.rates[row],
             rates_stderr=self.rates_stderr[row],
             sum_rate=self.sum_rate.item(row),
             sum_rate_stderr=self.sum_rate_stderr.item(row),
             min_rate=self.min_rate.item(row),
-            subnetwork_rates=read_only(self._subnetwork_rates[row, 0, :subnetworks]),
+            subnetwork_rates=_column(self._subnetwork_rates)[row, :subnetworks],
             rate_variance=self.rate_variance.item(row),
             user_power_w=self.user_power_w[row],
             total_power_w=self.total_power_w.item(row),
@@ -139,7 +138,7 @@ class Evaluations:
             energy_efficiency_stderr=self.energy_efficiency_stderr.item(row),
             in_outage=self.in_outage[row],
             rank_deficient_draws=self.rank_deficient_draws.item(row),
-            ap_power_w=None if self._ap_power_w is None else read_only(self._ap_power_w[row, 0]),
+            ap_power_w=None if means.ap_power_w is None else _column(means.ap_power_w)[row],
             draws=self.draws,
             backend=self.backend,
             system=self.system,
@@ -152,6 +151,13 @@ class Evaluations:
             f"<Evaluations of {len(self):,} partitions: energy_efficiency from "
             f"{efficiency.min():.4g} to {efficiency.max():.4g} bit/s/Hz/W, over {self.draws} draws>"
         )
+
+
+def _column(by_family: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """The only row of each family, read-only."""
+    view: NDArray[_Scalar] = by_family[:, 0]
+    view.setflags(write=False)
+    return view
 
 
 def rank_doubt(rank_deficient_draws: int) -> str | None:

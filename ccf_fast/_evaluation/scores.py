@@ -31,49 +31,51 @@ class Rated(NamedTuple):
         )
 
 
-class Scores(NamedTuple):
-    """The measures, with the leading axes `[families, rows]`. See `Evaluation`."""
+class Scores:
+    """The measures, with the leading axes `[families, rows]`. See `Evaluation`.
 
-    rates: FloatArray
-    sum_rate: FloatArray
-    min_rate: FloatArray
-    total_power_w: FloatArray
-    energy_efficiency: FloatArray
-    subnetwork_rates: FloatArray
-    """`[subnetworks]`: 0 where one has no users."""
-    rate_variance: FloatArray
-    in_outage: BoolArray
-    """`[subnetworks]`."""
-    outage_share: FloatArray
-    active_aps: IntArray
-    largest_subnetwork: IntArray
-    rank_deficient_draws: IntArray
+    No bit of a row's scores depends on the other rows. Those that only some callers read are
+    computed when they are asked for.
+    """
 
+    def __init__(self, rated: Rated, system: System, link: Link = PAPER_LINK) -> None:
+        self._families = families = rated.families
+        users, aps, num_aps = families.users, families.aps, families.ap_labels.shape[2]
+        self.rates = rates = rated.means.rates
+        self.rank_deficient_draws = rated.means.rank_deficient_draws
+        self.sum_rate: FloatArray = np.add.reduce(rates, axis=2)
+        self.min_rate: FloatArray = np.minimum.reduce(rates, axis=2)
+        self.active_aps: IntArray = np.add.reduce(aps, axis=2)
+        self.total_power_w = measures.total_power_w(
+            system, rated.radiated_w, self.active_aps * link.antennas, num_aps, self.sum_rate
+        )
+        self.energy_efficiency = measures.energy_efficiency(self.sum_rate, self.total_power_w)
+        self._places, self._silent = families.places(), in_outage(link, users, aps)
 
-def score(rated: Rated, system: System, link: Link = PAPER_LINK) -> Scores:
-    """No bit of a row's scores depends on the other rows."""
-    families, rates = rated.families, rated.means.rates
-    users, aps = families.users, families.aps
-    sum_rate, active_aps, num_aps = rates.sum(axis=2), aps.sum(axis=2), families.ap_labels.shape[2]
-    antennas = active_aps * link.antennas
-    consumed_w = measures.total_power_w(system, rated.radiated_w, antennas, num_aps, sum_rate)
+        totals = np.bincount(self._places.ravel(), rates.ravel(), aps.size).reshape(aps.shape)
+        self._means, weights = totals / np.maximum(users, 1), np.minimum(users, 1.0)
+        weights /= np.add.reduce(weights, axis=2, keepdims=True)
+        # Summed in order, so that the empty subnetworks which pad a row change none of its bits.
+        gaps = self._means - (self._means * weights).cumsum(axis=2)[..., -1:]
+        self.rate_variance: FloatArray = (gaps * gaps * weights).cumsum(axis=2)[..., -1]
 
-    totals = np.bincount(families.places().ravel(), rates.ravel(), aps.size).reshape(aps.shape)
-    means, weights = totals / np.maximum(users, 1), (users > 0) / (users > 0).sum(2, keepdims=True)
-    # Summed in order, so that the empty subnetworks which pad a row change none of its bits.
-    mean = (means * weights).cumsum(axis=2)[..., -1:]
-    silent = in_outage(link, users, aps)
-    return Scores(
-        rates=rates,
-        sum_rate=sum_rate,
-        min_rate=rates.min(axis=2),
-        total_power_w=consumed_w,
-        energy_efficiency=measures.energy_efficiency(sum_rate, consumed_w),
-        subnetwork_rates=means,
-        rate_variance=((means - mean) ** 2 * weights).cumsum(axis=2)[..., -1],
-        in_outage=silent,
-        outage_share=(users * silent).sum(axis=2) / rates.shape[2],
-        active_aps=active_aps,
-        largest_subnetwork=users.max(axis=2).repeat(aps.shape[1], axis=1),
-        rank_deficient_draws=rated.means.rank_deficient_draws,
-    )
+    @property
+    def subnetwork_rates(self) -> FloatArray:
+        """`[subnetworks]`: NaN where one has no users."""
+        return np.where(self._families.users, self._means, np.nan)
+
+    @property
+    def in_outage(self) -> BoolArray:
+        """`[users]`."""
+        return self._silent.take(self._places)
+
+    @property
+    def outage_share(self) -> FloatArray:
+        """The share of the users that are in outage."""
+        share: FloatArray = (self._families.users * self._silent).sum(axis=2) / self.rates.shape[2]
+        return share
+
+    @property
+    def largest_subnetwork(self) -> IntArray:
+        """The most users in one subnetwork."""
+        return np.broadcast_to(self._families.users.max(axis=2), self.sum_rate.shape)

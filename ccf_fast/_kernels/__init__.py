@@ -10,7 +10,7 @@ from .combining import (
     Reception,
     Scheme,
 )
-from .families import Families, count_aps
+from .families import Families, count_labels
 from .interface import (
     BATCH_DRAWS,
     STRONGEST_DB,
@@ -44,6 +44,6 @@ __all__ = [
     "Scheme",
     "UnusableValuesError",
     "Updates",
-    "count_aps",
+    "count_labels",
     "load_kernels",
 ]

@@ -46,7 +46,7 @@ class CompiledKernels:
         scratch = aligned_empty(rows * min(length, COSINE_DEPTH)), np.empty((3, max(rows, 192)))
         out = np.empty((len(problems), count * (count - 1) // 2))
         _check(self.routines.cosine_distances(problems, scratch, out))
-        return out.reshape(*leading, out.shape[1])
+        return out.reshape(*leading, out.shape[1]) if leading else out[0]
 
     def average_linkage(self, distances: FloatArray, num_points: int) -> FloatArray:
         # An odd number of cache lines per row keeps a column from crowding into one cache set.
@@ -120,10 +120,11 @@ class CompiledKernels:
 
     def mean_rates(self, links: Links, noise: FloatArray, batch: int) -> FloatArray:
         count, rows, num_users, draws = links.gain.shape
-        noises = read_only(noise.repeat(rows))
-        received = _flat(links.gain, 2), _flat(links.interference, 2), _flat(links.user_power, 1)
+        flat = count * rows, num_users, draws
+        gain, interference = links.gain.reshape(flat), links.interference.reshape(flat)
+        received = gain, interference, links.user_power, noise.repeat(rows)
         out, scratch = np.empty((2, count, rows, num_users + 1)), np.empty((num_users + 1) * draws)
-        require_done(self.routines.mean_rates((*received, noises), batch, scratch, out))
+        require_done(self.routines.mean_rates(received, batch, scratch, out))
         return out
 
     def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
@@ -133,7 +134,11 @@ class CompiledKernels:
 def _flat(array: NDArray[_Scalar], kept_axes: int) -> NDArray[_Scalar]:
     """A read-only view with one axis in front of the kept ones."""
     shape = array.shape
-    view = array.reshape(math.prod(shape[:-kept_axes]), *shape[-kept_axes:])
+    view = (
+        array[None]
+        if len(shape) == kept_axes
+        else array.reshape(math.prod(shape[:-kept_axes]), *shape[-kept_axes:])
+    )
     view.setflags(write=False)
     return view
 

@@ -22,8 +22,11 @@ class Families(NamedTuple):
     @classmethod
     def of(cls, user_labels: IntArray, ap_labels: IntArray) -> "Families":
         """Count the members of each subnetwork."""
-        size = int(max(user_labels.max(), ap_labels.max())) + 1
-        users, aps = count_aps(user_labels, size), count_aps(ap_labels, size)
+        users, aps = count_labels(user_labels), count_labels(ap_labels)
+        if users.shape[-1] < aps.shape[-1]:
+            users = count_labels(user_labels, aps.shape[-1])
+        elif users.shape[-1] > aps.shape[-1]:
+            aps = count_labels(ap_labels, users.shape[-1])
         return cls(user_labels, ap_labels, users[:, None], aps)
 
     def part(self, families: slice, rows: slice = slice(None)) -> "Families":
@@ -40,23 +43,26 @@ class Families(NamedTuple):
 
     def equal_shares(self) -> FloatArray:
         """`[families, rows, users]`: L_m / K_m, or nothing in outage."""
-        return self.by_user((self.aps >= self.users) * self.aps / np.maximum(self.users, 1))
-
-    def by_user(self, values: FloatArray) -> FloatArray:
-        """Each user's entry of `[families, rows, subnetworks]`."""
-        return values.take(self.places())
+        shares: FloatArray = (self.aps >= self.users) * self.aps / np.maximum(self.users, 1)
+        return shares.take(self.places())
 
     def places(self) -> IntArray:
         """`[families, rows, users]`: where each user's subnetwork lies in a flattened `aps`."""
         families, rows, size = self.aps.shape
+        if families == rows == 1:
+            return self.user_labels[None]
         firsts = np.arange(0, self.aps.size, size).reshape(families, rows, 1)
         return firsts + self.user_labels[:, None]
 
 
-def count_aps(labels: IntArray, size: int) -> IntArray:
-    """How often each label from 0 to `size - 1` stands on the last axis."""
-    bins = max(int(labels.max()) + 1, size) + 1
-    lists = labels.size // labels.shape[-1]
-    firsts = np.arange(1, lists * bins, bins).reshape(*labels.shape[:-1], 1)
-    counts = np.bincount((labels + firsts).ravel(), minlength=lists * bins)
-    return counts.reshape(*labels.shape[:-1], bins)[..., 1 : size + 1]
+def count_labels(labels: IntArray, size: int | None = None) -> IntArray:
+    """How often each label below `size`, or up to the highest, stands on the last axis."""
+    lists, least = labels.size // labels.shape[-1], 1 + (size or 0)
+    if lists == 1:  # The common case, and much quicker.
+        counts = np.bincount(labels.ravel() + 1, minlength=least)
+    else:
+        bins = max(int(labels.max()) + 2, least)
+        shifted = labels.reshape(lists, -1) + np.arange(1, lists * bins, bins)[:, None]
+        counts = np.bincount(shifted.ravel(), minlength=lists * bins)
+    # The first bin is for the sleeping APs.
+    return counts.reshape(*labels.shape[:-1], -1)[..., 1 : None if size is None else least]

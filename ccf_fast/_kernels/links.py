@@ -30,7 +30,7 @@ _SINGLE_POWERS = 1e-12, 1e6
 # relative error of 1e-4 in those units.
 _CHAIN_DOUBT = 1e22
 
-_NO_FADING = read_only(np.empty((0, 0, 0, 0)))
+_NO_FADING = np.empty((0, 0, 0, 0))
 _UNWANTED = np.empty(0)
 
 
@@ -48,16 +48,19 @@ class LinkFinder:
         self._routines, self._channels, self._families = routines, channels, families
         self._user_power, self._draws = user_power, draws
         self._padded = draws.size
-        for dtype in (np.float32, np.float64):
-            if not self._packs(dtype):
-                self._padded = round_up(self._padded, self._lanes(dtype))
+        self._packs: dict[type[np.floating], bool] = {}
+        for dtype, size in ((np.float32, 4), (np.float64, 8)):
+            lanes = routines.vector_bytes // size
+            self._packs[dtype] = draws.supplied is None and packing_pays(draws.size, lanes)
+            if not self._packs[dtype]:
+                self._padded = round_up(self._padded, lanes)
         self._inputs = block_inputs(channels, families, user_power, draws, self._padded)
 
     def links(self, updates: Updates, coupling: bool, ap_power: bool) -> Links:
         """Do all the work."""
         routines, draws, padded = self._routines, self._draws, self._padded
         (count, rows, num_users), pending = self._user_power.shape, self._families.served()
-        gain, interference = np.zeros((2, count, rows, num_users, padded))
+        gain, interference = (np.zeros((count, rows, num_users, padded)) for _ in range(2))
         rejected = np.zeros((*pending.shape, padded), np.int8)
         optional = [
             np.zeros(count * rows * size * padded) if size else _UNWANTED
@@ -70,19 +73,21 @@ class LinkFinder:
             find_chains(self._families, pending & single, updates == "first") if updates else None
         )
         if chains is not None:
-            walk = read_only(chains.starts), *chains[1:]
+            walk = tuple(chains)
             heads = chains.starts == np.arange(rows)[:, None]
             self._run(routines.rank_one, heads, np.float64, _CHAIN_DOUBT, walk, out)
             pending &= chains.starts < 0
         limit = _SINGLE_DOUBT * min(draws.total or draws.size, _MOST_AVERAGED)
         self._run(routines.zero_forcing, pending & single, np.float32, limit, out)
-        rejected[..., draws.size :] = 0
-        if rejected.any():
+        if padded > draws.size:
+            rejected[..., draws.size :] = 0
+        doubtful, all_single = np.count_nonzero(rejected), np.count_nonzero(single) == single.size
+        if doubtful:
             again = self._by_size(np.flatnonzero(rejected))
             run_tasks(
                 routines.zero_forcing, self._inputs, again, out, packed=True, limit=RANK_DEFICIENT
             )
-        if not single.all():
+        if not all_single:
             self._run(routines.zero_forcing, pending & ~single, np.float64, RANK_DEFICIENT, out)
 
         def trimmed(array: FloatArray, *axes: int) -> FloatArray:
@@ -91,7 +96,7 @@ class LinkFinder:
             )
 
         deficient = np.zeros((count, rows), np.int64)
-        if rejected.any():
+        if (doubtful or not all_single) and np.count_nonzero(rejected):
             deficient += rejected[..., : draws.size].sum(axis=(2, 3))
         return Links(
             gain if padded == draws.size else trimmed(gain, -1),
@@ -101,12 +106,6 @@ class LinkFinder:
             trimmed(optional[0], num_users, num_users) if coupling else None,
             trimmed(optional[1], -1) if ap_power else None,
         )
-
-    def _lanes(self, dtype: type[np.floating]) -> int:
-        return self._routines.vector_bytes // (4 if dtype is np.float32 else 8)
-
-    def _packs(self, dtype: type[np.floating]) -> bool:
-        return self._draws.supplied is None and packing_pays(self._draws.size, self._lanes(dtype))
 
     def _suits_single(self, updates: Updates) -> BoolArray:
         """It broadcasts to `[families, rows, subnetworks]`."""
@@ -129,7 +128,7 @@ class LinkFinder:
         *more: Any,
     ) -> None:
         """All draws of the chosen `[families, rows, subnetworks]`."""
-        codes, packed = parts.ravel().nonzero()[0] * self._padded, self._packs(dtype)
+        codes, packed = parts.ravel().nonzero()[0] * self._padded, self._packs[dtype]
         if packed:
             codes = (self._by_size(codes)[:, None] + np.arange(self._draws.size)).ravel()
         run_tasks(routine, self._inputs, codes, *more, packed=packed, limit=limit, dtype=dtype)
@@ -160,13 +159,13 @@ def block_inputs(
             by_link.imag,
         )
     return (
-        read_only(channels.amplitudes),
+        channels.amplitudes,
         generator_key(draws),
-        read_only(supplied),
-        read_only(channels.origins),
+        supplied,
+        channels.origins,
         read_only(families.user_labels),
         read_only(families.ap_labels),
-        read_only(user_power),
+        user_power,
         families.aps.shape[2],
         padded,
     )

@@ -1,8 +1,8 @@
 """The compiled routines that Numba and C both provide, argument for argument.
 
 They allocate nothing: each fills the caller's arrays, works in the caller's scratch arrays, and
-returns a status. All arrays are C-ordered, and inputs are read-only. An array that is not wanted
-is empty.
+returns a status. All arrays are C-ordered, and one that is not wanted is empty. Numba compiles anew
+for an array that is read-only, so those that may be a user's always are, and the others never.
 """
 
 from typing import Protocol, TypeAlias

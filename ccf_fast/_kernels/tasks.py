@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import IntArray, read_only
+from .._arrays import IntArray
 from .._stopping import check_stop
 from .routines import WORKSPACE_TOO_SMALL, Inputs
 from .workspace import require_done, round_up, thread_workspace
@@ -32,7 +32,7 @@ def run_tasks(
     dtype: type[np.floating] = np.float64,
 ) -> None:
     """Call the routine until it has done them all, with as much workspace as it asks for."""
-    progress, workspace, codes = np.zeros(2, np.int64), thread_workspace(), read_only(codes)
+    progress, workspace = np.zeros(2, np.int64), thread_workspace()
     while len(codes):
         check_stop()
         tasks = codes, packed, limit, _PRODUCTS_PER_CALL, progress

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
-from .._kernels import Families, UnusableValuesError, count_aps, load_kernels
+from .._kernels import Families, UnusableValuesError, count_labels, load_kernels
 from .._model.blocks import NetworkBlock
 from . import centric
 from .hierarchy import cut, dendrogram
@@ -63,7 +63,7 @@ class BlockPlanner:
         return self._clusters.get((metric, count))
 
     def _ucr_apsel(self, user_labels: IntArray, count: int, ratios: Sequence[float]) -> IntArray:
-        limits = quotas(count_aps(user_labels, count), ratios).swapaxes(0, 1).copy()
+        limits = quotas(count_labels(user_labels, count), ratios).swapaxes(0, 1).copy()
         return self._kernels.select_aps(self._block.gains_db, user_labels, limits)
 
     def _user_centric(self, user_labels: IntArray, count: int, _: Sequence[float]) -> IntArray:

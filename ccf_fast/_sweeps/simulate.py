@@ -17,9 +17,9 @@ from .._evaluation import (
     Channel,
     LinkChannel,
     Rated,
+    Scores,
     rate_clusters,
     rate_families,
-    score,
     takes_paper_route,
 )
 from .._kernels import load_kernels
@@ -156,7 +156,7 @@ def _write(
 ) -> None:
     """Score some of a scoring's points on some layouts, and put the results into their rows."""
     job, rate_starts = layouts.job, scoring.rate_starts[ratios, None]
-    scores, on_rates = score(rated, scoring.system, scoring.link), job.measures.on_rates
+    scores, on_rates = Scores(rated, scoring.system, scoring.link), job.measures.on_rates
     values = [getattr(scores, name) for name in MEASURES]
     values += [measure(scores.rates) for measure in on_rates.values()]
     places = indices[:, None, None]

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, rate_families, score
+from ccf_fast._evaluation import Channel, Scores, rate_families
 from ccf_fast._kernels import Families, chains, load_kernels
 
 TOLERANCES = {"single": 1e-3, "double": 1e-7}
@@ -50,7 +50,7 @@ def scores(backend, block, chosen=slice(None), **options):
     layouts = (2**32 - 1 - np.arange(len(block[0])))[chosen]
     channel = Channel(gains_db, layout=layouts, backend=backend, **options)
     system = ccf.System(noise_dbm=-150)
-    return score(rate_families(channel, Families.of(user_labels, ap_labels), system), system)
+    return Scores(rate_families(channel, Families.of(user_labels, ap_labels), system), system)
 
 
 @pytest.fixture(autouse=True)

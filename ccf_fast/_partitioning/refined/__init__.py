@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import IntArray
-from ..._kernels import count_aps
+from ..._kernels import count_labels
 from ..._model.partition import Family
 from ..balanced import balanced_clusters
 from ..centric import numbered_family
@@ -52,7 +52,7 @@ def refined(
     ]
     if planner.held is not None:
         held, users = planner.held.labels, np.bincount(clusters)
-        if (count_aps(held, len(users)) >= users).all():
+        if (count_labels(held, len(users)) >= users).all():
             starts.append(Family(clusters, held[None]))
     user_labels, ap_labels = judge.best(starts)
     rounds = math.ceil(options.effort * _ROUNDS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
-from ..._kernels import count_aps
+from ..._kernels import count_labels
 from ..._model.partition import Family
 from ..._stopping import check_stop
 from ..judge import Judge
@@ -46,7 +46,7 @@ def improve_aps(
     for number in range(rounds):
         if number % _FULL_ROUND_EVERY == 0:
             unpromising.clear()
-        spare = count_aps(ap_labels, user_labels.max() + 1) - np.bincount(user_labels)
+        spare = count_labels(ap_labels, user_labels.max() + 1) - np.bincount(user_labels)
         moves = [move for move in proposer.moves(ap_labels, spare) if move not in unpromising]
         if not moves:
             continue
