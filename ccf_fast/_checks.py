@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from ._arrays import FloatArray, IntArray
 from ._errors import InputError
 
+# The built-in types come first, as a test against an abstract class is slow.
+_INTEGRAL, _REAL = (int, numbers.Integral), (float, int, numbers.Real)
+
 
 def check_count(name: str, value: object, minimum: int = 1, maximum: int | None = None) -> int:
     """A whole number within the limits."""
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    whole = isinstance(value, _INTEGRAL) or (isinstance(value, float) and value.is_integer())
     if whole and not isinstance(value, bool):
         count: int = int(value)  # type: ignore[call-overload]
         if count >= minimum and (maximum is None or count <= maximum):
@@ -28,7 +31,7 @@ def check_number(
     name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf
 ) -> float:
     """A finite real number within the limits, both of which are allowed."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, _REAL) and not isinstance(value, bool):
         number = float(value)
         if math.isfinite(number) and minimum <= number <= maximum:
             return number

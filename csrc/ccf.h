@@ -125,6 +125,29 @@ typedef struct {
  * deviations from it, weighted by their draws. `scratch` holds (users + 1) * draws numbers. */
 ccf_status ccf_mean_rates(ccf_isa isa, const ccf_received *received, double *scratch, double *out);
 
+typedef struct {
+    const int64_t *user_labels; /* [families][users] */
+    const int64_t *users;       /* [families][subnetworks] */
+    const int64_t *aps;         /* [families][rows][subnetworks] */
+    const double *rates;        /* [families][rows][users] */
+    const double *radiated_w;   /* [families][rows] */
+    int64_t num_families, num_rows, num_subnetworks, num_users;
+    double amplifier_efficiency, circuit_w, w_per_bps_hz, fixed_w;
+    int64_t antennas;
+    int antenna_each; /* Whether a subnetwork needs an antenna for each user, or only one. */
+} ccf_rated;
+
+/* These have the leading axes [families][rows]. */
+typedef struct {
+    /* [8]: the energy efficiency, the sum rate, the minimum rate, the active APs, the most users in
+     * a subnetwork, the variance over subnetworks, the share in outage, and the total power. */
+    double *table;
+    double *subnetwork_rates; /* [subnetworks]: NaN where one has no users. */
+    int8_t *in_outage;        /* [users] */
+} ccf_scores;
+
+ccf_status ccf_score(const ccf_rated *rated, const ccf_scores *out);
+
 /* out[layouts][count], from the streams with the key's seed words and number. They are uniform, or
  * normal if there is a ziggurat[3][256]: each layer's width, inner width and height. */
 ccf_status ccf_draw_streams(const int64_t *key, const int64_t *layouts, int64_t num_layouts,

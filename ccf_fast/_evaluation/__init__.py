@@ -6,7 +6,7 @@ from .fading import draw_fading
 from .many import evaluate_many
 from .power import POWER_NAMES
 from .result import Evaluation, Evaluations
-from .scores import Rated, Scores
+from .scores import Rated, score
 from .standard import (
     LinkChannel,
     check_power_rule,
@@ -24,7 +24,6 @@ __all__ = [
     "Evaluations",
     "LinkChannel",
     "Rated",
-    "Scores",
     "check_power_rule",
     "draw_fading",
     "evaluate",
@@ -33,5 +32,6 @@ __all__ = [
     "rate_clusters",
     "rate_families",
     "require_directions",
+    "score",
     "takes_paper_route",
 ]

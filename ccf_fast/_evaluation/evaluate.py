@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import FloatArray
 from .._checks import check_layout, check_number
 from .._errors import CcfWarning, InputError
-from .._kernels import Families
+from .._kernels import Families, load_kernels
 from .._model import Association, Link, Network, Partition
 from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
 from .._model.link import check_link
@@ -17,7 +17,8 @@ from .._model.partition import idle_aps_doubt, require_network
 from .._model.system import System, check_system
 from .channel import Channel, check_settings
 from .fading import DEFAULT_DRAWS, check_draws, check_fading
-from .result import Evaluation, Evaluations, rank_doubt
+from .result import Evaluation, evaluation_of, rank_doubt
+from .scores import score
 from .standard import arguments
 from .standard.channel import LinkChannel, Supplied
 from .standard.rating import as_rated, radiated_w, transmit
@@ -119,10 +120,13 @@ def evaluate(
         spent_w, found_moments = got.ap_power_w, got.moments
         sent_w = radiated_w(clusters, link, system, chosen_power, got.user_power_w)
         rated = as_rated(got, clusters, sent_w, bool(ap_power))
-    result = Evaluations(rated, link, system, settings["backend"])[0]
+    kernels = load_kernels(settings["backend"])
+    result = evaluation_of(
+        rated, score(rated, system, link, kernels), 0, link, system, kernels.name
+    )
 
     doubts = [rank_doubt(result.rank_deficient_draws)]
-    if isinstance(clusters, Partition) and 0 in rated.families.users:
+    if isinstance(clusters, Partition) and 0 in rated.families.users[0, 0].tolist():
         doubts.append(idle_aps_doubt("partition", clusters))
     if not isinstance(power, str):
         doubts.append(_power_doubt(result.user_power_w, spent_w, clusters, link, system))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arrays import IntArray
 from .._checks import check_layout, check_number, label_array
 from .._errors import CcfWarning, InputError
-from .._kernels import Families
+from .._kernels import Families, load_kernels
 from .._machine import require_memory
 from .._model import Link, Network, Partition
 from .._model.association import require_clusters
@@ -99,7 +99,7 @@ def evaluate_many(
     for doubt in (_idle_doubt(families), rank_doubt(rated.means.rank_deficient_draws.sum())):
         if doubt:
             warnings.warn(doubt, CcfWarning, stacklevel=2)
-    return Evaluations(rated, link, system, settings["backend"])
+    return Evaluations(rated, link, system, load_kernels(settings["backend"]))
 
 
 def _check_networks(network: Any) -> Sequence[Network]:

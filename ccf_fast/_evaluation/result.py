@@ -2,16 +2,16 @@
 
 import operator
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import BoolArray, FloatArray, read_only
+from .._kernels import SCORE_NAMES, Kernels, Scores
 from .._model import Link, System
 from .._model.link import PAPER_LINK
-from .measures import energy_efficiency
-from .scores import Rated, Scores
+from .scores import Rated, score
 from .standard import LocalMoments, Moments
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -103,47 +103,31 @@ class Evaluations:
         draws, backend, system, link: What was used.
     """
 
-    def __init__(self, rated: Rated, link: Link, system: System, backend: str) -> None:
-        scores = Scores(rated, system, link)
-        self._rated, self._subnetwork_rates = rated, scores.subnetwork_rates
-        self.draws, self.backend, self.system, self.link = rated.means.draws, backend, system, link
-        errors, efficiency = _column(rated.means.errors), _column(scores.energy_efficiency)
-        self.rates, self.rates_stderr = _column(scores.rates), errors[:, :-1]
-        self.user_power_w, self.in_outage = _column(rated.user_power_w), _column(scores.in_outage)
-        self.sum_rate, self.sum_rate_stderr = _column(scores.sum_rate), errors[:, -1]
-        self.min_rate, self.rate_variance = _column(scores.min_rate), _column(scores.rate_variance)
-        self.total_power_w, self.energy_efficiency = _column(scores.total_power_w), efficiency
-        self.rank_deficient_draws = _column(scores.rank_deficient_draws)
-        # The delta method: the sum rate is in the denominator too.
-        kept = (1.0 - system.backhaul_w_per_bps_hz * efficiency) * self.sum_rate_stderr
-        self.energy_efficiency_stderr = read_only(energy_efficiency(kept, self.total_power_w))
+    def __init__(self, rated: Rated, link: Link, system: System, kernels: Kernels) -> None:
+        self._rated, self._scores = rated, score(rated, system, link, kernels)
+        self.draws, self.backend = rated.means.draws, kernels.name
+        self.system, self.link = system, link
+        named = dict(zip(SCORE_NAMES, _only_rows(self._scores.table).T, strict=True))
+        self.energy_efficiency, self.total_power_w = (
+            named["energy_efficiency"],
+            named["total_power_w"],
+        )
+        self.sum_rate, self.min_rate = named["sum_rate"], named["min_rate"]
+        self.rate_variance, errors = named["rate_variance"], _only_rows(rated.means.errors)
+        self.rates, self.rates_stderr = _only_rows(rated.means.rates), errors[:, :-1]
+        self.user_power_w, self.sum_rate_stderr = _only_rows(rated.user_power_w), errors[:, -1]
+        self.in_outage = _only_rows(self._scores.in_outage)
+        self.rank_deficient_draws = _only_rows(rated.means.rank_deficient_draws)
+        self.energy_efficiency_stderr: FloatArray = read_only(
+            _efficiency_stderr(system, self.energy_efficiency, self.total_power_w, errors[:, -1])
+        )
 
     def __len__(self) -> int:
         return len(self.rates)
 
     def __getitem__(self, row: int) -> Evaluation:
-        row, (families, means, _, _) = operator.index(row), self._rated
-        subnetworks = (families.users[row, 0] + families.aps[row, 0]).nonzero()[0].item(-1) + 1
-        return Evaluation(
-            rates=self.rates[row],
-            rates_stderr=self.rates_stderr[row],
-            sum_rate=self.sum_rate.item(row),
-            sum_rate_stderr=self.sum_rate_stderr.item(row),
-            min_rate=self.min_rate.item(row),
-            subnetwork_rates=_column(self._subnetwork_rates)[row, :subnetworks],
-            rate_variance=self.rate_variance.item(row),
-            user_power_w=self.user_power_w[row],
-            total_power_w=self.total_power_w.item(row),
-            energy_efficiency=self.energy_efficiency.item(row),
-            energy_efficiency_stderr=self.energy_efficiency_stderr.item(row),
-            in_outage=self.in_outage[row],
-            rank_deficient_draws=self.rank_deficient_draws.item(row),
-            ap_power_w=None if means.ap_power_w is None else _column(means.ap_power_w)[row],
-            draws=self.draws,
-            backend=self.backend,
-            system=self.system,
-            link=self.link,
-        )
+        used = self.link, self.system, self.backend
+        return evaluation_of(self._rated, self._scores, operator.index(row), *used)
 
     def __repr__(self) -> str:
         efficiency = self.energy_efficiency
@@ -153,11 +137,44 @@ class Evaluations:
         )
 
 
-def _column(by_family: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """The only row of each family, read-only."""
-    view: NDArray[_Scalar] = by_family[:, 0]
-    view.setflags(write=False)
-    return view
+def evaluation_of(
+    rated: Rated, scores: Scores, family: int, link: Link, system: System, backend: str
+) -> Evaluation:
+    """That of a family with one row."""
+    families, means, row = rated.families, rated.means, (family, 0)
+    named = dict(zip(SCORE_NAMES, scores.table[row].tolist(), strict=True))
+    efficiency, total_w = named["energy_efficiency"], named["total_power_w"]
+    errors = read_only(means.errors[row])
+    subnetworks = (families.users[row] + families.aps[row]).nonzero()[0].item(-1) + 1
+    return Evaluation(
+        rates=read_only(means.rates[row]),
+        rates_stderr=errors[:-1],
+        sum_rate=named["sum_rate"],
+        sum_rate_stderr=errors.item(-1),
+        min_rate=named["min_rate"],
+        subnetwork_rates=read_only(scores.subnetwork_rates[family, 0, :subnetworks]),
+        rate_variance=named["rate_variance"],
+        user_power_w=read_only(rated.user_power_w[row]),
+        total_power_w=total_w,
+        energy_efficiency=efficiency,
+        energy_efficiency_stderr=_efficiency_stderr(system, efficiency, total_w, errors.item(-1)),
+        in_outage=read_only(scores.in_outage[row]),
+        rank_deficient_draws=means.rank_deficient_draws.item(row),
+        ap_power_w=None if means.ap_power_w is None else read_only(means.ap_power_w[row]),
+        draws=means.draws,
+        backend=backend,
+        system=system,
+        link=link,
+    )
+
+
+def _efficiency_stderr(system: System, efficiency: Any, total_w: Any, sum_rate_stderr: Any) -> Any:
+    """By the delta method, as the sum rate is in the denominator too. For numbers or arrays."""
+    return (1 - system.backhaul_w_per_bps_hz * efficiency) * sum_rate_stderr / (total_w + 1e-300)
+
+
+def _only_rows(by_family: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    return read_only(by_family[:, 0])
 
 
 def rank_doubt(rank_deficient_draws: int) -> str | None:

@@ -11,12 +11,15 @@ from .combining import Scheme
 from .combining_runs import CompiledCombiners
 from .families import Families
 from .interface import (
+    SCORE_NAMES,
     STRONGEST_DB,
     Channels,
     Combiners,
+    Costs,
     Draws,
     Links,
     PathLoss,
+    Scores,
     UnusableValuesError,
     Updates,
 )
@@ -126,6 +129,16 @@ class CompiledKernels:
         out, scratch = np.empty((2, count, rows, num_users + 1)), np.empty((num_users + 1) * draws)
         require_done(self.routines.mean_rates(received, batch, scratch, out))
         return out
+
+    def score(
+        self, families: Families, rates: FloatArray, radiated_w: FloatArray, costs: Costs
+    ) -> Scores:
+        # Copies, as any of these may be a strided or a read-only view.
+        members = read_only(families.user_labels), families.users.copy(), families.aps.copy()
+        table = np.empty((*radiated_w.shape, len(SCORE_NAMES)))
+        out = table, np.empty(families.aps.shape), np.empty(rates.shape, np.int8)
+        require_done(self.routines.score(members, (rates.copy(), radiated_w), costs[:], out))
+        return Scores(table, out[1], out[2].view(np.bool_))
 
     def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
         return CompiledCombiners(self.routines, scheme, single)

@@ -15,6 +15,11 @@ Stratified draws are stratified within such a batch, and independent from one ba
 STRONGEST_DB = 100.0
 """Where `amplitudes` puts a network's strongest link, so that float32 has room on both sides."""
 
+SCORE_NAMES = (
+    *("energy_efficiency", "sum_rate", "min_rate", "active_aps"),
+    *("largest_subnetwork", "rate_variance", "outage_share", "total_power_w"),
+)
+
 Updates: TypeAlias = Literal["previous", "first"] | None
 
 RANK_DEFICIENT = 1e26
@@ -84,6 +89,31 @@ class Links(NamedTuple):
     """`[users, users, draws]`: |g_k w_j|², and 0 where k and j share a subnetwork."""
     ap_power: FloatArray | None = None
     """`[APs, draws]`: Σ P_j |w_lj|²."""
+
+
+class Costs(NamedTuple):
+    """What a network consumes beside the radiated power, and when a subnetwork is in outage."""
+
+    amplifier_efficiency: float
+    circuit_w: float
+    """For each antenna of an active AP."""
+    w_per_bps_hz: float
+    fixed_w: float
+    """Of the whole network."""
+    antennas: int
+    antenna_each: bool
+    """Whether a subnetwork needs an antenna for each user, or only one."""
+
+
+class Scores(NamedTuple):
+    """The model's measures, with the leading axes `[families, rows]`."""
+
+    table: FloatArray
+    """A column for each of `SCORE_NAMES`."""
+    subnetwork_rates: FloatArray
+    """`[subnetworks]`: the mean user rate, or NaN where there are no users."""
+    in_outage: BoolArray
+    """`[users]`."""
 
 
 class Combiners(Protocol):
@@ -170,6 +200,11 @@ class Kernels(Protocol):
         The first is the mean of each user's log2(1 + SINR), and of their sum. The second is
         Σ n (m - mean)² over the batches of draws, for a batch's size n and its mean m.
         """
+
+    def score(
+        self, families: Families, rates: FloatArray, radiated_w: FloatArray, costs: Costs
+    ) -> Scores:
+        """The measures of every row, from its rates `[users]` and the power that it radiates."""
 
     def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
         """Prepare a scheme of the standard model. `single` allows float32 where it is accurate."""

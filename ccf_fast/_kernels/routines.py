@@ -1,8 +1,8 @@
 """The compiled routines that Numba and C both provide, argument for argument.
 
 They allocate nothing: each fills the caller's arrays, works in the caller's scratch arrays, and
-returns a status. All arrays are C-ordered, and one that is not wanted is empty. Numba compiles anew
-for an array that is read-only, so those that may be a user's always are, and the others never.
+returns a status. All arrays are C-ordered, and one that is not wanted is empty. Numba compiles
+again for a read-only array, so each argument is either always read-only or never.
 """
 
 from typing import Protocol, TypeAlias
@@ -131,3 +131,15 @@ class Routines(CombiningRoutines, Protocol):
         out: FloatArray,
     ) -> int:
         """`received` is the gain and interference `[rows, users, draws]`, the powers and noises."""
+
+    def score(
+        self,
+        members: tuple[IntArray, IntArray, IntArray],
+        sent: tuple[FloatArray, FloatArray],
+        costs: tuple[float, float, float, float, int, bool],
+        out: tuple[FloatArray, FloatArray, NDArray[np.int8]],
+    ) -> int:
+        """`members` are the user labels, K_m and L_m, and `sent` the rates and the radiated watts.
+
+        `costs` and `out` have the fields of `Costs` and `Scores`.
+        """

@@ -17,16 +17,16 @@ from .._evaluation import (
     Channel,
     LinkChannel,
     Rated,
-    Scores,
     rate_clusters,
     rate_families,
+    score,
     takes_paper_route,
 )
-from .._kernels import load_kernels
+from .._kernels import SCORE_NAMES, load_kernels
 from .._model.blocks import BLOCK_LINKS, block_size
 from .._stopping import check_stop, stopped_by
 from .._version import __version__
-from .design import MEASURES, USED
+from .design import USED
 from .job import Finished, Job, Run, Scoring
 from .measures import Trial
 from .plans import Layouts, Plans
@@ -156,22 +156,24 @@ def _write(
 ) -> None:
     """Score some of a scoring's points on some layouts, and put the results into their rows."""
     job, rate_starts = layouts.job, scoring.rate_starts[ratios, None]
-    scores, on_rates = Scores(rated, scoring.system, scoring.link), job.measures.on_rates
-    values = [getattr(scores, name) for name in MEASURES]
-    values += [measure(scores.rates) for measure in on_rates.values()]
-    places = indices[:, None, None]
-    rows[places, job.columns([*MEASURES, *on_rates], scoring)[:, ratios]] = np.stack(values, axis=1)
+    rates, places = rated.means.rates, indices[:, None, None]
+    scores = score(rated, scoring.system, scoring.link, load_kernels(job.backend))
+    rows[places, job.columns(SCORE_NAMES, scoring)[:, ratios].T] = scores.table
+    others = {name: measure(rates) for name, measure in job.measures.on_rates.items()}
+    for name, values in (
+        others | {"rank_deficient_draws": rated.means.rank_deficient_draws}
+    ).items():
+        rows[places[:, 0], job.columns([name], scoring)[0, ratios]] = values
     if job.row_size > job.rates_start:
-        users = np.arange(scores.rates.shape[2])
-        rows[places, job.rates_start + rate_starts + users] = scores.rates
+        rows[places, job.rates_start + rate_starts + np.arange(rates.shape[2])] = rates
     if not job.measures.own:
         return
-    for index, rates in zip(indices.tolist(), read_only(scores.rates), strict=True):
+    for index, by_point in zip(indices.tolist(), read_only(rates), strict=True):
         with layouts.at(index) as layout:
             setting = scoring.system, scoring.link, job.seed, layout
             measured = [
                 job.measures.of_trial(Trial(own, layouts.lasting(index), clusters, *setting))
-                for own, clusters in zip(rates, plans.clusters(index, ratios), strict=True)
+                for own, clusters in zip(by_point, plans.clusters(index, ratios), strict=True)
             ]
         rows[index, job.columns(list(job.measures.own), scoring)[:, ratios]] = np.transpose(
             measured

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, Scores, rate_families
-from ccf_fast._kernels import Families
+from ccf_fast._evaluation import Channel, rate_families, score
+from ccf_fast._kernels import SCORE_NAMES, Families
 
 NETWORK = ccf.random_network(12, 30, seed=1)
 PLAN = ccf.Partition([0, 1, 2] * 4, [0, 1, 2, 0, -1] * 6)
@@ -108,13 +108,15 @@ def test_a_family_scores_each_row_as_evaluate_does():
     plans = [ccf.partition(network, 4, method="uc-apsel", ratio=ratio) for ratio in ratios]
     family = Families.of(plans[0].user_labels[None], np.array([[plan.ap_labels for plan in plans]]))
     channel = Channel(network, draws=20, seed=3, layout=1)
-    scores = Scores(rate_families(channel, family, system), system)
-    assert scores.outage_share[0, 0] > scores.outage_share[0, -1]
+    rated = rate_families(channel, family, system)
+    table = score(rated, system, ccf.Link(), channel.kernels).table[0]
+    scores = dict(zip(SCORE_NAMES, table.T, strict=True), rates=rated.means.rates[0])
+    assert scores["outage_share"][0] > scores["outage_share"][-1]
     for row, plan in enumerate(plans):
         alone = ccf.evaluate(network, plan, system=system, draws=20, seed=3, layout=1)
-        assert scores.outage_share[0, row] == alone.in_outage.mean()
+        assert scores["outage_share"][row] == alone.in_outage.mean()
         for name in ("rates", "min_rate", "total_power_w", "energy_efficiency", "rate_variance"):
-            assert getattr(scores, name)[0, row] == pytest.approx(getattr(alone, name), abs=1e-3)
+            assert scores[name][row] == pytest.approx(getattr(alone, name), abs=1e-3)
 
 
 def test_a_partition_is_immutable_and_survives_a_pickle():

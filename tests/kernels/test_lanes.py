@@ -1,5 +1,7 @@
 """Blocks of unlike partitions, whose subnetworks share vectors."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from cases import rngs, seeds
@@ -7,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, Scores, rate_families
-from ccf_fast._kernels import Families, chains, load_kernels
+from ccf_fast._evaluation import Channel, rate_families, score
+from ccf_fast._kernels import Costs, Families, chains, load_kernels
 
 TOLERANCES = {"single": 1e-3, "double": 1e-7}
 
@@ -50,7 +52,9 @@ def scores(backend, block, chosen=slice(None), **options):
     layouts = (2**32 - 1 - np.arange(len(block[0])))[chosen]
     channel = Channel(gains_db, layout=layouts, backend=backend, **options)
     system = ccf.System(noise_dbm=-150)
-    return Scores(rate_families(channel, Families.of(user_labels, ap_labels), system), system)
+    rated = rate_families(channel, Families.of(user_labels, ap_labels), system)
+    found = score(rated, system, ccf.Link(), channel.kernels)
+    return SimpleNamespace(**rated.means._asdict(), **found._asdict())
 
 
 @pytest.fixture(autouse=True)
@@ -67,12 +71,23 @@ def test_a_block_equals_the_reference(backend, block, options):
     assert np.array_equal(found.rank_deficient_draws, expected.rank_deficient_draws)
 
 
+@given(blocks(), rngs, st.integers(1, 3), st.booleans(), st.sampled_from([0.0, 0.7]))
+def test_scores_equal_the_reference(backend, block, rng, antennas, antenna_each, watts):
+    families = Families.of(*block[1:])
+    rates = rng.exponential(size=families.places().shape)
+    costs = Costs(0.4, watts, watts / 7, 3 * watts, antennas, antenna_each)
+    job = families, rates, watts * rng.random(rates.shape[:2]), costs
+    found, expected = (load_kernels(name).score(*job) for name in (backend, "reference"))
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-25)
+
+
 @given(blocks(), settings, rngs)
 def test_no_bit_of_a_row_depends_on_its_block(backend, block, options, rng):
     whole, count = scores(backend, block, **options), len(block[0])
     for chosen in (rng.integers(count, size=1), rng.permutation(count)[: count // 2 + 1]):
         part = scores(backend, block, chosen, **options)
-        for name in ("rates", "energy_efficiency", "rate_variance", "min_rate", "outage_share"):
+        for name in ("rates", "table", "in_outage"):
             assert np.array_equal(getattr(part, name), getattr(whole, name)[chosen]), name
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import LinkChannel, Scores, link_efficiency, rate_clusters
+from ccf_fast._evaluation import LinkChannel, link_efficiency, rate_clusters, score
 from ccf_fast._model.link import PRECODERS
 
 SYSTEM = ccf.System(ap_power_w=0.2, bandwidth_hz=20e6, noise_figure_db=7)
@@ -82,9 +82,10 @@ def test_every_scheme_scores_a_partition_as_sweeps_do(scheme):
     assert np.isfinite([*result.rates_stderr, result.energy_efficiency_stderr]).all()
 
     channel = LinkChannel(NETWORK, draws=48, seed=2, layout=0, precision="double")
-    scores = Scores(rate_clusters(channel, PLAN, link, SYSTEM), SYSTEM, link)
-    np.testing.assert_allclose(scores.rates[0, 0], result.rates, atol=1e-9)
-    assert scores.energy_efficiency[0, 0] == pytest.approx(result.energy_efficiency)
+    rated = rate_clusters(channel, PLAN, link, SYSTEM)
+    np.testing.assert_allclose(rated.means.rates[0, 0], result.rates, atol=1e-9)
+    efficiency = score(rated, SYSTEM, link, channel.kernels).table[0, 0, 0]
+    assert efficiency == pytest.approx(result.energy_efficiency)
     assert link_efficiency(channel, PLAN, link, SYSTEM) == pytest.approx(result.energy_efficiency)
 
 

@@ -125,6 +125,16 @@ class CRoutines:
         job = *_pointers(*received), *received[0].shape, batch
         return int(_lib.ccf_mean_rates(self._isa, [job], _pointer(scratch), _pointer(out)))
 
+    def score(
+        self,
+        members: tuple[IntArray, IntArray, IntArray],
+        sent: tuple[FloatArray, FloatArray],
+        costs: tuple[float, float, float, float, int, bool],
+        out: tuple[FloatArray, FloatArray, NDArray[np.int8]],
+    ) -> int:
+        job = *_pointers(*members, *sent), *members[2].shape, members[0].shape[1], *costs
+        return int(_lib.ccf_score([job], [_pointers(*out)]))
+
 
 def _pointer(array: NDArray[Any]) -> Any:
     """The array's memory, or NULL if it is empty. cffi refuses one that is not C-ordered."""

@@ -18,6 +18,7 @@ from . import (
     rank_one,
     rates,
     reception,
+    scores,
     selection,
     streams,
     target,
@@ -34,6 +35,7 @@ class _Routines:
     draw_streams = staticmethod(streams.draw_streams)
     path_gains = staticmethod(gains.path_gains)
     amplitudes = staticmethod(gains.amplitudes)
+    score = staticmethod(scores.score)
     mean_rates = staticmethod(rates.mean_rates)
     draw_fading = staticmethod(fading.draw_fading)
     zero_forcing = staticmethod(zero_forcing.zero_forcing)

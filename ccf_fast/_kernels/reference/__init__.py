@@ -9,6 +9,7 @@ from .fading import draw_fading
 from .gains import amplitudes, path_gains
 from .linkage import average_linkage
 from .rates import mean_rates
+from .scores import score
 from .selection import select_aps
 from .streams import draw_streams
 from .zero_forcing import zero_forcing
@@ -25,6 +26,7 @@ class _Reference:
     amplitudes = staticmethod(amplitudes)
     draw_fading = staticmethod(draw_fading)
     zero_forcing = staticmethod(zero_forcing)
+    score = staticmethod(score)
     mean_rates = staticmethod(mean_rates)
     combiners = staticmethod(ReferenceCombiners)
 
