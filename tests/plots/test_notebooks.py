@@ -1,6 +1,8 @@
 """Pictures in a real Jupyter kernel."""
 
+import json
 import os
+import sys
 
 import pytest
 from jupyter_client.kernelspec import KernelSpecManager
@@ -20,8 +22,12 @@ OWN = "import matplotlib.pyplot as plt; plt.plot([1, 2]);"
 def pictures_of(tmp_path):
     """Run a cell in a fresh notebook, and count the pictures that it shows."""
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    # With no folders to search, the kernel is this Python's.
-    manager = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    # Jupyter's own search could find another Python, and would import ipykernel into this process.
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "kernel.json").write_text(json.dumps({"argv": command}), encoding="utf-8")
+    kernels = KernelSpecManager(kernel_dirs=[str(tmp_path)], ensure_native_kernel=False)
+    manager = KernelManager(kernel_name="own", kernel_spec_manager=kernels)
     manager.start_kernel(env={**environment, "IPYTHONDIR": str(tmp_path)})
     client = manager.client()
 
