@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
 from .chains import find_chains
 from .families import Families
-from .interface import RANK_DEFICIENT, Channels, Draws, Links, Updates
+from .interface import BATCH_DRAWS, RANK_DEFICIENT, Channels, Draws, Links, Updates
 from .routines import Inputs, Routines
 from .tasks import packing_pays, run_tasks
 from .workspace import generator_key, round_up
@@ -20,10 +20,12 @@ from .workspace import generator_key, round_up
 # In float32 a lane's doubt is κ² (1 + exposure): the square of how much its channel magnifies
 # rounding errors, in its own users' signals and in any other user's interference. A rate is off by
 # 1e-8 of that magnification in the median, and by 3e-6 in the worst of a million. The errors of
-# different draws are independent, so a mean over n draws can bear n times the doubt.
+# different draws are independent, so a mean over n draws can bear n times the doubt in each.
 _SINGLE_DOUBT = 300.0**2
+# The sum of a whole batch of errors also has a far shorter tail than one of them.
+_BATCH_FACTOR = 2
 # Beyond this many draws the limit stays, so that no product leaves float32's range.
-_MOST_AVERAGED = 4096
+_MOST_AVERAGED = 2048
 # Nor does one for powers within these.
 _SINGLE_POWERS = 1e-12, 1e6
 # The bound of a chain counts one rounding where an update has about ten. This is the square of a
@@ -77,7 +79,8 @@ class LinkFinder:
             heads = chains.starts == np.arange(rows)[:, None]
             self._run(routines.rank_one, heads, np.float64, _CHAIN_DOUBT, walk, out)
             pending &= chains.starts < 0
-        limit = _SINGLE_DOUBT * min(draws.total or draws.size, _MOST_AVERAGED)
+        averaged = min(draws.total or draws.size, _MOST_AVERAGED)
+        limit = _SINGLE_DOUBT * averaged * (_BATCH_FACTOR if averaged >= BATCH_DRAWS else 1)
         self._run(routines.zero_forcing, pending & single, np.float32, limit, out)
         if padded > draws.size:
             rejected[..., draws.size :] = 0

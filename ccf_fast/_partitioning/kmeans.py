@@ -34,18 +34,19 @@ def _settled(points: FloatArray, centroids: FloatArray) -> FloatArray:
     from scipy.cluster.vq import vq
 
     width, seen, last = points.shape[1], set(), np.inf
+    places = np.arange(centroids.size).reshape(-1, width)
     for _ in range(_MAX_STEPS):
         check_stop()
         labels, distances = vq(points, centroids, check_finite=False)
         # Each mean is summed in the order of the points; an empty cluster is dropped.
         sizes = np.bincount(labels)
-        places = (labels[:, None].astype(np.int64) * width + np.arange(width)).ravel()
-        sums = np.bincount(places, points.ravel()).reshape(-1, width)
+        sums = np.bincount(places.take(labels, axis=0).ravel(), points.ravel()).reshape(-1, width)
         centroids = sums[sizes > 0] / sizes[sizes > 0, None]
-        if distances.mean() == last or labels.tobytes() in seen:
+        mean, assignment = distances.sum() / len(points), labels.tobytes()
+        if mean == last or assignment in seen:
             break
-        seen.add(labels.tobytes())
-        last = distances.mean()
+        seen.add(assignment)
+        last = mean
     return centroids
 
 

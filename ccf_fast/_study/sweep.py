@@ -121,8 +121,9 @@ def sweep(
             which is by default ten million, or what fills 2 GB.
         stderr: Run until `energy_efficiency_stderr` is at most this at every point. A dictionary
             names other measures, such as `{"sum_rate": 0.5}`. It warns if the cap comes first.
-        draws: Fading draws per layout. Left out, 16; or with `stderr`, the number that gets there
-            soonest. Where that is 1, `min_rate` and `rate_variance` would be biased, and are NaN.
+        draws: Fading draws per layout. Left out, 16, or 256 on a link whose rates need many. With
+            `stderr` it is the number that gets there soonest. Where that is 1, `min_rate` and
+            `rate_variance` would be biased, and are NaN.
         user_rates: Keep every user's rate, for `Study.user_rates` and `Study.plot_cdf`.
         sampling, precision, backend: As in `evaluate`.
         workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
@@ -155,7 +156,9 @@ def sweep(
     }
     grid = Grid(parameters, methods, deployment, seed)
     wanted = [*targets, *extra.asked]
-    usual_draws = quickest_draws(grid.cases, wanted, user_rates) if targets else DEFAULT_DRAWS
+    usual_draws = DEFAULT_DRAWS
+    if targets or biased_link(grid.cases):
+        usual_draws = quickest_draws(grid.cases, wanted, user_rates)
     shared: dict[str, Any] = {
         "draws": usual_draws if draws is None else check_draws(draws),
         "seed": seed,

@@ -63,7 +63,9 @@ def test_the_first_release_s_folder_is_still_what_is_written(run):
         old, new = (Path(folder, name).read_bytes() for folder in ("plan-format-1", "out"))
         assert old.splitlines()[0] == new.splitlines()[0]
     network = ccf.read_positions(*["plan-format-1/plan.geojson"] * 2)
-    assert network.gains_db.tolist() == loadmat("plan-format-1/plan.mat")["gains_db"].tolist()
+    # The file was written on Linux, and another maths library differs in the last digit.
+    stored_db = loadmat("plan-format-1/plan.mat")["gains_db"]
+    np.testing.assert_allclose(network.gains_db, stored_db, rtol=1e-14)
 
 
 def test_a_cap_and_the_best_ratio(run, say):
