@@ -182,7 +182,7 @@ typedef struct {
     const void *roots, *pilot_amplitudes, *estimators;
     const int64_t *antenna_words, *pilot_rows, *links;
     int roots_are_lower, draws_fading, draws_noise, keeps_channels;
-    int64_t num_links;
+    int64_t first_draw, num_links;
 } ccf_estimation;
 
 ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *signals,

@@ -127,7 +127,7 @@ static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estima
     /* A group's roots stay in the cache for all the vectors. */
     for (int64_t first = 0; first < signals->num_aps; first += group) {
         for (int64_t index = 0; index < signals->num_vectors; index++) {
-            begin_draws(&from, index * LANES);
+            begin_draws(&from, job->first_draw + index * LANES);
             draw_channels(signals, job, vector_of(signals, signals->channels, index), &from, first,
                           least(first + group, signals->num_aps), fading);
         }

@@ -55,7 +55,7 @@ def test_a_planted_fault_in_the_standard_model_is_found(monkeypatch, routine):
     sound = getattr(routines, routine)
 
     def spoilt(signals, *rest):
-        signals.combiners[:, 0] *= 1.1
+        signals.combiners[:, 0, 0] *= 2
         return sound(signals, *rest)
 
     monkeypatch.setattr(routines, routine, spoilt)

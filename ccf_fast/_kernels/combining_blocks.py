@@ -101,7 +101,8 @@ class Blocks:
         if draws.supplied is not None:
             self._put(channels[:, :user_panels], draws.supplied[first : first + size])
             job = job._replace(draws_fading=False, keeps_channels=True)
-        key = generator_key(draws._replace(first=draws.first + first))
+        job = job._replace(first_draw=first % BATCH_DRAWS)
+        key = generator_key(draws._replace(first=draws.first + first - job.first_draw))
         require_done(self._routines.estimate_channels(signals, job, key))
         return signals, job
 

@@ -45,6 +45,8 @@ class Estimation(NamedTuple):
     """If not, the caller has put the noise into the pilots' rows."""
     keeps_channels: bool = True
     """If not, all users' channels pass through the first panel, which stays in the cache."""
+    first_draw: int = 0
+    """The block's, counted from that of the key, which starts a batch."""
 
 
 class Clusters(NamedTuple):

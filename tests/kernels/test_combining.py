@@ -14,6 +14,8 @@ from ccf_fast._kernels import (
     Pilots,
     Scheme,
     combining_accuracy,
+    combining_blocks,
+    combining_plan,
     combining_runs,
     load_kernels,
 )
@@ -56,6 +58,8 @@ def random_scheme(rng, precoder, users, aps, antennas, pilots, quirk="none", pea
         gains_db[:3, 0] = peak_db
     elif quirk == "spread":
         gains_db = rng.uniform(peak_db - 150, peak_db, (users, aps))
+    if rng.random() < 0.5:  # The routines apply triangular roots in place.
+        shapes = np.tril(shapes)
     roots = 10 ** (gains_db / 20)[:, :, None, None] * shapes / np.sqrt(rank)
     if precoder == "zf" or rng.random() < 0.3:
         count = rng.integers(1, 4)
@@ -152,6 +156,14 @@ def test_rates_equal_the_reference_in_awkward_networks(backend, precoder, quirk)
 def test_rates_equal_the_reference_in_clusters_of_many_tiles(backend, precoder):
     scheme = random_scheme(np.random.default_rng(5), precoder, 29, 23, 3, pilots=9, peak_db=40)
     assert_rates_match(backend, scheme, Draws(1, 0, 0, 1))
+
+
+@pytest.mark.parametrize("precoder", ["p-mmse", "lp-mmse"])
+def test_the_smallest_blocks_and_calls_give_the_same_rates(backend, monkeypatch, precoder):
+    monkeypatch.setattr(combining_blocks, "_BLOCK_BYTES", 1)
+    monkeypatch.setattr(combining_plan, "_PRODUCTS_PER_CALL", 1)
+    scheme = random_scheme(np.random.default_rng(8), precoder, 5, 6, 2, pilots=2)
+    assert_rates_match(backend, scheme, Draws(1, 0, 16, 21, stratified=True))
 
 
 @pytest.mark.parametrize("supplied", ["supplied", "pilot_noise", "supplied pilot_noise"])

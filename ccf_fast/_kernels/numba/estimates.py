@@ -132,7 +132,7 @@ def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
         first, index = task // num_vectors * group, task % num_vectors
         aps, place = min(group, num_aps - first), first * size * COLUMN
         channels = vector_of(signals.channels, index)
-        begin_draws(table, index * lanes(spare))
+        begin_draws(table, job.first_draw + index * lanes(spare))
         # From the last, so that the noise is there before the users' pilots are added to it.
         for panel in range(num_panels - 1, -1, -1):
             is_noise, top = panel >= user_panels, panel * TILE
