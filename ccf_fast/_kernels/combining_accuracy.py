@@ -13,8 +13,8 @@ _FACTORS = 1e-9, 1e18
 # With the routines' doubt D, float32 moves a draw's rate by 5e-7 √(D SNR) in the worst of thousands
 # of hostile cases. A block is done again if that root, for the mean of the draws, is above this.
 _DOUBTFUL = 1500.0
-# Errors average out over the draws, but their squares do not. So no more draws than this count.
-_AVERAGED_DRAWS = 256
+# Errors average out little in a hardened gain's variance, so no more draws than this count.
+_AVERAGED_DRAWS = 4
 
 
 def single_peak_snr(scheme: Scheme) -> float | None:
@@ -40,10 +40,7 @@ def suits_single(factors: FloatArray) -> bool:
 
 
 def is_doubtful(doubts: FloatArray, peak_snr: float, total_draws: int) -> bool:
-    """Whether a block needs float64, from its doubts `[draws, clusters]`.
-
-    The errors of different draws are independent, so their squares add. NaN is doubtful.
-    """
+    """Whether a block needs float64, from its doubts `[draws, clusters]`. NaN is doubtful."""
     square = peak_snr * doubts.mean(axis=0).max()
     return not square <= _DOUBTFUL**2 * min(total_draws, _AVERAGED_DRAWS)
 
