@@ -1,5 +1,6 @@
 """The paper's closed forms. Numbers in brackets are its equations.
 
+K, L, M, λ and α are `num_users`, `num_aps`, `num_subnetworks`, `ratio` and `path_loss_exponent`.
 Every argument may be an array, and they broadcast. The bounds rest on approximations: they hold
 for `ucr-apsel` with at least two subnetworks in a uniform, interference-limited network, and are
 loose by about a third at the paper's size.
@@ -26,10 +27,13 @@ _LOG2_E = np.log2(np.e)
 def optimal_ratio(
     num_aps: ArrayLike, num_subnetworks: ArrayLike, *, approximate: bool = False
 ) -> FloatArray:
-    """The AP-selection ratio λ* = W(x) / (W(x) - 1), with x = (L/M) e^(1+γ) (34).
+    r"""The paper's estimate λ* of the best number of active APs per user (34).
 
-    W is Lambert's function, or with `approximate` its expansion (35). The result is not clamped
-    to L/K, as `partition` does.
+    .. math:: \lambda^* = \frac{W(x)}{W(x) - 1}, \qquad x = \frac{L}{M} e^{1 + \gamma}
+
+    W is Lambert's function, or with `approximate` its expansion (35), and γ is Euler's constant.
+    It maximises `theory.energy_efficiency_approximation`, and not the simulated efficiency. The
+    result is not held to L/K, as it is in `partition`.
 
     Example:
         >>> round(float(optimal_ratio(200, 3)), 4)
@@ -57,10 +61,13 @@ def rate_bound(
     path_loss_exponent: ArrayLike = 4.0,
     harmonic: bool = False,
 ) -> FloatArray:
-    """The upper bound on a user's mean rate, in bit/s/Hz.
+    r"""The upper bound on a user's mean rate, in bit/s/Hz (28).
 
-    It is (α/2) [log2((λ-1) K/M + 1) - log2(λ K/L) + γ log2 e] (28). With `harmonic` it is the
-    form before the harmonic numbers are approximated: (B.5) less (B.9), at K_m = K/M.
+    .. math:: \bar R = \frac{\alpha}{2} \left[ \log_2 \left( (\lambda - 1) \frac{K}{M} + 1 \right)
+        - \log_2 \frac{\lambda K}{L} + \gamma \log_2 e \right]
+
+    With `harmonic` it is the form before the harmonic numbers are approximated: (B.5) less (B.9),
+    at K_m = K/M.
 
     Example:
         >>> round(float(rate_bound(100, 200, 3, optimal_ratio(200, 3))), 3)
@@ -95,7 +102,16 @@ def energy_efficiency_bound(
     path_loss_exponent: ArrayLike = 4.0,
     harmonic: bool = False,
 ) -> FloatArray:
-    """The energy efficiency in bit/s/Hz/W with λK active APs and every rate at its bound (29)."""
+    r"""The upper bound on the mean energy efficiency, in bit/s/Hz/W (29).
+
+    It has λK active APs, the powers of `system`, and every rate at `theory.rate_bound`:
+
+    .. math:: \frac{K \bar R}{(P / \tau + P_c) \lambda K + P_\mathrm{fix} L + P_b K \bar R}
+
+    Example:
+        >>> round(float(energy_efficiency_bound(100, 200, 3, optimal_ratio(200, 3))), 2)
+        1.07
+    """
     system = check_system(system)
     rate = rate_bound(
         num_users,
@@ -123,9 +139,15 @@ def energy_efficiency_approximation(
     system: System | None = None,
     path_loss_exponent: ArrayLike = 4.0,
 ) -> FloatArray:
-    """The bound for many users (30), for λ > 1: B / (c λ + P_b B).
+    r"""The bound's form for many users, in bit/s/Hz/W, for λ > 1 (30).
 
-    Here B = log2(1 - 1/λ) + log2(L/M) + γ log2 e, and c = (2/α) (P/τ + P_c + P_fix).
+    .. math:: \frac{B}{c \lambda + P_b B}, \qquad
+        B = \log_2 \left( \left( 1 - \frac{1}{\lambda} \right) \frac{L}{M} e^\gamma \right), \qquad
+        c = \frac{2}{\alpha} \left( \frac{P}{\tau} + P_c + P_\mathrm{fix} \right)
+
+    Example:
+        >>> energy_efficiency_approximation(200, 3, [1.1, 1.3, 2]).argmax().item()
+        1
     """
     bits, _, _, denominator = _terms(num_aps, num_subnetworks, ratio, system, path_loss_exponent)
     return bits / denominator
@@ -139,7 +161,12 @@ def energy_efficiency_derivative(
     system: System | None = None,
     path_loss_exponent: ArrayLike = 4.0,
 ) -> FloatArray:
-    """The derivative of (30) by λ (32), for λ > 1. It is zero at `optimal_ratio`."""
+    """The derivative of `theory.energy_efficiency_approximation` by λ, for λ > 1 (32).
+
+    Example:
+        >>> bool(abs(energy_efficiency_derivative(200, 3, optimal_ratio(200, 3))) < 1e-12)
+        True
+    """
     bits, cost_w, ratios, denominator = _terms(
         num_aps, num_subnetworks, ratio, system, path_loss_exponent
     )

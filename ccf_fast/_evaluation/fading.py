@@ -31,7 +31,7 @@ def draw_fading(
     """The fading h ~ CN(0, 1) that `evaluate` uses for this seed, as `[draws, users, APs]`.
 
     An entry depends only on the seed, the layout's number and its own three indices, so a
-    larger array extends a smaller one. With `sampling="stratified"`, each link's |h|² falls once
+    larger array extends a smaller one. With `sampling="stratified"`, each link's power falls once
     into each sixteenth of its distribution in every batch of 16 draws.
 
     Example:

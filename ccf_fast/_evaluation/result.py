@@ -40,6 +40,13 @@ class Evaluation:
         moments: If they were asked for. `moments.rates(power)` gives the users' rates at other
             watts, with the same precoders or combiners and no new draws.
         draws, backend, system, link: What was used. A rate in closed form takes 0 draws.
+
+    Example:
+        >>> import ccf_fast as ccf
+        >>> network = ccf.random_network(20, 40)
+        >>> result = ccf.evaluate(network, ccf.partition(network, 2))
+        >>> result.rates.shape, result.subnetwork_rates.shape
+        ((20,), (2,))
     """
 
     rates: FloatArray

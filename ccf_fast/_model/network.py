@@ -21,7 +21,7 @@ Names = tuple[str, ...]
 
 
 class Network:
-    """K single-antenna users and L single-antenna APs. Immutable.
+    """The large-scale gains between K users and L APs. Immutable.
 
     Args:
         gains_db: Large-scale power gains in dB, `[users, APs]`; the paper's amplitude is
@@ -138,12 +138,12 @@ class Network:
 
     @property
     def num_users(self) -> int:
-        """K."""
+        """The number of users, K."""
         return int(self.gains_db.shape[0])
 
     @property
     def num_aps(self) -> int:
-        """L."""
+        """The number of APs, L."""
         return int(self.gains_db.shape[1])
 
     def __repr__(self) -> str:
