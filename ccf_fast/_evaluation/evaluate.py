@@ -49,13 +49,17 @@ def evaluate(
     backend: str | None = None,
     workers: int | None = None,
 ) -> Evaluation:
-    """Each user's rate under Rayleigh fading, and the network's energy efficiency.
+    r"""Each user's rate under Rayleigh fading, and the network's energy efficiency.
 
-    On the paper's link, each subnetwork precodes with the columns w_j of its channel's
-    pseudo-inverse, scaled to norm 1. User k has the rate
-    E[log2(1 + P_k |g_k w_k|² / (N0 + Σ P_j |g_k w_j|²))], where the sum is over all users of all
-    other subnetworks. A subnetwork with fewer APs than users is in outage: its rates are 0, and it
-    radiates nothing. `Link` describes the other schemes.
+    On the paper's link, each subnetwork precodes with the columns w of its channel's
+    pseudo-inverse, scaled to norm 1. With j running over the users of all other subnetworks, user
+    k has the rate
+
+    .. math:: R_k = \mathbb{E} \log_2 \left(1 + \frac{P_k |g_k w_k|^2}
+        {N_0 + \sum_j P_j |g_k w_j|^2} \right).
+
+    A subnetwork with fewer APs than users is in outage: its rates are 0, and it radiates nothing.
+    `Link` describes the other schemes.
 
     Args:
         network, partition: What to evaluate. An `Association` needs a precoder other than "zf".
@@ -82,6 +86,9 @@ def evaluate(
             float64 where it must; "double" within 1e-7.
         backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
         workers: Threads; left out, one per CPU. The result does not depend on it.
+
+    Returns:
+        An `Evaluation`, with rates in bit/s/Hz and the energy efficiency in bit/s/Hz/W.
 
     Example:
         >>> import ccf_fast as ccf

@@ -40,6 +40,12 @@ class Changes:
             counts as having been asleep.
         joined, left: How many users are in only the new plan, and in only the earlier one. They
             are no handovers.
+
+    Example:
+        >>> import ccf_fast as ccf
+        >>> before = ccf.Partition([0, 0, 1], [0, 0, 1, -1])
+        >>> ccf.Partition([0, 1, 1], [0, -1, 1, 1]).changes_from(before).moved_users
+        array([1])
     """
 
     moved_users: IntArray

@@ -22,11 +22,13 @@ _MAX_SAMPLES = 10**9
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Link:
-    """The transmission scheme. The defaults are the paper's: downlink ZF on known channels.
+    r"""The transmission scheme. The defaults are the paper's: downlink ZF on known channels.
 
     The other settings follow Demir, Björnson and Sanguinetti, "Foundations of User-Centric
     Cell-Free Massive MIMO". With ĥ the channel estimates and C their errors' covariances, user k's
-    combiner, and up to a scale its precoder, is `v_k = (Σ_i (ĥ_i ĥ_iᴴ + C_i) + I/p)⁻¹ ĥ_k`.
+    combiner, and up to a scale its precoder, is
+
+    .. math:: v_k = \Big( \sum_i (\hat h_i \hat h_i^H + C_i) + I / p \Big)^{-1} \hat h_k.
 
     Two links are equal if they describe the same scheme.
 

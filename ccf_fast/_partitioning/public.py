@@ -53,7 +53,9 @@ def partition(
         network: It needs at least as many antennas as users.
         num_subnetworks: M, from 1 to the number of users. It may be left out with `max_users`,
             `user_labels` or `previous`.
-        method: A name, or a function `f(network, num_subnetworks)` or
+        method: The paper's "ucr-apsel", "uc-apsel", "user-centric", "ap-centric",
+            "graph-partitioning", "ap-minimax" or "user-kmeans"; our "matched", "balanced" or
+            "refined"; or a function `f(network, num_subnetworks)` or
             `f(network, num_subnetworks, ratio)` that returns a `Partition` or
             `(user_labels, ap_labels)`. It is also given `rng`, `system`, `link`, `max_users`,
             `seed` and `layout`, if it has parameters of those names.
@@ -77,6 +79,9 @@ def partition(
         link: The antennas, pilots and precoder to plan for. Left out, it is the paper's.
         seed, layout: They fix whatever a method draws at random.
         backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
+
+    Returns:
+        A `Partition`.
 
     Example:
         >>> import ccf_fast as ccf

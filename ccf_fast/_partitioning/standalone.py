@@ -16,11 +16,16 @@ from .ratios import check_ratio, quotas
 
 
 def cosine_distances(features: ArrayLike, *, backend: str | None = None) -> FloatArray:
-    """The distance 1 - x·y / (|x| |y|) between each pair of rows, condensed as by SciPy's `pdist`.
+    r"""The cosine distance between each pair of rows.
+
+    .. math:: s(x, y) = 1 - \frac{x \cdot y}{\lVert x \rVert \lVert y \rVert}
 
     Args:
         features: `[points, features]`, finite, with no row of zeros.
         backend: As for `partition`.
+
+    Returns:
+        The n (n - 1) / 2 distances of n points, condensed as by SciPy's `pdist`.
 
     Example:
         >>> cosine_distances([[1, 0], [0, 2], [-3, 0]])

@@ -38,7 +38,7 @@ class Study:
 
     @functools.cached_property
     def summary(self) -> "DataFrame":
-        """A row per point: each measure's mean over the layouts, and `<measure>_stderr`."""
+        """A row per point, with each measure's mean over the layouts, and `<measure>_stderr`."""
         return tables.summary(self._results)
 
     @functools.cached_property
@@ -148,5 +148,11 @@ def load_study(path: PathLike) -> Study:
     """Read a study that `Study.save` or `ccf-fast sweep` wrote, in this or an earlier release.
 
     The file holds numbers and JSON only; nothing in it is unpickled or run.
+
+    Example:
+        >>> import ccf_fast as ccf
+        >>> ccf.sweep(num_users=10, num_aps=20, layouts=4).save("study.npz")
+        >>> len(load_study("study.npz").trials)
+        4
     """
     return Study(storage.read_study(path))

@@ -132,6 +132,9 @@ def sweep(
         progress: By default a bar in terminals and notebooks, which text labels. True also prints
             a line into a log every 30 s, and False shows nothing.
 
+    Returns:
+        A `Study`, whose `summary` has each measure's mean and standard error at each point.
+
     Example:
         >>> study = sweep(num_subnetworks=[3, 7], ratio=[None, 1.1, 1.5], layouts=20)
         >>> study.summary["energy_efficiency"].shape
