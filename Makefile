@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check
 NATIVE := setup.py pyproject.toml $(wildcard csrc/*.[ch] csrc/variants/*.c)
 
-.PHONY: demo test test-windows lint bench bench-check bench-baseline bench-scale clean
+.PHONY: demo test test-windows lint docs bench bench-check bench-baseline bench-scale clean
 
 demo: .venv/package
 	$(BIN)/ccf-fast plan --out demo
@@ -22,6 +22,12 @@ lint: .venv/with-lint .venv/with-dask
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# From nothing each time, so that no warning or stale page survives in a cache.
+docs: .venv/with-docs
+	rm -rf build/docs docs/reference/generated
+	$(BIN)/sphinx-build --fail-on-warning --keep-going docs build/docs
+	@echo "== Open build/docs/index.html"
+
 bench: .venv/with-bench
 	$(BIN)/pytest bench $(PYTEST_ARGS)
 
@@ -35,7 +41,7 @@ bench-scale: .venv/package
 	$(BIN)/python bench/scale.py
 
 clean:
-	rm -rf .venv build demo *.egg-info ccf_fast/_kernels/c/_native*.so
+	rm -rf .venv build demo docs/reference/generated *.egg-info ccf_fast/_kernels/c/_native*.so
 
 .venv/package: $(NATIVE)
 	@echo "== Installing ccf_fast into .venv, and building its C backend. This takes some minutes, once."
