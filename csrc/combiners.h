@@ -52,7 +52,9 @@ INLINE void fill_lines(const ccf_signals *signals, const ccf_estimation *job, by
                 estimate(line + i, width, signals, job, channels, c->users[i], c->aps[ap]);
                 continue;
             }
-            for (int64_t m = 0; m < c->antennas; m++) store(line + m * width + i, load(own + m * TILE));
+            for (int64_t m = 0; m < c->antennas; m++) {
+                store(line + m * width + i, load(own + m * TILE));
+            }
         }
         const real *root = c->factors + 4 * c->antennas * c->antennas * ap;
         for (int64_t m = 0; m < c->antennas; m++, line += width, root += 2 * c->antennas) {
@@ -76,7 +78,8 @@ static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clust
             entry *lines = take(&room, 2 * size * width), *factor = take(&room, 2 * size * size);
             vector *reciprocals = take(&room, size);
             if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
-            fill_lines(signals, job, vector_of(signals, signals->channels, index), &c, lines, width);
+            by_user channels = vector_of(signals, signals->channels, index);
+            fill_lines(signals, job, channels, &c, lines, width);
 
             for (int64_t a = 0; a < size; a++) {
                 entry *line = lines + a * width, squares = zero();
@@ -158,7 +161,9 @@ INLINE vector *doubt_at(const ccf_clusters *all, int64_t number, int64_t index) 
 OUT_OF_LINE vector cancellation_in(const cluster *c, const entry *found, const entry *coefficients,
                                    int64_t step, const vector *strengths) {
     vector terms = splat(0), sum = splat(0);
-    for (int64_t i = 0; i < c->num_users; i++) terms += strengths[i] * energy(coefficients[i * step]);
+    for (int64_t i = 0; i < c->num_users; i++) {
+        terms += strengths[i] * energy(coefficients[i * step]);
+    }
     for (int64_t n = 0; n < c->num_aps * c->antennas; n++) sum += energy(found[n * step]);
     return terms / sum;
 }
@@ -193,7 +198,9 @@ static ccf_status combine_by_user(const ccf_signals *signals, const ccf_clusters
             substitute_back(&p);
 
             vector doubt = splat(0);
-            for (int64_t i = 0; zero_forcing && i < c.num_users; i++) doubt += strengths[i] * p.gains[i];
+            for (int64_t i = 0; zero_forcing && i < c.num_users; i++) {
+                doubt += strengths[i] * p.gains[i];
+            }
             for (int64_t k = 0, i = c.num_users - c.num_owners; k < c.num_owners; k++, i++) {
                 entry *row = entry_at(p.rows, i, 0);
                 if (zero_forcing) {
@@ -203,7 +210,8 @@ static ccf_status combine_by_user(const ccf_signals *signals, const ccf_clusters
                         row[n].im = where_less(doubt, full_rank, row[n].im * scale, splat(0));
                     }
                 } else if (SINGLE) {
-                    doubt = worse(doubt, cancellation_in(&c, row, row + size * TILE, TILE, strengths));
+                    const entry *coefficients = row + size * TILE;
+                    doubt = worse(doubt, cancellation_in(&c, row, coefficients, TILE, strengths));
                 }
                 write_combiner(&c, k, row, TILE);
             }

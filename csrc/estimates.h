@@ -28,23 +28,30 @@ INLINE entry *combiners_of(const ccf_signals *signals, int64_t index) {
     return (entry *)signals->combiners + index * signals->num_pairs * signals->num_antennas;
 }
 
+INLINE void transform_rows(entry *out, int64_t out_step, const real *m, const entry *in,
+                           int64_t in_step, int64_t size, bool lower_triangular) {
+    for (int64_t row = size - 1; row >= 0; row--) {
+        const real *own = m + 2 * size * row;
+        split_sum sum = empty_sum();
+        for (int64_t n = 0; n < (lower_triangular ? row + 1 : size); n++) {
+            entry factor = {splat(own[2 * n]), splat(own[2 * n + 1])};
+            add_split(&sum, load(in + n * in_step), factor);
+        }
+        store(out + row * out_step,
+              (entry){sum.by_re.re - sum.by_im.im, sum.by_re.im + sum.by_im.re});
+    }
+}
+
 /* out = M in, for one AP's matrix of complex numbers, which all lanes share. If it is lower
- * triangular, `out` may be `in`. */
+ * triangular, `out` may be `in`. The two commonest sizes are unrolled. */
 INLINE void transform(entry *out, int64_t out_step, const real *m, const entry *in,
                       int64_t in_step, int64_t size, bool lower_triangular) {
     if (size == 1) {
         store(out, plus_conj_product(zero(), load(in), (entry){splat(m[0]), splat(-m[1])}));
-        return;
-    }
-    m += 2 * size * size;
-    for (int64_t row = size - 1; row >= 0; row--) {
-        m -= 2 * size;
-        split_sum sum = empty_sum();
-        for (int64_t n = 0; n < (lower_triangular ? row + 1 : size); n++) {
-            add_split(&sum, load(in + n * in_step), (entry){splat(m[2 * n]), splat(m[2 * n + 1])});
-        }
-        store(out + row * out_step,
-              (entry){sum.by_re.re - sum.by_im.im, sum.by_re.im + sum.by_im.re});
+    } else if (size == 4) {
+        transform_rows(out, out_step, m, in, in_step, 4, lower_triangular);
+    } else {
+        transform_rows(out, out_step, m, in, in_step, size, lower_triangular);
     }
 }
 
@@ -59,8 +66,8 @@ OUT_OF_LINE void draw_normals(entry *panel, const source *from, span antennas) {
 }
 
 /* One link's estimates, from what its pilot hears. */
-INLINE void estimate(entry *out, int64_t step, const ccf_signals *signals, const ccf_estimation *job,
-                     by_user channels, int64_t user, int64_t ap) {
+INLINE void estimate(entry *out, int64_t step, const ccf_signals *signals,
+                     const ccf_estimation *job, by_user channels, int64_t user, int64_t ap) {
     int64_t size = signals->num_antennas, link = ap * signals->num_users + user;
     transform(out, step, (const real *)job->estimators + 2 * size * size * link,
               user_row(channels, job->pilot_rows[user]) + ap * size * TILE, TILE, size, false);

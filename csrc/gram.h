@@ -9,9 +9,11 @@
 static void factorise_gram(matrix factor, matrix earlier, vector *reciprocals, vector *strengths,
                            matrix rows) {
     int64_t panels = rows.panels;
+    /* Panel by panel, so that each stays in the first-level cache while the earlier ones pass. */
     for (int64_t j = 0; j < panels; j++) {
-        inner_products(block(factor, j, panels, j, j + 1), band(rows, j, panels),
-                       band(rows, j, j + 1));
+        inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j + 1));
+    }
+    for (int64_t j = 0; j < panels; j++) {
         entry *corner = panel_of(factor, j) + j * SQUARE;
         UNROLLED for (int s = 0; s < TILE; s++) strengths[j * TILE + s] = corner[s * TILE + s].re;
         if (j) {
@@ -68,7 +70,9 @@ static void sum_rows(entry *line, matrix rows, const entry *coefficients) {
         const entry *column = panel_of(rows, panel);
         for (int64_t n = 0; n < columns; n++, column += TILE) {
             entry sum = load(line + n);
-            UNROLLED for (int r = 0; r < TILE; r++) sum = plus_conj_product(sum, column[r], held[r]);
+            UNROLLED for (int r = 0; r < TILE; r++) {
+                sum = plus_conj_product(sum, column[r], held[r]);
+            }
             store(line + n, sum);
         }
     }
@@ -84,7 +88,8 @@ static ccf_status combine_by_gram(const ccf_signals *signals, const ccf_clusters
             matrix factor = take_matrix(&room, panels, panels);
             matrix earlier = take_matrix(&room, panels, 1);
             entry *solution = take(&room, 2 * panels * TILE), *line = take(&room, 2 * tiles * TILE);
-            vector *reciprocals = take(&room, panels * TILE), *strengths = take(&room, panels * TILE);
+            vector *reciprocals = take(&room, panels * TILE);
+            vector *strengths = take(&room, panels * TILE);
             if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
             fill_whitened(&c, rows);
             factorise_gram(factor, earlier, reciprocals, strengths, rows);

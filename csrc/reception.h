@@ -55,7 +55,8 @@ static void receive_panel(const ccf_signals *signals, const ccf_receiver *job, c
                 store((entry *)(per_draw + 3 * k), gain);
             } else if (i < users) {
                 coupling[i * users + k] += energy(gain);
-                per_draw[3 * (job->uplink ? k : i) + 2] += energy(gain) * power[job->uplink ? i : k];
+                int64_t victim = job->uplink ? k : i, sender = job->uplink ? i : k;
+                per_draw[3 * victim + 2] += energy(gain) * power[sender];
             }
         }
     }
@@ -88,7 +89,9 @@ INLINE double sum_of_lanes(vector x) {
 /* v^H h at one AP. */
 INLINE entry local_gain(const entry *channel, const entry *combiner, int64_t size) {
     entry gain = zero();
-    for (int64_t n = 0; n < size; n++) gain = plus_conj_product(gain, channel[n * TILE], combiner[n]);
+    for (int64_t n = 0; n < size; n++) {
+        gain = plus_conj_product(gain, channel[n * TILE], combiner[n]);
+    }
     return gain;
 }
 
@@ -110,7 +113,8 @@ static ccf_status add_ap_moments(const ccf_signals *signals, const ccf_moments *
             entry origin = {splat((real)sums[0]), splat((real)sums[1])}, total = zero();
             vector squares = splat(0);
             for (int64_t v = 0; v < signals->num_vectors; v++) {
-                entry gain = local_gain(channel + v * channel_step, combiner + v * combiner_step, size);
+                const entry *own = combiner + v * combiner_step;
+                entry gain = local_gain(channel + v * channel_step, own, size);
                 gain.re -= origin.re * live[v], gain.im -= origin.im * live[v];
                 total.re += gain.re, total.im += gain.im;
                 squares += energy(gain);

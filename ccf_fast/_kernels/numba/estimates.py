@@ -65,11 +65,20 @@ def transform(
     """out = M line, for one AP's matrix, which all lanes share. It may be `lower` triangular.
 
     `steps` are the vectors between the entries of `out`, and between those of `line`. The two
-    may be the same if the matrix is lower triangular.
+    may be the same if the matrix is lower triangular. The two commonest sizes are unrolled.
     """
     if size == 1:
         multiply(out, m, at, line)
-        return
+    elif size == 4:
+        _transform_rows(out, steps, m, at, line, 4, lower)
+    else:
+        _transform_rows(out, steps, m, at, line, size, lower)
+
+
+@helper
+def _transform_rows(
+    out: Cursor, steps: tuple[int, int], m: Pointer, at: int, line: Cursor, size: int, lower: bool
+) -> None:
     for row in range(size - 1, -1, -1):
         real = imag = real_by_imag = imag_by_imag = splat(out, 0.0)
         value, place = line, at + 2 * size * row

@@ -40,10 +40,10 @@ def _factorise(
     """Cholesky's L of rows rows^H + I, with the reciprocals of its diagonal kept apart."""
     never_inline()
     panels = rows.panels
+    # Panel by panel, so that each stays in the first-level cache while the earlier ones pass.
     for j in range(panels):
-        inner_products(
-            block(factor, j, panels, j, j + 1), band(rows, j, panels), band(rows, j, j + 1)
-        )
+        inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j + 1))
+    for j in range(panels):
         corner = panel_of(factor, j) + j * SQUARE
         for s in range(TILE):
             strengths[j * TILE + s] = corner[s * (COLUMN + 2)]
