@@ -20,7 +20,7 @@ _KILOMETRES_FROM_M = 5000
 class Frame:
     """The users and then the APs as `points`, in the map's unit. Far strays are not `shown`."""
 
-    def __init__(self, users_m: FloatArray, aps_m: FloatArray) -> None:
+    def __init__(self, users_m: FloatArray, aps_m: FloatArray, period_m: float | None) -> None:
         points_m = np.vstack([users_m[:, :2], aps_m[:, :2]])
         self.is_user = np.arange(len(points_m)) < len(users_m)
         self.shown = ~find_strays(points_m)
@@ -28,7 +28,9 @@ class Frame:
             self.shown[:] = True
         in_km = np.ptp(points_m[self.shown], axis=0).max() >= _KILOMETRES_FROM_M
         self.unit = "km" if in_km else "m"
-        self.points = points_m / (1000 if in_km else 1)
+        unit_m = 1000 if in_km else 1
+        self.points = points_m / unit_m
+        self._period = period_m and period_m / unit_m
         inside = self.points[self.shown]
         self.span = float(np.ptp(inside, axis=0).max()) or 1.0
         self.low = inside.min(axis=0) - MARGIN * self.span
@@ -44,6 +46,12 @@ class Frame:
         box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
         size_pt = np.array(box.size) * 72 / ax.figure.dpi
         return float(((self.high - self.low) / size_pt).max())
+
+    def shifts_to_nearest_copy(self, starts: FloatArray, ends: FloatArray) -> FloatArray:
+        """What moves each end to its copy that is nearest to its start, if the plane wraps."""
+        if not self._period:
+            return np.zeros_like(ends)
+        return np.asarray(self._period * np.rint((starts - ends) / self._period))
 
     def draw_points(self, ax: Axes, awake: BoolArray, faces: Any) -> list[Line2D]:
         """Mark the users and APs, each in its colour of `faces`. Returns the legend's keys."""

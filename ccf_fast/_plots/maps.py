@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._model import Network
 from .._model.association import Association, require_clusters
 from .._model.link import Link
+from .._model.network import geometry_of
 from .._model.partition import Partition, require_network
 from .style import COLOURS, new_axes, paper_style, plain_text
 
@@ -71,7 +72,9 @@ def plot_map(
     clusters = require_clusters("partition", partition, network, _ANY_LINK)
     frame = None
     if network.user_positions is not None and network.ap_positions is not None:
-        frame = Frame(network.user_positions, network.ap_positions)
+        geometry = geometry_of(network)
+        period_m = geometry.period_m if geometry else None
+        frame = Frame(network.user_positions, network.ap_positions, period_m)
     if highlight is not None:
         if frame is None or not isinstance(clusters, Association):
             raise InputError(

@@ -42,8 +42,15 @@ def draw_overlaps(
     served_db = np.where(serving, gains_db, -np.inf)
     strength = 1 + (served_db - served_db.max(axis=1, keepdims=True)) / _STRONG_WITHIN_DB
     owners, aps = np.nonzero(strength >= 0)
+    starts, ends = user_points[owners], ap_points[aps]
+    shifts = frame.shifts_to_nearest_copy(starts, ends)
+    # A link that wraps around leaves the map at one edge, and comes in again at the other.
+    wraps = shifts.any(axis=1)
+    leaving = np.stack([starts, ends + shifts], axis=1)
+    arriving = np.stack([starts - shifts, ends], axis=1)[wraps]
+    owners, aps = np.r_[owners, owners[wraps]], np.r_[aps, aps[wraps]]
     links = LineCollection(
-        list(np.stack([user_points[owners], ap_points[aps]], axis=1)),
+        [*leaving, *arriving],
         colors=link_colours[owners],
         linewidths=(0.4 + 1.1 * strength[owners, aps]) * scale**0.5,
         zorder=1.5,

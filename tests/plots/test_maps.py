@@ -100,6 +100,12 @@ def test_overlapping_clusters_show_strong_links_and_three_whole_clusters(num_aps
         assert_array_equal(rings.get_offsets(), network.ap_positions[serving[user]])
 
 
+def test_a_link_that_wraps_around_goes_out_through_the_edge():
+    network = ccf.Network.from_positions([[10, 500]], [[990, 510]], wrap_around=True, side_m=1000)
+    links = layers(ccf.plot_map(network, Association([[1]])))["Strong links"]
+    assert_array_equal(links.get_segments(), [[[10, 500], [-10, 510]], [[1010, 500], [990, 510]]])
+
+
 def test_own_clusters_with_a_sleeping_ap_and_chosen_users():
     network, clusters = ccf.random_network(2, 3), Association([[1, 1, 0], [0, 1, 0]])
     drawn = layers(ccf.plot_map(network, clusters, highlight=[1, 0]))
