@@ -27,8 +27,8 @@ extensions = [
 exclude_patterns = ["_site", "**/.ipynb_checkpoints"]
 templates_path = ["_site/templates"]
 nitpicky = True
-# Options are written "in quotes" and flags with --, and both must be typed as they are shown.
-smartquotes = False
+# Dashes only: options are written "in quotes", and must be typed as they are shown.
+smartquotes_action = "D"
 
 # The pages: only Markdown that GitHub shows too.
 myst_enable_extensions = ["dollarmath"]
@@ -69,7 +69,14 @@ html_sidebars = {"index": []}
 html_context = {"default_mode": "auto"}
 html_theme_options = {
     "article_header_end": ["notebook-download"],
-    "secondary_sidebar_items": ["page-toc"],
+    "secondary_sidebar_items": {
+        "*": ["page-toc"],
+        "notebooks/*": [],
+        "reference/index": [],
+        "reference/commands": ["page-toc"],
+        "reference/generated/*": [],
+    },
+    "search_as_you_type": True,
     "navbar_align": "left",
     "show_toc_level": 2,
 }

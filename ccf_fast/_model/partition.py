@@ -74,12 +74,12 @@ class Partition:
 
     @property
     def users_per_subnetwork(self) -> IntArray:
-        """K_m, `[subnetworks]`."""
+        """How many users each subnetwork has, `[subnetworks]`."""
         return np.bincount(self.user_labels, minlength=self.num_subnetworks)
 
     @property
     def aps_per_subnetwork(self) -> IntArray:
-        """L_m, `[subnetworks]`."""
+        """How many awake APs each subnetwork has, `[subnetworks]`."""
         return np.bincount(self.ap_labels + 1, minlength=self.num_subnetworks + 1)[1:]
 
     @property

@@ -56,7 +56,7 @@ def average_linkage(distances: ArrayLike, *, backend: str | None = None) -> Floa
         backend: As for `partition`.
 
     Returns:
-        SciPy's linkage matrix `[K - 1, 4]`: two clusters, their distance and their joint size.
+        SciPy's linkage matrix `[K - 1, 4]`, of two clusters, their distance and joint size.
 
     Example:
         >>> average_linkage([1, 4, 2])

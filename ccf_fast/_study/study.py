@@ -88,7 +88,7 @@ class Study:
                 are paired where all of their other parameters agree.
 
         Returns:
-            A row per pair: the parameters that vary; the means `first` and `second`; their
+            A row per pair, with the parameters that vary; the means `first` and `second`; their
             `difference`, its `stderr` and Student's interval from `low` to `high`; and
             `relative` = first / second - 1, from `relative_low` to `relative_high`.
         """

@@ -112,7 +112,7 @@ def sweep(
         ap_positions: Fixed AP sites in metres, `[APs, 2]`. Users are drawn for each layout.
         user_positions: With `ap_positions`, the places from which each layout samples its users.
         gains_db: Given gains in dB: `[layouts, users, APs]`, one matrix for all layouts, or
-            `Network`s. With a smaller `num_users`, each layout samples its users.
+            a list of networks. With a smaller `num_users`, each layout samples its users.
         measures: More results to keep: "jain_index", "rate_p5", "median_rate", or functions
             `f(trial)` that return a number, in a list or in a dictionary by label. A trial has
             `rates` (`[users]`, bit/s/Hz), `network`, `partition`, `system`, `link`, `seed` and
@@ -129,8 +129,8 @@ def sweep(
         workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
         executor: A `concurrent.futures.Executor` or a Dask `Client`. It is left running.
         checkpoint: A file that records each finished layout. The same call resumes from it.
-        progress: By default a bar in terminals and notebooks, which text labels. True also prints
-            a line into a log every 30 s, and False shows nothing.
+        progress: By default a bar in terminals and notebooks; a string is its label. True also
+            prints a line into a log every 30 s, and False shows nothing.
 
     Returns:
         A `Study`, whose `summary` has each measure's mean and standard error at each point.

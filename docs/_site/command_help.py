@@ -11,7 +11,7 @@ from ccf_fast._cli import _COMMANDS
 
 def _plain(text):
     """The text on one line, with nothing in it read as markup."""
-    return re.sub(r"([*`|_\\])", r"\\\1", " ".join(text.split()))
+    return re.sub(r"([-*`|_\\])", r"\\\1", " ".join(text.split()))
 
 
 def _row(parameter):

@@ -1,4 +1,4 @@
-"""Means in the monograph's running example, against an independent NumPy implementation.
+"""Means in the monograph's running example, against a second, unpublished program.
 
 Run as a script, it prints both tables on more layouts.
 """
