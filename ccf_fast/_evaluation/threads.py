@@ -1,11 +1,15 @@
 """Running jobs on threads, in order and a few at a time."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from .._stopping import check_stop
+from .._stopping import check_stop, stopped_by
+
+# How often a waiting thread looks whether it is still wanted. Windows delivers Ctrl-C only then.
+_POLL_S = 0.1
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -20,15 +24,26 @@ def in_order(
             check_stop()
             yield job(item)
         return
-    pool = ThreadPoolExecutor(workers)
+    pool, stop = ThreadPoolExecutor(workers), threading.Event()
     pending: deque[Future[_Result]] = deque()
+
+    def stoppable(item: _Item) -> _Result:
+        with stopped_by(stop):
+            return job(item)
+
+    def oldest() -> _Result:
+        while not wait([pending[0]], _POLL_S).done:
+            check_stop()
+        return pending.popleft().result()
+
     try:
         for item in items:
             check_stop()
-            pending.append(pool.submit(job, item))
+            pending.append(pool.submit(stoppable, item))
             if len(pending) > 2 * workers:
-                yield pending.popleft().result()
+                yield oldest()
         while pending:
-            yield pending.popleft().result()
+            yield oldest()
     finally:
+        stop.set()
         pool.shutdown(cancel_futures=True)

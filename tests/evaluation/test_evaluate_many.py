@@ -1,10 +1,15 @@
 import dataclasses
 import pickle
+import threading
+import time
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
 
 import ccf_fast as ccf
+from ccf_fast._evaluation.threads import in_order
+from ccf_fast._stopping import check_stop
 
 NETWORKS = [ccf.random_network(9, 20, layout=layout) for layout in range(6)]
 PLANS = [
@@ -54,6 +59,26 @@ def test_threads_change_no_bit_of_many_rows():
     labels = np.tile(USERS, (40, 1)), np.tile(APS, (40, 1))
     one, two = (ccf.evaluate_many(NETWORKS[0], *labels, draws=2, workers=n) for n in (1, 2))
     assert np.array_equal(one.rates, two.rates)
+
+
+def test_an_interruption_stops_the_jobs_that_are_under_way():
+    started, stopped = threading.Event(), []
+
+    def job(item):
+        if item == 0:
+            assert started.wait(30)
+            raise KeyboardInterrupt
+        started.set()
+        try:
+            for _ in range(3000):
+                check_stop()
+                time.sleep(0.01)
+        except CancelledError:
+            stopped.append(item)
+
+    with pytest.raises(KeyboardInterrupt):
+        list(in_order(job, [0, 1], workers=2))
+    assert stopped == [1]
 
 
 def test_the_result_is_read_only_and_pickles():
