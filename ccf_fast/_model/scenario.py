@@ -116,8 +116,8 @@ def random_network(
     Its gains are `-40 log10(d) + c` dB, with d in metres and c ~ N(0, shadowing_db²) (3, 36).
 
     Args:
-        num_users: K.
-        num_aps: L. Left out, it is 200, or the number of `ap_positions`.
+        num_users: The number of users, K.
+        num_aps: The number of APs, L. Left out, it is 200, or the number of `ap_positions`.
         seed, layout: They fix the draw. A sweep's layout n is `layout=n` of its seed.
         propagation, shadowing_db: As in `Network.from_positions`.
         ap_positions: Fixed sites in metres, `[APs, 2]` or `[APs, 3]`. Only the users are drawn,
