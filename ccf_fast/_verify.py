@@ -69,7 +69,12 @@ class Difference:
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found. It is true if every difference is within its tolerance."""
+    """What `verify` found. It is true if every difference is within its tolerance.
+
+    Attributes:
+        differences: One for each backend and quantity, with `backend`, `quantity`, the `largest`
+            difference, its `tolerance`, and `passed`.
+    """
 
     differences: tuple[Difference, ...]
 
