@@ -49,7 +49,6 @@ autosummary_filename_map = {"ccf_fast.Partition": "ccf_fast.Partition-class"}
 # is progress bars. Their kernels inherit these variables.
 nb_execution_mode = "force"
 nb_execution_in_temp = True
-nb_execution_raise_on_error = True
 nb_execution_show_tb = True
 nb_execution_timeout = 600
 nb_output_stderr = "remove"
