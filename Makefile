@@ -37,8 +37,9 @@ bench-check: .venv/with-bench
 bench-baseline: .venv/with-bench
 	$(BIN)/pytest bench --save-baseline $(PYTEST_ARGS)
 
-bench-scale: .venv/package
+bench-scale: .venv/with-bench
 	$(BIN)/python bench/scale.py
+	$(BIN)/python bench/gil.py
 
 clean:
 	rm -rf .venv build demo docs/reference/generated *.egg-info ccf_fast/_kernels/c/_native*.so

@@ -64,6 +64,11 @@ def start(backend: str) -> None:
             seconds(*plan, NUMBA_CACHE_DIR=cache) / seconds("-c", "import numba, scipy.linalg")
             for _ in range(7)
         ]
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(__file__).parents[1] / "examples" / "study.toml"
+        sweep = "-m", "ccf_fast", "sweep", str(study), "--backend", backend, "--out"
+        cold_s, warm_s = (seconds(*sweep, f"{folder}/{n}", NUMBA_CACHE_DIR=folder) for n in "ab")
+    print(f"The example's sweep takes {cold_s:.1f} s the first time, and then {warm_s:.1f} s.")
     print(
         f"A first plan takes {first_s:.1f} s, and a warm one {statistics.median(ratios):.2f} times "
         "as long as importing numba and scipy.linalg."

@@ -15,8 +15,9 @@ from ._evaluation import Channel, draw_fading, evaluate, rate_families
 from ._evaluation.fading import check_draws
 from ._kernels import Families, load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
-from ._model import Link, Network, associate, random_network
+from ._model import Link, Network, Partition, associate, random_network
 from ._model.partition import require_network
+from ._model.scenario import check_scenario
 from ._model.system import System
 from ._partitioning import cosine_distances, partition, select_aps
 
@@ -28,10 +29,12 @@ _TOLERANCES = {
     "rates, single precision": 1e-3,
     "rates, double precision": 1e-7,
     "rates along a sweep of ratios": 1e-3,
+    "rates of one draw, in a block": 1e-3,
     "standard model, single": 1e-3,
     "standard model, double": 1e-7,
 }
 _SWEPT_RATIOS = 8
+_BLOCK_LAYOUTS = 3
 
 # Each precoder, direction, bound and fusion occurs. A random case takes the next two.
 _LINKS: tuple[dict[str, Any], ...] = (
@@ -182,7 +185,19 @@ def _quantities(
         draw_fading(network.num_users, network.num_aps, 3, seed, backend=backend),
         *rates,
         swept.means.rates,
+        _block_rates(plan, seed, backend),
     ]
+
+
+def _block_rates(plan: Partition, seed: int, backend: str) -> FloatArray:
+    """Those of shadowed layouts of the plan's size, on the route that a sweep takes."""
+    layouts, shape = np.arange(_BLOCK_LAYOUTS), (len(plan.user_labels), len(plan.ap_labels))
+    room = np.empty((len(layouts), *shape))
+    block = check_scenario(shadowing_db=8).block(seed, layouts, load_kernels(backend), room)
+    channel = Channel(block.gains_db, draws=1, seed=seed, layout=layouts, backend=backend)
+    user_labels = np.tile(plan.user_labels, (len(layouts), 1))
+    families = Families.of(user_labels, np.tile(plan.ap_labels, (len(layouts), 1, 1)))
+    return rate_families(channel, families, System()).means.rates
 
 
 def _link_rates(

@@ -55,12 +55,12 @@ typedef struct {
 ccf_status ccf_select_aps(ccf_isa isa, int64_t problems, const ccf_selection *job,
                           ccf_scratch scratch, int64_t *ap_labels);
 
-/* Subnetwork labels for some networks. A family is rows of AP labels over one set of user labels. */
+/* Partitions of some networks. A family is rows of AP labels over one set of user labels. */
 typedef struct {
     const double *amplitudes; /* [networks][users][APs] */
     /* The seed's low and high words, the layout, the first draw, and whether to stratify. */
     const int64_t *key;
-    const double *supplied;     /* The user's fading [users][APs][2][draws], or NULL. Doubles only. */
+    const double *supplied;     /* The user's fading [users][APs][2][draws], or NULL. */
     const int64_t *origins;     /* [families][2]: the network, and what is added to the layout */
     const int64_t *user_labels; /* [families][users] */
     const int64_t *ap_labels;   /* [families][rows][APs] */

@@ -110,7 +110,8 @@ static void draw_words(entry *panel, const source *from, const int64_t *users, s
 
 INLINE const double *amplitudes_of(const source *from, int64_t user, int64_t lane) {
     const ccf_block *block = from->block;
-    int64_t row = slot(from, NETWORK)[lane] * block->num_users + (slot(from, user)[lane] & INT32_MAX);
+    int64_t row = slot(from, NETWORK)[lane] * block->num_users;
+    row += slot(from, user)[lane] & INT32_MAX;
     return block->amplitudes + row * block->num_aps;
 }
 
@@ -187,7 +188,8 @@ static void stratify(entry *row, const source *from, int64_t user, span aps) {
             stored_words *radii = (stored_words *)&row[column * TILE].re;
             if (from->packed) {
                 stored_word *own = (stored_word *)radii + lane;
-                *own = (int32_t)(((uint32_t)slot(from, multiple)[lane] ^ shift) | (uint32_t)*own >> 4);
+                uint32_t stratum = (uint32_t)slot(from, multiple)[lane] ^ shift;
+                *own = (int32_t)(stratum | (uint32_t)*own >> 4);
             } else {
                 *radii = (slot_words(from, multiple) ^ shift) | *radii >> 4;
             }
@@ -262,7 +264,9 @@ INLINE void draw_powers(entry *panel, const source *from, const int64_t *users, 
 }
 
 INLINE void draw_columns(entry *panel, const source *from, const int64_t *users, span aps) {
-    for (int r = 0; r < TILE && from->packed; r++) draw_packed_words(panel + r, from, users[r], aps);
+    for (int r = 0; r < TILE && from->packed; r++) {
+        draw_packed_words(panel + r, from, users[r], aps);
+    }
     draw_powers(panel, from, users, aps);
     if (from->packed) {
         gather_amplitudes(from, users, aps);

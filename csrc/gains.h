@@ -21,7 +21,8 @@ static void square_distances(double *restrict out, const ccf_paths *paths, int64
 
 static ccf_status path_gains(const ccf_paths *paths, double *gains_db) {
     int64_t num_aps = paths->num_aps, all_rows = paths->num_networks * paths->num_users;
-    double slope_db = paths->slope_db, offset_db = paths->offset_db, shadowing = paths->shadowing_db;
+    double slope_db = paths->slope_db, offset_db = paths->offset_db;
+    double shadowing = paths->shadowing_db;
     vector largest = splat(0), gain[WAYS], normal[WAYS];
     for (int64_t top = 0; top < all_rows; top += paths->scratch_rows) {
         int64_t rows = least(paths->scratch_rows, all_rows - top), links = rows * num_aps;

@@ -164,7 +164,8 @@ INLINE void add_to(double *out, int64_t members, const source *from, span slots,
 
 /* The lane's place in an array [rows][subnetworks][draws]. */
 INLINE int64_t code_of(const source *from, int64_t lane) {
-    int64_t part = flat_row(from, lane) * from->block->num_subnetworks + slot(from, SUBNETWORK)[lane];
+    int64_t part = flat_row(from, lane) * from->block->num_subnetworks;
+    part += slot(from, SUBNETWORK)[lane];
     return part * from->block->num_draws + slot(from, DRAW)[lane];
 }
 

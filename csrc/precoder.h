@@ -77,7 +77,7 @@ static void remove_span(const precoder *p, int64_t top, int64_t bottom, int64_t 
 }
 
 /* One pass over a panel: take row s - 1 out of the rows after it, and then fill column s of the
- * tile from the products of all rows with row s. Lanes with no more than s `users` project nothing. */
+ * tile from the products of all rows with row s. Lanes with at most s `users` project nothing. */
 INLINE void orthogonalise_row(entry *panel, entry *tile, vector *reciprocals, int64_t columns,
                               vector users, int s) {
     entry factors[TILE], rows[TILE];

@@ -11,6 +11,7 @@
  * In a packed vector, a lane with fewer steps than its neighbours idles, with sign = 0 and g = 0.
  */
 #pragma once
+#include "steps.h"
 #include "zero_forcing.h"
 
 /* A, with its diagonal, each A_jj and |g_j|^2 at its highest, and its error in roundings. */
@@ -19,13 +20,10 @@ typedef struct {
     vector *diagonal, *peaks, *strengths, *error;
 } inside;
 
-enum { RUN_ROWS = 24 };
-
 /* One vector of tasks on its way through the rows of labels. */
 typedef struct {
-    const ccf_chains *chains;
     const source *from;
-    int64_t starts[LANES];
+    run now;
     int64_t width; /* The users, padded to whole tiles. */
     precoder p;
     inside base, moved; /* Trials leave the base as it is. A chain writes over it. */
@@ -34,14 +32,8 @@ typedef struct {
     matrix victims;         /* Room for a block of G_out. */
     entry *trial, *drawn;   /* Room for a panel of C, and for one of the steps' channels. */
     entry *u;
-
-    /* The current run: some consecutive rows, and the steps that lead to them. */
-    int64_t first, rows;
-    span steps;             /* Their APs. */
-    int64_t ends[RUN_ROWS]; /* For each row: how many steps of the run come before its result. */
-    vector *signs;          /* For each step. */
-    entry *lines;           /* For each step: conj(g), and then v. */
-    vector *results;        /* For each row: see `result_of`. */
+    entry *lines;    /* For each step: conj(g), and then v. */
+    vector *results; /* For each row: see `result_of`. */
 } chain;
 
 /* The squared error of A; what it is multiplied by; 1 / A_jj; and each outside user's level. */
@@ -55,7 +47,7 @@ INLINE vector *result_of(const chain *c, int64_t row) {
 INLINE vector magnitude(vector x) { return where_less(x, splat(0), -x, x); }
 
 static void lay_out(chain *c, arena *room) {
-    int64_t capacity = c->chains->capacity, panels = tiles_for(c->from->users.count);
+    int64_t capacity = c->now.chains->capacity, panels = tiles_for(c->from->users.count);
     c->width = panels * TILE;
     c->p = take_precoder(room, c->from->users.count, c->from->aps.count);
     c->base.inverse = take_matrix(room, panels, panels);
@@ -64,7 +56,7 @@ static void lay_out(chain *c, arena *room) {
     c->base.strengths = c->p.strengths;
     c->base.error = take(room, 1);
     c->moved = c->base;
-    if (c->chains->from_first) {
+    if (c->now.chains->from_first) {
         vector *own = take(room, 3 * c->width + 1);
         int64_t width = c->width;
         c->moved = (inside){c->p.factor, own, own + width, own + 2 * width, own + 3 * width};
@@ -74,7 +66,7 @@ static void lay_out(chain *c, arena *room) {
     c->peaks = take(room, c->coupling.panels * TILE);
     c->trial = take_matrix(room, 1, panels).start;
     c->u = take(room, 2 * c->width);
-    c->signs = take(room, capacity);
+    c->now.signs = take(room, capacity);
     c->lines = take(room, capacity * 4 * c->width);
     c->results = take(room, RUN_ROWS * (GAINS + c->width + c->coupling.panels * TILE));
     c->drawn = take_matrix(room, 1, tiles_for(capacity)).start;
@@ -119,61 +111,11 @@ static void factorise(chain *c) {
     for (int64_t k = 0; k < c->coupling.panels * TILE; k++) c->peaks[k] = c->levels[k];
 }
 
-INLINE bool is_on_chain(const chain *c, int64_t lane, int64_t row) {
-    const ccf_block *block = c->from->block;
-    int64_t place = (slot(c->from, FAMILY)[lane] * block->num_rows + row) * block->num_subnetworks;
-    return lane < used_lanes(c->from) &&
-           c->chains->starts[place + slot(c->from, SUBNETWORK)[lane]] == c->starts[lane];
-}
-
-/* List one lane's steps to a row, from `step` on and as far as they fit. Returns where they end. */
-static int64_t list_steps(chain *c, int64_t lane, int64_t row, int64_t step) {
-    if (!is_on_chain(c, lane, row) || row == c->starts[lane]) return step;
-    const ccf_block *block = c->from->block;
-    int64_t m = slot(c->from, SUBNETWORK)[lane], num_aps = block->num_aps;
-    const int64_t *labels = block->ap_labels + slot(c->from, FAMILY)[lane] * block->num_rows * num_aps;
-    const int64_t *before = labels + (c->chains->from_first ? c->starts[lane] : row - 1) * num_aps;
-    const int64_t *now = labels + row * num_aps;
-    /* APs join before others leave, so that no state between two rows has too few. */
-    bool leaving = false;
-    for (int sign = 1; sign > 0 || (sign == -1 && leaving); sign -= 2) {
-        for (int64_t ap = 0; ap < num_aps; ap++) {
-            if (now[ap] == before[ap]) continue;
-            leaving |= before[ap] == m;
-            if ((sign > 0 ? now : before)[ap] != m) continue;
-            if (step < c->chains->capacity) {
-                slot(c->from, c->steps.first + step)[lane] = (int32_t)ap;
-                c->signs[step][lane] = sign;
-                if (!c->from->packed) c->signs[step] = splat(sign);
-            }
-            step++;
-        }
-    }
-    return step;
-}
-
-/* List the steps of as many rows from `first` to `end` as fit. */
-static void plan(chain *c, int64_t end) {
-    c->steps = (span){spare_slot(c->from->block), 0};
-    for (int64_t step = 0; step < c->chains->capacity; step++) {
-        *(stored_words *)slot(c->from, c->steps.first + step) = (words){0} + (uint32_t)NOBODY;
-        c->signs[step] = splat(0);
-    }
-    for (c->rows = 0; c->rows < least(RUN_ROWS, end - c->first); c->rows++) {
-        int64_t steps = 0;
-        for (int64_t lane = 0; lane < c->from->tasks; lane++) {
-            steps = greatest(steps, list_steps(c, lane, c->first + c->rows, c->steps.count));
-        }
-        if (steps > c->chains->capacity) return;
-        c->ends[c->rows] = c->steps.count = steps;
-    }
-}
-
 /* The projection with which a run begins. Where a run begins depends on the other lanes, so along
  * a chain it rounds as the later ones do. */
 static void begin_projection(const chain *c, entry *out, entry *panel, const entry *line) {
     int64_t columns = c->from->users.count;
-    if (c->chains->from_first) {
+    if (c->now.chains->from_first) {
         project(out, panel, line, columns);
     } else {
         for (int r = 0; r < TILE; r++) store(out + r, zero());
@@ -183,7 +125,7 @@ static void begin_projection(const chain *c, entry *out, entry *panel, const ent
 
 /* The line of the step after this one, if that goes on from this one's result. */
 INLINE const entry *following_line(const chain *c, int64_t row, int64_t step) {
-    int64_t end = c->ends[c->chains->from_first ? row : c->rows - 1];
+    int64_t end = c->now.ends[c->now.chains->from_first ? row : c->now.rows - 1];
     return step + 1 < end ? c->lines + (step + 1) * 2 * c->width : NULL;
 }
 
@@ -214,25 +156,25 @@ static void follow_inside(chain *c) {
     span users = c->from->users;
     int64_t panels = c->base.inverse.panels;
     for (int64_t panel = 0; panel < panels; panel++) {
-        fill_panel(c->drawn, c->from, after(users, panel * TILE, TILE), c->steps);
-        for (int64_t step = 0; step < c->steps.count; step++) {
+        fill_panel(c->drawn, c->from, after(users, panel * TILE, TILE), c->now.steps);
+        for (int64_t step = 0; step < c->now.steps.count; step++) {
             entry *line = c->lines + step * 2 * c->width + panel * TILE;
             for (int r = 0; r < TILE; r++) store(line + r, conjugate(c->drawn[step * TILE + r]));
         }
     }
 
     const entry *next = NULL;
-    for (int64_t row = 0, step = 0; row < c->rows; row++) {
+    for (int64_t row = 0, step = 0; row < c->now.rows; row++) {
         const inside *state = &c->base;
-        for (; step < c->ends[row]; step++, state = &c->moved) {
+        for (; step < c->now.ends[row]; step++, state = &c->moved) {
             entry *line = c->lines + step * 2 * c->width;
             for (int64_t panel = 0; !next && panel < panels; panel++) {
                 begin_projection(c, c->u + panel * TILE, panel_of(state->inverse, panel), line);
             }
-            step_diagonal(c, state, line, c->signs[step]);
+            step_diagonal(c, state, line, c->now.signs[step]);
             next = following_line(c, row, step);
             /* After a trial's last step, nothing reads the rest of A. */
-            if (c->chains->from_first && !next) continue;
+            if (c->now.chains->from_first && !next) continue;
             for (int64_t panel = 0; panel < panels; panel++) {
                 subtract_outer(panel_of(c->moved.inverse, panel), panel_of(state->inverse, panel),
                                c->u + panel * TILE, line + c->width, next, users.count);
@@ -247,18 +189,18 @@ static void follow_inside(chain *c) {
 
 /* Replay the run's steps on one panel of C. */
 static void follow_outside(chain *c, int64_t panel) {
-    bool trials = c->chains->from_first;
+    bool trials = c->now.chains->from_first;
     span victims = after(c->from->outsiders, panel * TILE, TILE);
     int64_t columns = c->from->users.count;
     entry *own = panel_of(c->coupling, panel), *moved = trials ? c->trial : own, residual[TILE];
     vector *peaks = c->peaks + panel * TILE, fresh[TILE];
     vector present = (real)(c->from->block->num_users - panel * TILE) - c->p.users;
-    fill_panel(c->drawn, c->from, victims, c->steps);
+    fill_panel(c->drawn, c->from, victims, c->now.steps);
     const entry *next = NULL;
-    for (int64_t row = 0, step = 0; row < c->rows; row++) {
+    for (int64_t row = 0, step = 0; row < c->now.rows; row++) {
         vector *result = result_of(c, row), *levels = c->levels + panel * TILE;
-        if (step < c->ends[row]) {
-            for (entry *state = own; step < c->ends[row]; step++, state = moved) {
+        if (step < c->now.ends[row]) {
+            for (entry *state = own; step < c->now.ends[row]; step++, state = moved) {
                 const entry *line = c->lines + step * 2 * c->width;
                 if (!next) begin_projection(c, residual, state, line);
                 next = following_line(c, row, step);
@@ -276,7 +218,8 @@ static void follow_outside(chain *c, int64_t panel) {
             result[GAINS + c->width + panel * TILE + r] = levels[r];
             /* A row of C that has shrunk still carries the errors of its former size. */
             vector peak = where_less(peaks[r], levels[r], levels[r], peaks[r]);
-            result[SHRINKAGE] += where_less(splat(r), present, magnitude(peak / levels[r]), splat(0));
+            vector shrinkage = magnitude(peak / levels[r]);
+            result[SHRINKAGE] += where_less(splat(r), present, shrinkage, splat(0));
             if (!trials) peaks[r] = peak;
         }
     }
@@ -288,8 +231,8 @@ static void write_row(const chain *c, int64_t row, real limit, const ccf_links *
     vector *result = result_of(c, row), *levels = result + GAINS + c->width, power = splat(0);
     vector doubt = result[SQUARED_ERROR] * result[SHRINKAGE];
     for (int64_t lane = 0; lane < LANES; lane++) {
-        slot(from, ROW)[lane] = (int32_t)(c->first + row);
-        if (!is_on_chain(c, lane, c->first + row)) {
+        slot(from, ROW)[lane] = (int32_t)(c->now.first + row);
+        if (!is_on_chain(&c->now, lane, c->now.first + row)) {
             doubt[lane] = INFINITY;
             continue;
         }
@@ -312,27 +255,27 @@ static ccf_status rank_one(const ccf_block *block, const ccf_tasks *tasks, const
     int64_t done = 0;
     for (double spent = 0; done < tasks->count && spent < tasks->budget; done += from.tasks) {
         assign_lanes(&from, tasks, done);
-        chain c = {.chains = chains, .from = &from};
+        chain c = {.from = &from, .now = {.chains = chains, .from = &from}};
         arena room = start;
         lay_out(&c, &room);
         if (!fits(&room)) return report(tasks, done, &room);
 
         int64_t first = block->num_rows, end = 0;
         for (int64_t lane = 0; lane < used_lanes(&from); lane++) {
-            first = least(first, c.starts[lane] = slot(&from, ROW)[lane]);
+            first = least(first, c.now.starts[lane] = slot(&from, ROW)[lane]);
             for (int64_t row = end; row < block->num_rows; row++) {
-                if (is_on_chain(&c, lane, row)) end = row + 1;
+                if (is_on_chain(&c.now, lane, row)) end = row + 1;
             }
         }
         for (int64_t offset = 0; offset < (from.packed ? 1 : block->num_draws); offset += LANES) {
             begin_draws(&from, offset);
             factorise(&c);
-            for (c.first = first; c.first < end; c.first += c.rows) {
-                plan(&c, end);
-                if (c.rows == 0) return CCF_UNUSABLE_VALUES;
+            for (c.now.first = first; c.now.first < end; c.now.first += c.now.rows) {
+                plan(&c.now, end);
+                if (c.now.rows == 0) return CCF_UNUSABLE_VALUES;
                 follow_inside(&c);
-                for (int64_t panel = 0; panel < c.coupling.panels; panel++) follow_outside(&c, panel);
-                for (int64_t row = 0; row < c.rows; row++) write_row(&c, row, tasks->limit, out);
+                for (int64_t n = 0; n < c.coupling.panels; n++) follow_outside(&c, n);
+                for (int64_t n = 0; n < c.now.rows; n++) write_row(&c, n, tasks->limit, out);
             }
             spent += products_of(&from) * (double)(1 + (end - first) / 8);
         }

@@ -47,7 +47,8 @@ static generator seeded(const int64_t *key, int64_t layout) {
     for (int i = 0; i < 4; i++) {
         for (int j = 0; j < 4; j++) {
             if (i == j) continue;
-            uint32_t mixed = 0xCA01F9DD * pool[j] - 0x4973F715 * hashed(pool[i], &factor, 0x931E8875);
+            uint32_t other = hashed(pool[i], &factor, 0x931E8875);
+            uint32_t mixed = 0xCA01F9DD * pool[j] - 0x4973F715 * other;
             pool[j] = mixed ^ mixed >> 16;
         }
     }

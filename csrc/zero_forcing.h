@@ -74,7 +74,8 @@ static vector find_leakage(const transmitter *t, const source *from, vector cond
             if (SINGLE) row_energies(strengths + panel * TILE, own, from->aps.count);
         }
         for (int64_t top = 0; top < rows.panels; top += SENDERS) {
-            inner_products(t->products, channel, band(rows, top, least(top + SENDERS, rows.panels)));
+            int64_t bottom = least(top + SENDERS, rows.panels);
+            inner_products(t->products, channel, band(rows, top, bottom));
             int64_t senders = after(from->users, top * TILE, SENDERS * TILE).count;
             for (int64_t panel = 0; panel < channel.panels; panel++) {
                 add_weighted_energies(leaked + panel * TILE, panel_of(t->products, panel),

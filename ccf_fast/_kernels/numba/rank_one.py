@@ -20,14 +20,9 @@ from ..routines import DONE, UNUSABLE_VALUES, WORKSPACE_TOO_SMALL, Inputs, Outpu
 from .fading import begin_draws, fill_panel
 from .jit import helper, kernel
 from .lanes import (
-    FAMILY,
-    NOBODY,
     ROW,
-    SUBNETWORK,
-    Block,
     Source,
     Span,
-    Table,
     add_sure,
     after,
     assign_lanes,
@@ -36,7 +31,6 @@ from .lanes import (
     open_block,
     products_of,
     report,
-    set_word,
     source_size,
     spare_slot,
     used_lanes,
@@ -59,6 +53,7 @@ from .panels import (
     tiles_for,
 )
 from .precoder import BLOCK, Precoder, invert, new_precoder, precoder_size
+from .steps import RUN_ROWS, Chains, find_rows, is_on_chain, list_steps
 from .target import TILE
 from .vectors import (
     Cursor,
@@ -77,7 +72,6 @@ from .vectors import (
     with_lane,
 )
 
-_RUN_ROWS = 24
 # A row's result is the squared error of A; what that is multiplied by; 1 / A_jj; and each outside
 # user's level.
 _SQUARED_ERROR, _SHRINKAGE, _GAINS = range(3)
@@ -100,17 +94,6 @@ class _Outside(NamedTuple):
     levels: Cursor
     peaks: Cursor
     trial: Cursor
-
-
-class _Chains(NamedTuple):
-    """Which rows each lane visits."""
-
-    starts: Pointer
-    """For each family, row and subnetwork."""
-    own_starts: Pointer
-    """For each lane."""
-    capacity: int
-    from_first: bool
 
 
 class _Run(NamedTuple):
@@ -155,7 +138,7 @@ def rank_one(
         result_size = _GAINS + width + outside_panels * TILE
         size = precoder_size(users, aps) + (BLOCK * tiles_for(aps) + tiles_for(capacity)) * SQUARE
         size += (panels + outside_panels + 1) * panels * SQUARE + outside_panels * COLUMN
-        size += 7 * width + 3 + capacity * (4 * width + 1) + _RUN_ROWS * (result_size + 1)
+        size += 7 * width + 3 + capacity * (4 * width + 1) + RUN_ROWS * (result_size + 1)
         if report(tasks, workspace, done, used + size) != DONE:
             return WORKSPACE_TOO_SMALL
 
@@ -173,20 +156,20 @@ def rank_one(
         moved = tried if from_first else base
         u = free + (3 * width + 1)
         free = u + 2 * width
-        chains = _Chains(pointer(starts), elements(recast(free, np.int64)), capacity, from_first)
-        ends, signs = elements(recast(free + 1, np.int64)), free + (1 + _RUN_ROWS)
+        chains = Chains(pointer(starts), elements(recast(free, np.int64)), capacity, from_first)
+        ends, signs = elements(recast(free + 1, np.int64)), free + (1 + RUN_ROWS)
         lines = signs + capacity
         results = lines + capacity * 4 * width
-        drawn = results + _RUN_ROWS * result_size
+        drawn = results + RUN_ROWS * result_size
         run = _Run(ends, signs, lines, results, result_size, drawn, precoder.users, from_first)
 
-        begin, end = _find_rows(chains, block, table)
+        begin, end = find_rows(chains, block, table)
         for offset in range(0, 1 if packed else block.num_draws, lanes(start)):
             begin_draws(table, offset)
             _factorise(precoder, source, base, outside, drawn + tiles_for(capacity) * SQUARE)
             first = begin
             while first < end:
-                rows = _plan(chains, block, table, run, first, end)
+                rows = list_steps(chains, block, table, signs, ends, first, end)
                 if rows == 0:
                     return UNUSABLE_VALUES
                 steps = Span(spare_slot(block), ends[rows - 1])
@@ -247,65 +230,6 @@ def _factorise(
             levels, own = outside.levels + panel * TILE, panel_of(coupling, panel)
             add_weighted_energies(levels, own, precoder.gains, users)
     copy_vectors(outside.peaks, outside.levels, coupling.panels * TILE)
-
-
-@helper
-def _is_on_chain(chains: _Chains, block: Block, table: Table, index: int, row: int) -> bool:
-    place = (word(table, FAMILY, index) * block.num_rows + row) * block.num_subnetworks
-    start = chains.starts[place + word(table, SUBNETWORK, index)]
-    return bool(start == chains.own_starts[index])
-
-
-@helper
-def _find_rows(chains: _Chains, block: Block, table: Table) -> tuple[int, int]:
-    """Note where each lane starts, and return the range of rows that any lane visits."""
-    never_inline()
-    begin, end = block.num_rows, 0
-    for index in range(used_lanes(table)):
-        chains.own_starts[index] = word(table, ROW, index)
-        begin = min(begin, word(table, ROW, index))
-        for row in range(end, block.num_rows):
-            if _is_on_chain(chains, block, table, index, row):
-                end = row + 1
-    return begin, end
-
-
-@helper
-def _plan(chains: _Chains, block: Block, table: Table, run: _Run, first: int, end: int) -> int:
-    """List the steps of as many rows from `first` to `end` as fit, and return how many rows do."""
-    never_inline()
-    num_aps, slots, steps = block.num_aps, spare_slot(block), 0
-    for step in range(chains.capacity):
-        table.slots[slots + step], run.signs[step] = NOBODY, 0.0
-    rows = min(_RUN_ROWS, end - first)
-    for row in range(first, first + rows):
-        listed = steps
-        for index in range(table.tasks):
-            start, subnetwork = chains.own_starts[index], word(table, SUBNETWORK, index)
-            if row == start or not _is_on_chain(chains, block, table, index, row):
-                continue
-            family = word(table, FAMILY, index) * block.num_rows
-            before = (family + (start if chains.from_first else row - 1)) * num_aps
-            now, step, sign, leaving = (family + row) * num_aps, listed, 1, False
-            # APs join before others leave, so that no state between two rows has too few.
-            while sign == 1 or (sign == -1 and leaving):
-                for ap in range(num_aps):
-                    old, new = block.ap_labels[before + ap], block.ap_labels[now + ap]
-                    if old == new:
-                        continue
-                    leaving |= old == subnetwork
-                    if (new if sign > 0 else old) == subnetwork:
-                        if step == chains.capacity:
-                            return row - first
-                        set_word(table, slots + step, index, ap)
-                        elements(run.signs + step)[index] = sign
-                        if not table.packed:
-                            run.signs[step] = sign
-                        step += 1
-                sign -= 2
-            steps = max(steps, step)
-        run.ends[row - first] = steps
-    return rows
 
 
 @helper
@@ -437,7 +361,7 @@ def _follow_outside(source: Source, run: _Run, rows: int, steps: Span, outside: 
 
 @helper
 def _rate_row(
-    chains: _Chains, source: Source, row: int, result: Cursor, limit: float, rejected: Pointer
+    chains: Chains, source: Source, row: int, result: Cursor, limit: float, rejected: Pointer
 ) -> Vector:
     """Move the lanes to a row, scale its levels by the users' power, and return its doubt."""
     never_inline()
@@ -445,7 +369,7 @@ def _rate_row(
     doubt, power = result[_SQUARED_ERROR] * result[_SHRINKAGE], splat(result, 0.0)
     table.slots[ROW] = row
     for index in range(used_lanes(table)):
-        if _is_on_chain(chains, block, table, index, row):
+        if is_on_chain(chains, block, table, index, row):
             rejected[code_of(block, table, index)] = not lane(doubt, index) < limit
             user = word(table, source.users.first, index * table.packed)
             place = flat_row(block, table, index) * block.num_users + user
