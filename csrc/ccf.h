@@ -100,16 +100,18 @@ typedef struct {
 ccf_status ccf_zero_forcing(ccf_isa isa, int single, const ccf_block *block, const ccf_tasks *tasks,
                             const ccf_links *out);
 
-/* A task's chain is the rows whose start is the task's row. Each is reached from the row before it,
- * or from the start, and its subnetwork differs from that row's in at most `capacity` APs. */
+/* A task visits its own row, and the later ones that have the same head. Each is reached from the
+ * row before it, or from the task's, and its subnetwork differs from that in at most `capacity`
+ * APs. */
 typedef struct {
-    const int64_t *starts; /* [families][rows][subnetworks] */
+    const int64_t *heads; /* [families][rows][subnetworks] */
     int64_t capacity;
     int from_first;
 } ccf_chains;
 
 /* The gain and interference along each task's chain, where a subnetwork's users have equal power.
- * The doubt bounds the squared relative error, in units of rounding. */
+ * It adds only the lanes that are marked as rejected, and clears the marks of those that it is sure
+ * of. The doubt bounds the squared relative error, in units of rounding. */
 ccf_status ccf_rank_one(ccf_isa isa, const ccf_block *block, const ccf_tasks *tasks,
                         const ccf_chains *chains, const ccf_links *out);
 

@@ -232,7 +232,8 @@ static void write_row(const chain *c, int64_t row, real limit, const ccf_links *
     vector doubt = result[SQUARED_ERROR] * result[SHRINKAGE];
     for (int64_t lane = 0; lane < LANES; lane++) {
         slot(from, ROW)[lane] = (int32_t)(c->now.first + row);
-        if (!is_on_chain(&c->now, lane, c->now.first + row)) {
+        bool on_chain = is_on_chain(&c->now, lane, c->now.first + row);
+        if (!on_chain || !out->rejected[code_of(from, lane)]) {
             doubt[lane] = INFINITY;
             continue;
         }

@@ -8,7 +8,7 @@ enum { RUN_ROWS = 24 };
 typedef struct {
     const ccf_chains *chains;
     const source *from;
-    int64_t starts[LANES]; /* The row at which each lane's chain starts. */
+    int64_t starts[LANES]; /* The row at which each lane starts. */
     int64_t first, rows;
     span steps;             /* Their APs. */
     vector *signs;          /* For each step. */
@@ -16,10 +16,11 @@ typedef struct {
 } run;
 
 INLINE bool is_on_chain(const run *r, int64_t lane, int64_t row) {
-    const ccf_block *block = r->from->block;
-    int64_t place = (slot(r->from, FAMILY)[lane] * block->num_rows + row) * block->num_subnetworks;
-    return lane < used_lanes(r->from) &&
-           r->chains->starts[place + slot(r->from, SUBNETWORK)[lane]] == r->starts[lane];
+    if (lane >= used_lanes(r->from) || row < r->starts[lane]) return false;
+    int64_t size = r->from->block->num_subnetworks;
+    int64_t first = slot(r->from, FAMILY)[lane] * r->from->block->num_rows * size;
+    const int64_t *heads = r->chains->heads + first + slot(r->from, SUBNETWORK)[lane];
+    return heads[row * size] == heads[r->starts[lane] * size];
 }
 
 /* List one lane's steps to a row, from `step` on and as far as they fit. Returns where they end. */

@@ -5,7 +5,7 @@ import ccf_fast as ccf
 from ccf_fast import theory
 
 
-def test_values_of_an_independent_implementation():
+def test_values_of_a_second_numpy_program():
     ratio = theory.optimal_ratio(200, [3, 7])
     assert ratio == pytest.approx([1.301672, 1.379054], abs=1e-6)
     rate = theory.rate_bound(100, 200, [3, 7], ratio)

@@ -1,8 +1,10 @@
 """Which rows of a subnetwork are cheaper to reach by rank-one updates than to factorise afresh."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import BoolArray, IntArray
 from .families import Families
@@ -12,12 +14,13 @@ _START_COST = 2.5
 _UPDATE_COST = 2.5
 # The steps of one run should stay in the second-level cache.
 _RUN_STEPS = 24
+_MOST_RESTARTS = 8
 
 
 class Chains(NamedTuple):
     """The `walk` of the routine `rank_one`."""
 
-    starts: IntArray
+    heads: IntArray
     """`[families, rows, subnetworks]`: the row at which its chain starts, or -1 for none."""
     capacity: int
     from_first: bool
@@ -44,6 +47,24 @@ def find_chains(families: Families, served: BoolArray, from_first: bool) -> Chai
     pays = 1 + saved[heads] > _START_COST
     capacity = int(changes.max(where=follows & pays, initial=_RUN_STEPS))
     return Chains(np.where(pays, starts, -1), capacity, from_first)
+
+
+def restarts(rejected: NDArray[np.int8]) -> Iterator[IntArray]:
+    """Round after round, the tasks that take up each lane's chain at its first rejected row.
+
+    A chain's bound on its error only grows, and at a ratio of 1 it starts high. The caller runs the
+    tasks, which clears some of `rejected`.
+    """
+    tried = np.zeros(rejected.shape, np.bool_)
+    for _ in range(_MOST_RESTARTS):
+        if not np.count_nonzero(rejected):
+            return
+        left = (rejected != 0) & ~tried
+        firsts = left & (left.cumsum(axis=1) == 1) & (left.sum(axis=1, keepdims=True) > _START_COST)
+        if not firsts.any():
+            return
+        tried |= firsts
+        yield np.flatnonzero(firsts)
 
 
 def _count_changes(before: IntArray, after: IntArray, size: int) -> IntArray:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
-from .chains import find_chains
+from .chains import Chains, find_chains, restarts
 from .families import Families
 from .interface import BATCH_DRAWS, RANK_DEFICIENT, Channels, Draws, Links, Updates
-from .routines import Inputs, Routines
+from .routines import Inputs, Outputs, Routines
 from .tasks import packing_pays, run_tasks
 from .workspace import generator_key, round_up
 
@@ -68,17 +68,15 @@ class LinkFinder:
             np.zeros(count * rows * size * padded) if size else _UNWANTED
             for size in (num_users**2 * coupling, self._families.ap_labels.shape[2] * ap_power)
         ]
-        out = gain, interference, rejected, *optional
+        out = gain, interference, rejected, optional[0], optional[1]
 
         single = self._suits_single(updates)
         chains = (
             find_chains(self._families, pending & single, updates == "first") if updates else None
         )
         if chains is not None:
-            walk = tuple(chains)
-            heads = chains.starts == np.arange(rows)[:, None]
-            self._run(routines.rank_one, heads, np.float64, _CHAIN_DOUBT, walk, out)
-            pending &= chains.starts < 0
+            self._follow(chains, out)
+            pending &= chains.heads < 0
         averaged = min(draws.total or draws.size, _MOST_AVERAGED)
         limit = _SINGLE_DOUBT * averaged * (_BATCH_FACTOR if averaged >= BATCH_DRAWS else 1)
         self._run(routines.zero_forcing, pending & single, np.float32, limit, out)
@@ -109,6 +107,15 @@ class LinkFinder:
             trimmed(optional[0], num_users, num_users) if coupling else None,
             trimmed(optional[1], -1) if ap_power else None,
         )
+
+    def _follow(self, chains: Chains, out: Outputs) -> None:
+        rank_one, rejected, walk = self._routines.rank_one, out[2], tuple(chains)
+        rejected[chains.heads >= 0, : self._draws.size] = 1
+        firsts = chains.heads == np.arange(rejected.shape[1])[:, None]
+        self._run(rank_one, firsts, np.float64, _CHAIN_DOUBT, walk, out)
+        for codes in () if chains.from_first else restarts(rejected):
+            again = self._by_size(codes)
+            run_tasks(rank_one, self._inputs, again, walk, out, packed=True, limit=_CHAIN_DOUBT)
 
     def _suits_single(self, updates: Updates) -> BoolArray:
         """It broadcasts to `[families, rows, subnetworks]`."""

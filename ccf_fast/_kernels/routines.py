@@ -118,9 +118,11 @@ class Routines(CombiningRoutines, Protocol):
     ) -> int:
         """The gain and the interference along each task's chain of rows.
 
-        `walk` holds the row at which the chain of each `[family, row, subnetwork]` starts; the most
-        APs that a step from row to row changes; and whether rows are reached from the start. The
-        doubt bounds the square of the relative error, in units of rounding.
+        `walk` holds the head of the chain of each `[family, row, subnetwork]`; the most APs that a
+        step from row to row changes; and whether rows are reached from the task's own. A task may
+        start anywhere on a chain. It adds only the lanes that are marked as rejected, and clears
+        the marks of those that it is sure of. The doubt bounds the square of the relative error, in
+        units of rounding.
         """
 
     def mean_rates(

@@ -28,7 +28,7 @@ def test_melbourne(sample_data, write, capsys):
     assert plan["ratio"] == pytest.approx(1.3405, abs=5e-5)
     assert plan["users_per_subnetwork"] == [16, 34, 10]
     assert plan["aps_per_subnetwork"] == [21, 45, 13]
-    # From an independent implementation.
+    # From a second NumPy program, which a model wrote for this project.
     assert plan["sum_rate"] == pytest.approx(456, abs=3 * plan["sum_rate_stderr"])
     assert plan["energy_efficiency"] == pytest.approx(
         0.835, abs=3 * plan["energy_efficiency_stderr"]

@@ -75,6 +75,15 @@ def test_a_sweep_from_or_to_ratio_1_runs_on_updates(backend, rows_done_alone, di
     assert len(rows_done_alone) / 9 <= (0 if direction == 1 else 3)
 
 
+def test_a_chain_that_loses_its_digits_starts_afresh(backend, rows_done_alone):
+    # Three users share one strong AP, until each gets another in the second row.
+    gains_db = np.random.default_rng(2).uniform(-150, -145, (12, 40))
+    gains_db[:3, 0] = gains_db[[0, 1, 2], [12, 13, 14]] = -20
+    rows = np.where(np.arange(40) < np.array([12, *range(15, 40)])[:, None], 0, -1)
+    assert_family_matches(backend, ccf.Network(gains_db), np.zeros(12, int), rows)
+    assert set(rows_done_alone) == {0}
+
+
 @pytest.mark.parametrize("victim", [0, 12], ids=["inside", "outside"])
 @pytest.mark.parametrize("from_first", [False, True])
 def test_a_dominant_ap_that_leaves_forces_a_fresh_start(
@@ -87,5 +96,4 @@ def test_a_dominant_ap_that_leaves_forces_a_fresh_start(
     rows[2:, 0] = -1
     rows[6:, 1] = -1
     assert_family_matches(backend, network, user_labels, rows, from_first=from_first)
-    assert 2 in rows_done_alone
-    assert 1 not in rows_done_alone
+    assert set(rows_done_alone) == (set(range(2, 10)) if from_first else set())

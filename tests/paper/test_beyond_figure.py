@@ -15,7 +15,12 @@ def test_the_table_holds_what_partition_and_evaluate_give(tmp_path, capsys):
     network = ccf.random_network(seed=3, propagation="urban-microcell")
     baseline, matched = (
         ccf.evaluate(
-            network, ccf.partition(network, 3, method=name), power=power, draws=128, seed=3
+            network,
+            ccf.partition(network, 3, method=name),
+            power=power,
+            draws=64,
+            sampling="stratified",
+            seed=3,
         )
         for name, power in (("ucr-apsel", "equal"), ("matched", "backoff"))
     )

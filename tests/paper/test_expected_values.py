@@ -1,4 +1,4 @@
-"""Mean energy efficiencies against an independent NumPy implementation.
+"""Mean energy efficiencies against a second NumPy program, which a model wrote for this project.
 
 The test runs few layouts. `python tests/paper/test_expected_values.py` prints the table of
 docs/model.md from 1,000.

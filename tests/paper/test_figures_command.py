@@ -51,6 +51,7 @@ def test_figure_7_takes_the_best_of_every_ratio_and_the_star_of_figure_8(folder)
         .groupby("curve", sort=False)
     )
     curves = pd.read_csv(folder / "fig08.csv")
+    maximum, estimate = (each[curves["num_users"].unique()] for each in (maximum, estimate))
     assert estimate.tolist() == curves.query("default_ratio")["energy_efficiency"].tolist()
     assert (maximum >= curves.groupby("num_users")["energy_efficiency"].max()).all()
     ratios = [None, *(np.arange(100, 1001) / 100)]

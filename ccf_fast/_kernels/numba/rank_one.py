@@ -124,7 +124,7 @@ def rank_one(
 ) -> int:
     """See `Routines.rank_one`."""
     codes, packed, limit, budget, _ = tasks
-    starts, capacity, from_first = walk
+    heads, capacity, from_first = walk
     block, start = open_block(inputs), cursor_at(workspace, 0)
     used, done, spent = source_size(block, packed, capacity), 0, 0.0
     if report(tasks, workspace, done, used) != DONE:
@@ -156,7 +156,7 @@ def rank_one(
         moved = tried if from_first else base
         u = free + (3 * width + 1)
         free = u + 2 * width
-        chains = Chains(pointer(starts), elements(recast(free, np.int64)), capacity, from_first)
+        chains = Chains(pointer(heads), elements(recast(free, np.int64)), capacity, from_first)
         ends, signs = elements(recast(free + 1, np.int64)), free + (1 + RUN_ROWS)
         lines = signs + capacity
         results = lines + capacity * 4 * width
@@ -369,8 +369,9 @@ def _rate_row(
     doubt, power = result[_SQUARED_ERROR] * result[_SHRINKAGE], splat(result, 0.0)
     table.slots[ROW] = row
     for index in range(used_lanes(table)):
-        if is_on_chain(chains, block, table, index, row):
-            rejected[code_of(block, table, index)] = not lane(doubt, index) < limit
+        code = code_of(block, table, index)
+        if is_on_chain(chains, block, table, index, row) and rejected[code]:
+            rejected[code] = not lane(doubt, index) < limit
             user = word(table, source.users.first, index * table.packed)
             place = flat_row(block, table, index) * block.num_users + user
             power = with_lane(power, index, block.user_power[place])

@@ -24,9 +24,9 @@ RUN_ROWS = 24
 class Chains(NamedTuple):
     """Which rows each lane visits."""
 
-    starts: Pointer
+    heads: Pointer
     """For each family, row and subnetwork."""
-    own_starts: Pointer
+    starts: Pointer
     """For each lane."""
     capacity: int
     from_first: bool
@@ -34,9 +34,10 @@ class Chains(NamedTuple):
 
 @helper
 def is_on_chain(chains: Chains, block: Block, table: Table, index: int, row: int) -> bool:
-    place = (word(table, FAMILY, index) * block.num_rows + row) * block.num_subnetworks
-    start = chains.starts[place + word(table, SUBNETWORK, index)]
-    return bool(start == chains.own_starts[index])
+    size, start = block.num_subnetworks, chains.starts[index]
+    first = word(table, FAMILY, index) * block.num_rows * size + word(table, SUBNETWORK, index)
+    same = chains.heads[first + row * size] == chains.heads[first + start * size]
+    return bool(same and row >= start)
 
 
 @helper
@@ -45,7 +46,7 @@ def find_rows(chains: Chains, block: Block, table: Table) -> tuple[int, int]:
     never_inline()
     begin, end = block.num_rows, 0
     for index in range(used_lanes(table)):
-        chains.own_starts[index] = word(table, ROW, index)
+        chains.starts[index] = word(table, ROW, index)
         begin = min(begin, word(table, ROW, index))
         for row in range(end, block.num_rows):
             if is_on_chain(chains, block, table, index, row):
@@ -69,7 +70,7 @@ def list_steps(
     for row in range(first, first + rows):
         listed = steps
         for index in range(table.tasks):
-            start, subnetwork = chains.own_starts[index], word(table, SUBNETWORK, index)
+            start, subnetwork = chains.starts[index], word(table, SUBNETWORK, index)
             if row == start or not is_on_chain(chains, block, table, index, row):
                 continue
             family = word(table, FAMILY, index) * block.num_rows
