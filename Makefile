@@ -48,6 +48,9 @@ clean:
 	@echo "== Installing ccf_fast into .venv, and building its C backend. This takes some minutes, once."
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(INSTALL) --editable .
+	@# Without this, a script beside a clone named ccf_fast imports that folder as an empty package.
+	@$(BIN)/python -c "import os, sysconfig; \
+	print(os.getcwd(), file=open(sysconfig.get_path('purelib') + '/ccf_fast_clone.pth', 'w'))"
 	touch $@
 
 # An extra's packages alone, so that the C extension is not built again.

@@ -87,8 +87,10 @@ def real_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> FloatArray
 
 
 def label_array(name: str, value: ArrayLike, axes: str | tuple[str, ...], minimum: int) -> IntArray:
-    """A new int64 array of labels. Floats that are whole count, as MATLAB stores labels so."""
+    """A new int64 array of labels. MATLAB's forms count: whole floats, and a row or a column."""
     axes = (axes,) if isinstance(axes, str) else axes
+    if len(axes) == 1 and isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
+        value = value.ravel()
     array = shaped_array(name, value, axes)
     if array.dtype.kind not in "iu" or array.dtype == np.uint64:
         floats = real_array(name, array, axes)

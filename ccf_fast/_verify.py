@@ -16,6 +16,7 @@ from ._evaluation.fading import check_draws
 from ._kernels import Families, load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
 from ._model import Link, Network, Partition, associate, random_network
+from ._model.network import network_in_db
 from ._model.partition import require_network
 from ._model.scenario import check_scenario
 from ._model.system import System
@@ -205,16 +206,17 @@ def _link_rates(
 ) -> list[ArrayLike]:
     """The standard model's rates on a part of the network, in single and in double precision."""
     gains_db = network.gains_db[:_LINK_USERS]
-    part = Network(gains_db[:, np.argsort(-gains_db.max(axis=0), kind="stable")[:_LINK_APS]])
+    strongest = np.argsort(-gains_db.max(axis=0), kind="stable")[:_LINK_APS]
+    part = network_in_db(gains_db[:, strongest])
     between = 0.8 * np.exp(2j * np.pi * np.random.default_rng(seed).random(part.gains_db.shape))
     correlation = np.ones((*between.shape, 2, 2), np.complex128)
     correlation[..., 0, 1], correlation[..., 1, 0] = between, between.conj()
     noise_dbm = float(np.clip(gains_db.max() + 30 - _LINK_PEAK_SNR_DB, -500, 500))
     options: dict[str, Any] = {"draws": min(draws, _LINK_DRAWS), "seed": seed, "backend": backend}
-    options |= {"correlation": correlation, "system": System(noise_dbm=noise_dbm)}
     rates: dict[str, list[FloatArray]] = {"single": [], "double": []}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CcfWarning)
+        options |= {"correlation": correlation, "system": System(noise_dbm=noise_dbm)}
         for fields in links:
             link = Link(antennas=2, pilots=3, **fields)
             clusters = (

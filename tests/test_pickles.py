@@ -4,10 +4,12 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import ccf_fast as ccf
 
 
+@pytest.mark.filterwarnings("ignore:With draws=16")
 def test_objects_of_the_first_release_open_and_work(tmp_path):
     stored = (Path(__file__).parent / "stored" / "first-release.pickle").read_bytes()
     network, system, plan, result, study = pickle.loads(stored)

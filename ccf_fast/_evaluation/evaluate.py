@@ -13,7 +13,7 @@ from .._kernels import Families, load_kernels
 from .._model import Association, Link, Network, Partition
 from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
 from .._model.link import check_link
-from .._model.partition import idle_aps_doubt, require_network
+from .._model.partition import forgotten_doubt, idle_aps_doubt, require_network
 from .._model.system import System, check_system
 from .channel import Channel, check_settings
 from .fading import DEFAULT_DRAWS, check_draws, check_fading
@@ -99,6 +99,7 @@ def evaluate(
         >>> ccf.evaluate(network, ccf.associate(network, link=link), link=link).draws
         0
     """
+    forgotten = isinstance(partition, Partition) and forgotten_doubt(partition, link, system)
     network, link, system = require_network(network), check_link(link), check_system(system)
     clusters = require_clusters("partition", partition, network, link)
     supplied = _check_supplied(network, link, fading, pilot_noise, correlation)
@@ -132,7 +133,7 @@ def evaluate(
         rated, score(rated, system, link, kernels), 0, link, system, kernels.name
     )
 
-    doubts = [rank_doubt(result.rank_deficient_draws)]
+    doubts = [forgotten or None, rank_doubt(result.rank_deficient_draws)]
     if isinstance(clusters, Partition) and 0 in rated.families.users[0, 0].tolist():
         doubts.append(idle_aps_doubt("partition", clusters))
     if not isinstance(power, str):

@@ -120,6 +120,11 @@ def _check_labels(
     users = label_array("user_labels", user_labels, ("n", "users"), 0)
     aps = label_array("ap_labels", ap_labels, ("n", "APs"), -1)
     count, sizes = len(users) if shared else len(networks), networks[0].gains_db.shape
+    if (users.shape[1], aps.shape[1]) != sizes and (len(users), len(aps)) == sizes:
+        raise InputError(
+            f"user_labels and ap_labels have shapes {users.shape} and {aps.shape}, with a "
+            "partition in each column; transpose them, so that each row is one partition."
+        )
     for name, labels, size in zip(("user_labels", "ap_labels"), (users, aps), sizes, strict=True):
         if labels.shape != (count, size):
             raise InputError(

@@ -36,6 +36,25 @@ def checked_gains(
     return np.where(heard, gains, floor_db)
 
 
+def units_doubt(gains_db: FloatArray) -> str | None:
+    """The text of a warning, if checked gains look linear, like losses, or over the noise."""
+    strongest_db = gains_db.max()
+    if strongest_db <= 0:
+        return None
+    if gains_db.min() >= 0:
+        return (
+            "gains_db has no value under 0 dB, so no link loses any power; give "
+            "10 * np.log10(gains) for linear gains, and -losses for path losses in dB."
+        )
+    # Shadowing can lift a user who stands beside an AP over 0 dB, but not many users.
+    if np.mean(gains_db.max(axis=1) > 0) < 0.1:
+        return None
+    return (
+        f"gains_db goes up to +{strongest_db:.0f} dB, more than was sent; if the gains are over "
+        "the noise, add the noise in dBm to them, and give it as noise_dbm too."
+    )
+
+
 def default_floor_db(gains_db: FloatArray) -> float:
     """The gain that links which were not heard get: 10 dB under the weakest that was."""
     weakest_db = float(gains_db.min(where=gains_db != -np.inf, initial=GAIN_LIMIT_DB))

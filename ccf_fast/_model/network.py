@@ -1,5 +1,6 @@
 """The network: a matrix of large-scale gains, with optional positions and names."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray, read_only
 from .._checks import check_layout, check_seed, shaped_array
-from .._errors import InputError
+from .._errors import CcfWarning, InputError
 from .._machine import require_memory
-from .gains import checked_gains
+from .gains import checked_gains, units_doubt
 from .geometry import FLAT, Geometry
 from .keywords import check_flag, check_length, refuse_unknown
 from .placement import require_one_period
@@ -57,6 +58,19 @@ class Network:
         self,
         gains_db: ArrayLike,
         *,
+        user_positions: ArrayLike | None = None,
+        ap_positions: ArrayLike | None = None,
+        user_names: Iterable[object] | None = None,
+        ap_names: Iterable[object] | None = None,
+        floor_db: float | None = None,
+    ) -> None:
+        self._check(gains_db, user_positions, ap_positions, user_names, ap_names, floor_db)
+        if doubt := units_doubt(self.gains_db):
+            warnings.warn(doubt, CcfWarning, stacklevel=2)
+
+    def _check(
+        self,
+        gains_db: ArrayLike,
         user_positions: ArrayLike | None = None,
         ap_positions: ArrayLike | None = None,
         user_names: Iterable[object] | None = None,
@@ -190,6 +204,13 @@ def adopt_network(
     """A network that takes over arrays which are already checked, without copying them."""
     network = Network.__new__(Network)
     network._fill(gains_db, user_positions, ap_positions, user_names, ap_names, geometry)
+    return network
+
+
+def network_in_db(gains_db: FloatArray, **options: Any) -> Network:
+    """`Network(...)` for a caller that has already judged the gains' unit."""
+    network = Network.__new__(Network)
+    network._check(gains_db, **options)
     return network
 
 

@@ -11,8 +11,18 @@ from .._arrays import FloatArray, IntArray, read_only
 from .._checks import label_array, name_entry
 from .._errors import InputError
 from .changes import Changes, carried_labels, changes_between
+from .link import PAPER_LINK, Link
 from .network import Names, Network
 from .positions import checked_positions
+from .system import PAPER_SYSTEM, System
+
+
+class Purpose(NamedTuple):
+    """What `partition` was asked for, so that a later call which forgets it can warn."""
+
+    link: Link = PAPER_LINK
+    system: System = PAPER_SYSTEM
+    max_users: int | None = None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -41,6 +51,7 @@ class Partition:
     user_names: Names | None
     ap_names: Names | None
     ap_positions: FloatArray | None
+    _purpose = Purpose()
 
     def __init__(
         self,
@@ -120,9 +131,14 @@ class Partition:
             f"subnetworks, with {self.active_aps} of {len(self.ap_labels)} APs awake>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        # As a dict, so that a stored pickle does not depend on a private class.
+        return vars(self) | {"_purpose": self._purpose._asdict()}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays come out of a pickle writable.
-        Partition.__init__(self, **state)
+        Partition.__init__(self, **{name: state[name] for name in state.keys() - {"_purpose"}})
+        made_for(self, Purpose(**state.get("_purpose", {})))
 
 
 class Family(NamedTuple):
@@ -149,6 +165,34 @@ def _require_one_each(name: str, found: int, count: int) -> None:
         raise InputError(f"{name} has {found} entries for {count} labels; give one for each.")
 
 
+def made_for(partition: Partition, purpose: Purpose) -> Partition:
+    """Record the purpose of a partition that has just been made, and return it."""
+    object.__setattr__(partition, "_purpose", purpose)
+    return partition
+
+
+def purpose_of(partition: Partition) -> Purpose:
+    """The defaults, unless `partition` made it."""
+    return partition._purpose
+
+
+def forgotten_doubt(partition: Partition, link: object, system: object) -> str | None:
+    """The text of a warning, if the link or the system that it was made for is left out."""
+    purpose = partition._purpose
+    names = []
+    if link is None and purpose.link is not PAPER_LINK and not purpose.link.is_paper:
+        names.append("link")
+    if system is None and purpose.system is not PAPER_SYSTEM and purpose.system != PAPER_SYSTEM:
+        names.append("system")
+    if not names:
+        return None
+    return (
+        f"partition was made for another {' and '.join(names)} than the paper's, on which it is "
+        f"now evaluated; give {' and '.join(f'{name}=' for name in names)} again. If the paper's "
+        f"is meant, give {' and '.join(f'{name}={name.title()}()' for name in names)}."
+    )
+
+
 def require_previous(previous: object) -> Partition:
     """An earlier plan, if it is one."""
     if not isinstance(previous, Partition):
@@ -161,10 +205,13 @@ def require_previous(previous: object) -> Partition:
 
 def require_small_labels(name: str, labels: IntArray, limit: int) -> None:
     """Refuse labels that are plainly IDs, as every label up to the highest is a subnetwork."""
-    if labels.max() > limit:
+    if (highest := labels.max()) > limit:
+        remedy = "number the subnetworks 0, 1, 2 and so on"
+        if highest in (2**8 - 1, 2**16 - 1, 2**32 - 1):
+            remedy = "if that is 0 - 1 in unsigned integers, use .astype(int) before subtracting"
         raise InputError(
             f"{name_entry(name, labels, labels.argmax())}, but there are only {limit} users and "
-            "APs; number the subnetworks 0, 1, 2 and so on."
+            f"APs; {remedy}."
         )
 
 

@@ -1,15 +1,19 @@
 """The powers and the noise of a network."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import partial
 
 from .._checks import check_number, check_positive
-from .._errors import InputError
+from .._errors import CcfWarning, InputError
 
 _PAPER_NOISE_DBM = -104.0
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 _MAX_POWER_W = 1e12
+# A macro site sends up to 80 W. Normalised gains go with a noise of 1 mW or 1 W.
+_UNLIKELY_POWER_W = {"ap_power_w": 100, "uplink_power_w": 10}
+_LIKELY_NOISE_DBM = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +72,8 @@ class System:
             if value is not None or name in required:
                 object.__setattr__(self, name, check(name, value))
         object.__setattr__(self, "noise_dbm", self._settled_noise_dbm())
+        for doubt in self._doubts():
+            warnings.warn(doubt, CcfWarning, stacklevel=3)
 
     def __setstate__(self, state: dict[str, float | None]) -> None:
         # The first release's pickles have no uplink power.
@@ -77,6 +83,17 @@ class System:
     def noise_w(self) -> float:
         """The noise power in watts."""
         return math.pow(10, (self._settled_noise_dbm() - 30) / 10)
+
+    def _doubts(self) -> list[str]:
+        """The texts of warnings of a wrong unit or a lost sign."""
+        doubts = [
+            f"{name} is {watts:g} W; if that is in mW, give {watts / 1000:g}."
+            for name, unlikely_w in _UNLIKELY_POWER_W.items()
+            if (watts := getattr(self, name)) >= unlikely_w
+        ]
+        if (dbm := self._settled_noise_dbm()) > _LIKELY_NOISE_DBM:
+            doubts.append(f"noise_dbm is +{dbm:g}, which is over 1 W; did you mean {-dbm:g}?")
+        return doubts
 
     def _settled_noise_dbm(self) -> float:
         if self.noise_figure_db is None:
@@ -96,13 +113,13 @@ class System:
         return derived_dbm
 
 
-_PAPER_SYSTEM = System()
+PAPER_SYSTEM = System()
 
 
 def check_system(system: object) -> System:
     """The system to use; `None` is the paper's."""
     if system is None:
-        return _PAPER_SYSTEM
+        return PAPER_SYSTEM
     if not isinstance(system, System):
         raise InputError(
             f"system is a {type(system).__name__}; give a System, such as System(ap_power_w=1)."

@@ -11,7 +11,14 @@ from .._errors import CcfWarning, InputError
 from .._model import Network
 from .._model.changes import carried_labels
 from .._model.link import Link, check_link
-from .._model.partition import Partition, require_network, require_previous
+from .._model.partition import (
+    Partition,
+    Purpose,
+    made_for,
+    purpose_of,
+    require_network,
+    require_previous,
+)
 from .._model.system import System, check_system
 from .following import followed_clusters, kept_count, misfit_doubt
 from .held import HeldAps
@@ -136,9 +143,7 @@ def partition(
         assert stickiness is not None
         planner = _following(chosen, planner, previous, count, stickiness, options)
     (family,), ratios, _ = chosen.plan(planner, count, () if asked is None else (asked,), options)
-    for doubt in planner.doubts.values():
-        warnings.warn(doubt, CcfWarning, stacklevel=2)
-    return Partition(
+    plan = Partition(
         family.user_labels,
         family.ap_labels[0],
         ratio=ratios[0] if ratios else None,
@@ -147,6 +152,19 @@ def partition(
         ap_names=network.ap_names,
         ap_positions=network.ap_positions,
     )
+    cap = options.max_users
+    if cap is None and previous is not None:
+        # A forgotten cap is remembered along a walk, up to the step that breaks it.
+        cap = purpose_of(previous).max_users
+        if cap is not None and plan.largest_subnetwork > cap:
+            planner.doubts[chosen.name, "cap"] = (
+                f"previous was made under a cap of {cap} users, and a subnetwork now has "
+                f"{plan.largest_subnetwork}; give max_users again to keep to it."
+            )
+            cap = None
+    for doubt in planner.doubts.values():
+        warnings.warn(doubt, CcfWarning, stacklevel=2)
+    return made_for(plan, Purpose(options.link, options.system, cap))
 
 
 def _following(

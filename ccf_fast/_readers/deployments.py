@@ -12,7 +12,7 @@ from .._checks import check_count, check_seed
 from .._model import Network, random_network
 from .._model.gains import default_floor_db
 from .._model.keywords import check_flag
-from .._model.network import adopt_network, geometry_of
+from .._model.network import adopt_network, geometry_of, network_in_db
 from .gains import GainFile
 from .labels import Labels
 from .points import Points
@@ -123,7 +123,7 @@ def _deploy(
         users, user_positions = users.take(kept), user_positions[kept]
         user_names, ap_names = user_names or users.labels, ap_names or aps.labels
     everyone = len(kept) == len(gains_db)
-    network = Network(
+    network = network_in_db(
         gains_db if everyone else gains_db[kept],
         user_positions=user_positions,
         ap_positions=ap_positions,

@@ -119,7 +119,10 @@ def _doubt(values: FloatArray, gains_db: FloatArray, units: str) -> str | None:
             return f"{found}; if it holds path losses, set {option('units')} to path-loss"
         if weakest_db > 0:
             return f"{found}; if it holds gains, set {option('units')} to db"
-        return f"{found}; if they are over the noise, set {option('offset_db')} to the noise in dBm"
+        return (
+            f"{found}; if they are over the noise, set {option('offset_db')} to the noise in dBm, "
+            f"and {option('noise_dbm')} too"
+        )
     if strongest_db < -200:
         return (
             f"gives no gain above {strongest_db:.0f} dB, so no link will carry anything; "

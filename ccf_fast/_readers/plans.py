@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from .._arrays import FloatArray
 from .._errors import InputError
 from .._model import Network, Partition
+from .._model.partition import Purpose, made_for
 from .deployments import Deployment, renamed
 from .projection import normalised
 from .source import Source, option
@@ -35,12 +37,9 @@ def read_previous(path: Path, deployment: Deployment) -> tuple[Partition, Networ
     with source.parsing("the summary of a plan"):
         summary = _summary(source)
         names, places = summary["user_names"], summary["user_indices"]
-        sampled = places is not None or deployment.user_indices is not None
-        if sampled and not (names and network.user_names):
-            # Two samples of one file share only the users' places in that file.
+        if not (names and network.user_names) and _needs_places(places, deployment):
             names = range(len(summary["user_labels"])) if places is None else places
-            now = deployment.user_indices
-            now = np.arange(network.num_users) if now is None else now
+            now = _comparable_places(source, names, places is None, deployment)
             network = renamed(network, tuple(map(str, now)), network.ap_names)
         sites = _sites(path, len(summary["ap_labels"]))
         try:
@@ -54,8 +53,42 @@ def read_previous(path: Path, deployment: Deployment) -> tuple[Partition, Networ
             )
         except InputError as error:
             raise ValueError(error) from error
+        cap = summary["parameters"].get("max_users")
+        made_for(previous, Purpose(max_users=None if cap is None else int(cap)))
     _require_same_sites(source, previous, sites, deployment)
     return previous, network
+
+
+def _needs_places(places: list[int] | None, deployment: Deployment) -> bool:
+    """Whether users without names can be recognised only by their places in a longer file.
+
+    A whole file with as many users as the earlier sample is that sample, such as its users.csv.
+    """
+    if deployment.user_indices is not None:
+        return True
+    return places is not None and len(places) != deployment.network.num_users
+
+
+def _comparable_places(
+    source: Source, before: Sequence[int], was_whole: bool, deployment: Deployment
+) -> list[int]:
+    """The places of today's users in their file, unless that is plainly another file."""
+    sample, count = deployment.user_indices, deployment.network.num_users
+    now: list[int] = list(range(count)) if sample is None else sample.tolist()
+    remedy = "give the users IDs in both files, or keep every user in its row"
+    if (was_whole and max(now) >= len(before)) or (sample is None and max(before) >= count):
+        raise source.error(
+            "is a plan of a file with another number of users, and without names they cannot be "
+            f"matched; {remedy}"
+        )
+    shared = len({*before} & {*now})
+    if 0 < 2 * shared < min(len(before), count):
+        source.warn(
+            f"shares only {shared} of these {count} users, as matched by their rows in the file; "
+            f"if they are the same users, {remedy} and repeat {option('sample_users')} and "
+            f"{option('seed')}"
+        )
+    return now
 
 
 def _summary(source: Source) -> dict[str, Any]:

@@ -34,6 +34,12 @@ _SYNC_INTERVAL_S = 5.0
 _MAX_CHANGES_SHOWN = 4
 # What a header means by leaving out a parameter or a setting.
 _IMPLIED: dict[str, Value] = {"sampling": "independent", **PAPER_LINK.settings()}
+# A digest tells a reader nothing, so these say what a difference in it means.
+_FINGERPRINTS = {
+    "method_code": "the code of your own methods has changed",
+    "measure_code": "the code of your own measures has changed",
+    "deployment": "its deployment has other gains or positions",
+}
 
 
 class Checkpoint:
@@ -197,7 +203,9 @@ def differences(stored: Design, wanted: Design) -> list[str]:
         for name in names
     }
     changes = [
-        f"{name} is {show_values(there)} there and {show_values(here)} here"
+        _FINGERPRINTS.get(
+            name, f"{name} is {show_values(there)} there and {show_values(here)} here"
+        )
         for name, (there, here) in columns.items()
         if not _agree(list(dict.fromkeys(there)), list(dict.fromkeys(here)))
     ]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
@@ -11,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray, IntArray
 from .._checks import check_count
-from .._errors import InputError
+from .._errors import CcfWarning, InputError
 from .._kernels import Kernels
 from .._model import Network
 from .._model.blocks import NetworkBlock
-from .._model.gains import checked_gains
+from .._model.gains import checked_gains, units_doubt
 from .._model.network import adopt_network, geometry_of
 from .._model.positions import checked_positions
 from .._model.propagation import PROPAGATION_KEYWORDS, check_propagation
@@ -224,6 +225,11 @@ def _checked_stack(gains_db: Any) -> list[Network]:
                 f"Layout {layout} of gains_db has shape {shape}, and layout 0 has {expected}; "
                 "give matrices with the same APs, as [users, APs]."
             )
+    # A stack has one unit, and a Network has been judged when it was made.
+    if not (is_stack and isinstance(first, Network)) and (
+        doubt := units_doubt(networks[0].gains_db)
+    ):
+        warnings.warn(doubt, CcfWarning, stacklevel=4)
     return networks
 
 

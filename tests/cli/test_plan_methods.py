@@ -124,6 +124,30 @@ def test_samples_without_names_are_matched_by_their_place_in_the_file(run):
     assert now["user_names"] is None
 
 
+def test_a_file_of_the_sampled_users_alone_is_matched_in_order(run, say):
+    gains_db = ccf.random_network(40, 30).gains_db
+    np.save("g.npy", gains_db)
+    flags = "--rows users --units db --draws 2"
+    before = run(f"--gains g.npy {flags} --sample-users 10 --out a")
+    np.save("moved.npy", gains_db[before["user_indices"]] - 0.01)
+    now = run(f"--gains moved.npy {flags} --previous a --out b")
+    assert now["user_labels"] == before["user_labels"]
+    assert [now["changes"][name] for name in ("handovers", "joined", "left")] == [0, 0, 0]
+
+    np.save("fewer.npy", gains_db[:12])
+    assert "give the users IDs" in say(f"--gains fewer.npy {flags} --previous a", 2)
+    assert "give the users IDs" in say(f"--gains g.npy {flags} --sample-users 10 --previous b", 2)
+
+
+def test_another_sample_and_a_forgotten_cap_are_warned_of(run, capsys):
+    np.save("g.npy", ccf.random_network(40, 30).gains_db)
+    flags = "--gains g.npy --rows users --units db --draws 2 --sample-users 10"
+    run(f"{flags} --max-users 5 --method balanced --out a")
+    for more, text in (("--seed 1", "shares only"), ("--subnetworks 1", "give --max-users again")):
+        assert main(["plan", *f"{flags} {more} --previous a".split()]) == 0
+        assert text in capsys.readouterr().err
+
+
 def test_a_plan_of_another_network_is_refused(run, say):
     run(f"{RANDOM} --out random")
     assert "another network" in say(f"{RANDOM} --seed 1 --previous random", 2)

@@ -180,6 +180,7 @@ def test_powers_are_chosen_on_draws_that_no_score_uses(drawn, power):
 )
 # Here the search for efficient powers stalls just short of a floor.
 @example(seed=279, num_users=4, num_subnetworks=2, shadowing_db=40, noise_dbm=30, idle_w=1e9)
+@pytest.mark.filterwarnings("ignore:noise_dbm is .* over 1 W")
 def test_any_system_gives_powers_within_budget_that_beat_equal_power(
     drawn, power, seed, num_users, num_subnetworks, shadowing_db, noise_dbm, idle_w
 ):

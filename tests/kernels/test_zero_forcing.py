@@ -101,6 +101,7 @@ def test_square_channels_under_heavy_shadowing_stay_accurate(backend):
         np.testing.assert_allclose(single.rates, double.rates, rtol=0, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:gains_db has no value under 0 dB")
 @pytest.mark.parametrize("offset_db", [-800, 0, 800])
 @pytest.mark.parametrize("weaker_db", [110, 600])
 def test_extreme_gains_stay_accurate(backend, offset_db, weaker_db):

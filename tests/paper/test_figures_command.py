@@ -55,7 +55,8 @@ def test_figure_7_takes_the_best_of_every_ratio_and_the_star_of_figure_8(folder)
     assert estimate.tolist() == curves.query("default_ratio")["energy_efficiency"].tolist()
     assert (maximum >= curves.groupby("num_users")["energy_efficiency"].max()).all()
     ratios = [None, *(np.arange(100, 1001) / 100)]
-    every = ccf.sweep(num_aps=1000, ratio=ratios, layouts=2, seed=5, draws=8).summary
+    (draws,) = set(curves["draws"])
+    every = ccf.sweep(num_aps=1000, ratio=ratios, layouts=2, seed=5, draws=draws).summary
     assert maximum[100] == pytest.approx(every["energy_efficiency"].max(), rel=1e-5)
 
 

@@ -80,6 +80,7 @@ def test_both_beat_the_paper_at_its_size():
     step_db=st.sampled_from([1e-6, 20]),
     noise_dbm=st.sampled_from([-500, -104, -40, 500]),
 )
+@pytest.mark.filterwarnings("ignore:noise_dbm is .* over 1 W")
 def test_refined_keeps_every_subnetwork_served_and_small(
     seed, num_users, more_aps, num_subnetworks, step_db, noise_dbm
 ):

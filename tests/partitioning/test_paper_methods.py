@@ -13,6 +13,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist, pdist, squareform
 
 import ccf_fast as ccf
+from ccf_fast._model.network import network_in_db
 from ccf_fast._partitioning import Options, Planner, find_method
 from ccf_fast._partitioning.hierarchy import cut
 from ccf_fast._partitioning.kmeans import kmeans_labels
@@ -131,7 +132,7 @@ def test_only_the_correlation_metric_ignores_an_offset(clustering):
 
     def plans(metric):
         options = {"method": "user-centric", "clustering": clustering, "metric": metric}
-        return {ccf.partition(ccf.Network(gains + db), 6, **options) for db in (0, 120)}
+        return {ccf.partition(network_in_db(gains + db), 6, **options) for db in (0, 120)}
 
     assert len(plans("correlation")) == 1
     assert len(plans("cosine")) == 2
@@ -230,7 +231,7 @@ def test_degenerate_networks_give_tidy_partitions(variant, seed, sizes, wild):
     gains = ccf.Network.from_positions(users, aps, ap_height_m=5).gains_db
     if wild:
         gains = rng.choice([-1000, -100, 1000], size=gains.shape)
-    network = ccf.Network(gains, user_positions=users, ap_positions=aps)
+    network = network_in_db(gains, user_positions=users, ap_positions=aps)
     plan = ccf.partition(network, count, **variant)
     assert plan == numbered(plan.user_labels, plan.ap_labels)
     assert plan.num_subnetworks <= count

@@ -8,6 +8,7 @@ import pytest
 from test_links import DCC, NETWORK, PLAN, run
 
 import ccf_fast as ccf
+from ccf_fast._model.network import network_in_db
 
 IDENTITY = np.broadcast_to(np.eye(2), (6, 10, 2, 2))
 
@@ -83,7 +84,7 @@ def test_a_bad_association_is_refused(arguments, text):
         ({"power": [-1] * 6}, r"power\[0\] is -1"),
         ({"moments": True, "direction": "uplink"}, "rests on moments"),
         ({"moments": True, "precoder": "zf", "clusters": PLAN}, "bound='achievable'"),
-        ({"network": ccf.Network(100 - NETWORK.gains_db)}, "gains and not losses"),
+        ({"network": network_in_db(100 - NETWORK.gains_db)}, "gains and not losses"),
     ],
 )
 def test_evaluate_refuses(keywords, text):

@@ -10,6 +10,7 @@ import pytest
 import ccf_fast as ccf
 from ccf_fast._evaluation import LinkChannel, link_efficiency, rate_clusters, score
 from ccf_fast._model.link import PRECODERS
+from ccf_fast._model.network import network_in_db
 
 SYSTEM = ccf.System(ap_power_w=0.2, bandwidth_hz=20e6, noise_figure_db=7)
 NETWORK = ccf.random_network(
@@ -200,7 +201,7 @@ def test_a_singular_correlation_is_one_antenna_over_150_db(scheme):
         fading=fading[..., None] * steering,
         pilot_noise=noise[..., None] * steering / np.sqrt(3),
     )
-    network = ccf.Network(gains_db + 10 * np.log10(3))
+    network = network_in_db(gains_db + 10 * np.log10(3))
     single = run(PLAN, network, **scheme, pilots=3, fading=fading, pilot_noise=noise)
     np.testing.assert_allclose(array.rates, single.rates, atol=1e-6)
 

@@ -75,6 +75,7 @@ def test_select_forgives_rounding_and_keeps_methods_without_the_parameter(study)
     assert study.select(ratio=None, method="ucr-apsel").summary["default_ratio"].all()
 
 
+@pytest.mark.filterwarnings("ignore:At the best ratio of uc-apsel")
 def test_best_ratio_is_the_highest_row_of_each_curve(study):
     highest = study.summary.groupby(["num_subnetworks", "method"])["min_rate"].idxmax()
     assert sorted(study.best_ratio("min_rate").index) == sorted(highest)

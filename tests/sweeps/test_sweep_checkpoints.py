@@ -276,7 +276,7 @@ def plan_at(network, m, fixed):
 def test_an_edited_method_is_another_sweep(tmp_path, old, new):
     run(tmp_path, layouts=1, method=old)
     run(tmp_path, layouts=2, method=old)
-    with pytest.raises(ccf.InputError, match="method_code"):
+    with pytest.raises(ccf.InputError, match="code of your own methods has changed"):
         run(tmp_path, layouts=2, method=new)
 
 

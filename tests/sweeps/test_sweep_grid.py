@@ -21,6 +21,7 @@ def halves(network, num_subnetworks):
     return np.arange(network.num_users) % 2, np.arange(network.num_aps) % 2
 
 
+@pytest.mark.filterwarnings("ignore:The result of the method halves", "ignore:With draws=4")
 def test_every_trial_equals_a_stand_alone_evaluation():
     study = small(
         num_users=[7, 9],
