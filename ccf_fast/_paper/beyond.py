@@ -136,7 +136,7 @@ def _draw_trade(axes: Axes, curves: pd.DataFrame, defaults: pd.DataFrame) -> Non
             label=f"{method}, default",
         )
     axes.set(xlabel="Mean sum rate (bit/s/Hz)", ylabel="Mean energy efficiency (bit/s/Hz/W)")
-    axes.legend(handlelength=3, loc="best", fontsize="x-small")
+    axes.legend(handlelength=3, loc="upper left", fontsize="x-small")
 
 
 def _draw_bars(axes: Axes, rows: pd.DataFrame, varied: str, colours: Sequence[str]) -> None:
