@@ -127,20 +127,46 @@ static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clust
     return CCF_DONE;
 }
 
-/* A row for each user: its estimates times S^-1, and zeros after them and below. */
-OUT_OF_LINE void fill_whitened(const cluster *c, matrix rows) {
-    int64_t size = c->antennas, step = size * TILE;
-    for (int64_t i = 0; i < rows.panels * TILE; i++) {
-        entry *row = entry_at(rows, i, 0);
-        int64_t filled = i < c->num_users ? c->num_aps : 0;
-        const entry *own = user_row(c->estimates, c->users[least(i, c->num_users - 1)]);
-        const entry *next = user_row(c->estimates, c->users[least(i + 1, c->num_users - 1)]);
-        for (int64_t ap = 0; ap < filled; ap++) {
-            for (int64_t n = 0; n < size; n++) prefetch(next + c->aps[ap] * step + n * TILE, 0);
-            transform(row + ap * step, TILE, c->factors + 4 * size * size * ap,
-                      own + c->aps[ap] * step, TILE, size, true);
+/* `own` has the estimates of this panel's users, and then those of the next panel's. */
+INLINE void whiten_panel(const cluster *c, entry *out, entry *corner, const entry **own,
+                         int64_t size) {
+    const real *factors = c->factors;
+    entry sums[SQUARE];
+    UNROLLED for (int n = 0; n < SQUARE; n++) sums[n] = zero();
+    for (const int64_t *ap = c->aps, *end = ap + c->num_aps; ap < end; ap++) {
+        int64_t place = *ap * size * TILE;
+        UNROLLED for (int r = 0; r < TILE; r++) {
+            for (int64_t n = 0; n < size; n++) prefetch(own[TILE + r] + place + n * TILE, 0);
+            transform(out + r, TILE, factors, own[r] + place, TILE, size, true);
         }
-        for (int64_t n = filled * step; n < rows.tiles * SQUARE; n += TILE) store(row + n, zero());
+        /* The loop waits for memory, so these products cost little here. */
+        for (int64_t m = 0; m < size; m++, out += TILE) {
+            UNROLLED for (int n = 0; n < SQUARE; n++) {
+                int r = n % TILE, s = n / TILE;
+                if (r > s) sums[n] = plus_conj_product(sums[n], out[r], out[s]);
+                if (r == s) sums[n].re += energy(out[r]);
+            }
+        }
+        factors += 4 * size * size;
+    }
+    UNROLLED for (int n = 0; n < SQUARE; n++) store(corner + n, sums[n]);
+}
+
+/* A row for each user of one panel: its estimates times S^-1, and zeros after them and below.
+ * The tile `corner` gets the lower triangle of these rows' inner products. */
+OUT_OF_LINE void fill_whitened(const cluster *c, matrix rows, int64_t panel, entry *corner) {
+    const entry *own[2 * TILE];
+    for (int r = 0; r < 2 * TILE; r++) {
+        own[r] = user_row(c->estimates, c->users[least(panel * TILE + r, c->num_users - 1)]);
+    }
+    entry *out = panel_of(rows, panel);
+    if (c->antennas == 1) whiten_panel(c, out, corner, own, 1);
+    else if (c->antennas == 4) whiten_panel(c, out, corner, own, 4);
+    else whiten_panel(c, out, corner, own, c->antennas);
+    for (int r = 0; r < TILE; r++) {
+        int64_t filled = panel * TILE + r < c->num_users ? c->num_aps * c->antennas : 0;
+        for (int64_t n = filled; n < rows.tiles * TILE; n++) store(out + n * TILE + r, zero());
+        for (int s = 0; s < TILE && !filled; s++) store(corner + s * TILE + r, zero());
     }
 }
 
@@ -183,9 +209,12 @@ static ccf_status combine_by_user(const ccf_signals *signals, const ccf_clusters
             precoder p = take_precoder(&room, c.num_users, width);
             vector *strengths = take(&room, p.rows.panels * TILE);
             if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
-            fill_whitened(&c, p.rows);
             for (int64_t panel = 0; panel < p.rows.panels; panel++) {
-                row_energies(strengths + panel * TILE, panel_of(p.rows, panel), size);
+                entry corner[SQUARE];
+                fill_whitened(&c, p.rows, panel, corner);
+                for (int r = 0; r < TILE; r++) {
+                    strengths[panel * TILE + r] = corner[r * TILE + r].re;
+                }
             }
             for (int64_t i = 0; i < c.num_users; i++) {
                 p.strengths[i] = strengths[i] + (real)!zero_forcing;

@@ -5,14 +5,9 @@
 #pragma once
 #include "combiners.h"
 
-/* Cholesky's L of rows rows^H + I, with the reciprocals of its diagonal kept apart. */
-static void factorise_gram(matrix factor, matrix earlier, vector *reciprocals, vector *strengths,
-                           matrix rows) {
-    int64_t panels = rows.panels;
-    /* Panel by panel, so that each stays in the first-level cache while the earlier ones pass. */
-    for (int64_t j = 0; j < panels; j++) {
-        inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j + 1));
-    }
+/* From a Gram matrix G to Cholesky's L of G + I, with its diagonal's reciprocals kept apart. */
+static void factorise_gram(matrix factor, matrix earlier, vector *reciprocals, vector *strengths) {
+    int64_t panels = factor.panels;
     for (int64_t j = 0; j < panels; j++) {
         entry *corner = panel_of(factor, j) + j * SQUARE;
         UNROLLED for (int s = 0; s < TILE; s++) strengths[j * TILE + s] = corner[s * TILE + s].re;
@@ -91,8 +86,12 @@ static ccf_status combine_by_gram(const ccf_signals *signals, const ccf_clusters
             vector *reciprocals = take(&room, panels * TILE);
             vector *strengths = take(&room, panels * TILE);
             if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
-            fill_whitened(&c, rows);
-            factorise_gram(factor, earlier, reciprocals, strengths, rows);
+            /* Each new panel stays in the first-level cache while the earlier ones pass. */
+            for (int64_t j = 0; j < panels; j++) {
+                fill_whitened(&c, rows, j, panel_of(factor, j) + j * SQUARE);
+                inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j));
+            }
+            factorise_gram(factor, earlier, reciprocals, strengths);
             vector doubt = splat(0);
             for (int64_t k = 0; k < c.num_owners; k++) {
                 solve_gram(solution, factor, reciprocals, c.num_users - c.num_owners + k);

@@ -14,13 +14,14 @@ from .combining import Scheme
 from .combining_accuracy import is_doubtful, single_peak_snr
 from .combining_plan import Plan, find_sets, list_links, make_plan
 from .combining_routines import Estimation, Signals
+from .combining_store import CombinerStore
 from .interface import BATCH_DRAWS, RANK_DEFICIENT, Draws
 from .routines import Routines
 from .workspace import aligned_empty, generator_key, require_done, round_up
 
 Real = type[np.floating]
 Wanted = Literal["combiners", "channels", "estimates"]
-"""What is read from a block: the combiners alone, or one of the others too."""
+"""What is read from a block: the combiners alone and unchanged, or one of the others too."""
 
 # The channels of a block stay in the last-level cache.
 _BLOCK_BYTES = 2**22
@@ -47,22 +48,40 @@ class Blocks:
         self._plans: dict[Real, Plan] = {}
         # Fresh memory would cost a page fault for each page in each run.
         self._idle: dict[Real, list[Signals]] = {np.float32: [], np.float64: []}
+        self._store = CombinerStore()
         self.users, self.aps = np.nonzero(scheme.serving)
         fitting = min(_BLOCK_BYTES // (8 * prod(scheme.roots.shape[:3])), _MOST_BLOCK_DRAWS)
         self.most_draws = max(fitting - fitting % BATCH_DRAWS, routines.vector_bytes // 4)
 
     def over(self, draws: Draws, wanted: Wanted, single: bool = True) -> Iterator[Block]:
         """A run's blocks. Each is valid until the next is asked for."""
-        single = single and draws.supplied is None and draws.pilot_noise is None
-        peak_snr, total = self._peak_snr if single else None, draws.total or draws.size
+        generated = draws.supplied is None and draws.pilot_noise is None
+        peak_snr = self._peak_snr if single and generated else None
+        total = draws.total or draws.size
         rooms: dict[Real, Signals] = {}
 
         def attempt(dtype: Real, first: int, size: int) -> tuple[Signals, FloatArray | None]:
             check_stop()
             if dtype not in rooms:
                 rooms[dtype] = self._take_room(dtype)
-            signals, job = self._estimate(rooms[dtype], draws, first, size, wanted)
-            return signals, self._combine(signals, job, size)
+            key = (
+                dtype.__name__,
+                draws.seed,
+                draws.layout,
+                draws.stratified,
+                draws.first + first,
+                size,
+            )
+            kept = self._store.take(key) if generated and wanted == "channels" else None
+            signals, job = self._estimate(
+                rooms[dtype], draws, first, size, None if kept else wanted
+            )
+            if kept:
+                return signals._replace(combiners=kept[0]), kept[1]
+            doubts = self._combine(signals, job, size)
+            if generated and wanted == "combiners":
+                self._store.keep(key, signals.combiners, doubts, total)
+            return signals, doubts
 
         failures = 0
         for number, first in enumerate(range(0, draws.size, self.most_draws)):
@@ -83,8 +102,9 @@ class Blocks:
             self._idle[dtype].append(room)
 
     def _estimate(
-        self, room: Signals, draws: Draws, first: int, size: int, wanted: Wanted
+        self, room: Signals, draws: Draws, first: int, size: int, wanted: Wanted | None
     ) -> tuple[Signals, Estimation]:
+        """Draw a block. With nothing `wanted` of its combiners, the channels are all it gets."""
         vectors = -(-size // lanes_of(room))
         channels, estimates, combiners = (array[:vectors] for array in room[:3])
         signals = Signals(channels, estimates, combiners, room.workspace, room.num_users)
@@ -92,7 +112,11 @@ class Blocks:
             self._plan(real_of(room)).estimation,
             -(-room.num_users // self._routines.tile),
         )
-        if self._scheme.pilots is not None:
+        if wanted is None:
+            job = job._replace(
+                pilot_rows=job.pilot_rows[:0], links=job.links[:0], draws_noise=False
+            )
+        elif self._scheme.pilots is not None:
             links = self._active_links if wanted == "estimates" else job.links
             job = job._replace(links=links, keeps_channels=wanted == "channels")
             if draws.pilot_noise is not None:

@@ -33,14 +33,22 @@ class CompiledCombiners:
         self._columns = (antennas * aps[:, None] + np.arange(antennas)).astype(np.int64).ravel()
 
     def energies(self, draws: Draws) -> FloatArray:
-        # With no powers, the routine stops after the energies.
-        return self.receive(draws, "downlink", np.empty(0)).energies
+        # With no powers, the routine stops after the energies. Factors of 1 leave the combiners.
+        ones = np.ones(len(self._pair_scales))
+        energies = self._receive(draws, "downlink", np.empty(0), ones).energies
+        energies[self._pairs] *= self._pair_scales**2
+        return energies
 
     def receive(
         self, draws: Draws, view: View, power: FloatArray, weights: ComplexArray | None = None
     ) -> Reception:
-        num_users, heard = len(self._scales), len(power)
         factors = self._pair_scales * (1 if weights is None else weights[self._pairs])
+        return self._receive(draws, view, power, factors)
+
+    def _receive(
+        self, draws: Draws, view: View, power: FloatArray, factors: ComplexArray | FloatArray
+    ) -> Reception:
+        num_users, heard = len(self._scales), len(power)
         sums_by_user = np.bincount(self._pairs[0], np.abs(factors)).astype(np.float64)
         single = suits_single(np.concatenate([sums_by_user, power]))
         wanted: Wanted = "estimates" if view == "uplink-estimates" else "channels"

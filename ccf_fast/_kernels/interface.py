@@ -124,7 +124,10 @@ class Combiners(Protocol):
     """
 
     def energies(self, draws: Draws) -> FloatArray:
-        """`[users, APs]`: the mean of ‖v_lk‖². It is the cheap first pass of a downlink."""
+        """`[users, APs]`: the mean of ‖v_lk‖². It is the first pass of a downlink.
+
+        A `receive` of the same run may then reuse its combiners.
+        """
 
     def receive(
         self, draws: Draws, view: View, power: FloatArray, weights: ComplexArray | None = None

@@ -17,6 +17,7 @@ from ccf_fast._kernels import (
     combining_blocks,
     combining_plan,
     combining_runs,
+    combining_store,
     load_kernels,
 )
 
@@ -252,6 +253,29 @@ def test_results_do_not_depend_on_how_a_run_is_cut_or_on_threads(backend, monkey
     moments = [combiners.ap_moments(run) for run in (Draws(1, 2, 0, 1205), *runs)]
     squares = [abs(found.means) ** 2 + found.variances for found in moments]
     np.testing.assert_allclose(squares[0], np.average(squares[1:], 0, sizes), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("precoder", "pilots", "single"), [("p-mmse", 2, True), ("l-mmse", 0, True), ("zf", 2, False)]
+)
+def test_a_second_pass_reuses_the_combiners_that_fit_and_changes_no_bit(
+    backend, monkeypatch, precoder, pilots, single
+):
+    scheme = random_scheme(np.random.default_rng(7), precoder, 5, 6, 2, pilots, peak_db=20)
+    draws, formed, combine = Draws(1, 2, 0, 1000), [], combining_blocks.Blocks._combine
+    monkeypatch.setattr(combining_store, "_MOST_DRAWS", 512)
+    monkeypatch.setattr(
+        combining_blocks.Blocks, "_combine", lambda *job: formed.append(job[3]) or combine(*job)
+    )
+    combiners = load_kernels(backend).combiners(scheme, single=single)
+    combiners.energies(draws)
+    found = []
+    for run, afresh in ((draws._replace(seed=3), 1000), (draws, 1000 - 512), (draws, 1000)):
+        formed.clear()
+        found.append(combiners.receive(run, "downlink", scheme.user_power, 2.0 * scheme.serving))
+        assert sum(formed) == afresh
+    for reused, again in zip(*found[1:], strict=True):
+        np.testing.assert_array_equal(reused, again)
 
 
 def test_a_job_too_large_for_memory_is_refused(backend, monkeypatch):

@@ -15,11 +15,11 @@ from .panels import (
     COLUMN,
     SQUARE,
     Matrix,
+    add_conj_product,
     clear_vectors,
     copy_vectors,
     entry,
     panel_of,
-    row_energies,
     subtract_product,
 )
 from .precoder import (
@@ -82,7 +82,13 @@ def cluster_at(signals: Signals, clusters: Clusters, number: int, index: int) ->
 
 @helper
 def _estimates_of(c: Cluster, user: int) -> Cursor:
-    return user_row(c.estimates, c.members[c.first_member + c.num_aps + user])
+    return user_row(c.estimates, c.members[c.first_member + c.num_aps + min(user, c.num_users - 1)])
+
+
+@helper
+def _panel_estimates(c: Cluster, top: int) -> tuple[Cursor, Cursor, Cursor]:
+    """The rows of up to three users. A missing one repeats the last."""
+    return _estimates_of(c, top), _estimates_of(c, top + 1), _estimates_of(c, top + TILE - 1)
 
 
 @helper
@@ -211,21 +217,46 @@ def combine_by_antenna(signals: Signals, clusters: Clusters, job: Estimation) ->
 
 
 @helper
-def fill_whitened(c: Cluster, rows: Matrix) -> None:
-    """A row for each user: its estimates times S^-1, and zeros after them and below."""
-    never_inline()
-    size, step = c.antennas, c.antennas * COLUMN
-    for i in range(rows.panels * TILE):
-        row, filled = entry(rows, i, 0), c.num_aps if i < c.num_users else 0
-        own = _estimates_of(c, min(i, c.num_users - 1))
-        following = _estimates_of(c, min(i + 1, c.num_users - 1))
-        for ap in range(filled):
-            place, at = c.members[c.first_member + ap] * step, c.first_factor + 4 * size * size * ap
+def _whiten_panel(c: Cluster, out: Cursor, corner: Cursor, top: int, size: int) -> None:
+    own, following = _panel_estimates(c, top), _panel_estimates(c, top + TILE)
+    sums = registers(out)
+    clear_vectors(sums, SQUARE)
+    for ap in range(c.num_aps):
+        place = c.members[c.first_member + ap] * size * COLUMN
+        at = c.first_factor + 4 * size * size * ap
+        for r in range(TILE):
             for n in range(size):
-                prefetch(following + (place + n * COLUMN), 0)
-            transform(row + ap * step, (COLUMN, COLUMN), c.factors, at, own + place, size, True)
-        for n in range(filled * step, rows.tiles * SQUARE, COLUMN):
-            row[n] = row[n + 1] = 0.0
+                prefetch(following[r] + (place + n * COLUMN), 0)
+            transform(out + 2 * r, (COLUMN, COLUMN), c.factors, at, own[r] + place, size, True)
+        # The loop waits for memory, so these products cost little here.
+        for _ in range(size):
+            for s in range(TILE):
+                sums[s * (COLUMN + 2)] += energy(out + 2 * s)
+                for r in range(TILE):
+                    if r > s:
+                        add_conj_product(sums + (s * COLUMN + 2 * r), out + 2 * r, out + 2 * s)
+            out += COLUMN
+    copy_vectors(corner, sums, SQUARE)
+
+
+@helper
+def fill_whitened(c: Cluster, rows: Matrix, panel: int, corner: Cursor) -> None:
+    """A row for each user of one panel: its estimates times S^-1, and zeros after them and below.
+
+    The tile `corner` gets the lower triangle of these rows' inner products.
+    """
+    never_inline()
+    out, top = panel_of(rows, panel), panel * TILE
+    if c.antennas == 1:
+        _whiten_panel(c, out, corner, top, 1)
+    else:
+        _whiten_panel(c, out, corner, top, c.antennas)
+    for r in range(TILE):
+        filled = c.num_aps * c.antennas if top + r < c.num_users else 0
+        for n in range(filled, rows.tiles * TILE):
+            clear_vectors(out + (n * COLUMN + 2 * r), 2)
+        for s in range(0 if filled else TILE):
+            clear_vectors(corner + (s * COLUMN + 2 * r), 2)
 
 
 @helper
@@ -259,6 +290,7 @@ def with_cancellation(
 def combine_by_user(signals: Signals, clusters: Clusters, zero_forcing: bool) -> int:
     """For many owners, and in float64: the pseudo-inverse of [X^T | I], or of X^T alone."""
     start = cursor_at(signals.workspace, 0)
+    corner = registers(start)
     for task in range(len(signals.channels) * len(clusters.table)):
         c = cluster_at(signals, clusters, task % len(clusters.table), task // len(clusters.table))
         size, num_users = c.num_aps * c.antennas, c.num_users
@@ -268,9 +300,10 @@ def combine_by_user(signals: Signals, clusters: Clusters, zero_forcing: bool) ->
             return WORKSPACE_TOO_SMALL
         precoder = new_precoder(start, num_users, width)
         rows, strengths = precoder.rows, precoder.end
-        fill_whitened(c, rows)
         for panel in range(rows.panels):
-            row_energies(strengths + panel * TILE, panel_of(rows, panel), size)
+            fill_whitened(c, rows, panel, corner)
+            for r in range(TILE):
+                strengths[panel * TILE + r] = corner[r * (COLUMN + 2)]
         for i in range(num_users):
             precoder.strengths[i] = strengths[i] + (0.0 if zero_forcing else 1.0)
             if not zero_forcing:

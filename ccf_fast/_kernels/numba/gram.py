@@ -34,15 +34,10 @@ from .vectors import Cursor, cursor_at, lanes, never_inline, registers, splat, s
 
 
 @helper
-def _factorise(
-    factor: Matrix, earlier: Matrix, reciprocals: Cursor, strengths: Cursor, rows: Matrix
-) -> None:
-    """Cholesky's L of rows rows^H + I, with the reciprocals of its diagonal kept apart."""
+def _factorise(factor: Matrix, earlier: Matrix, reciprocals: Cursor, strengths: Cursor) -> None:
+    """From a Gram matrix G to Cholesky's L of G + I, with its diagonal's reciprocals kept apart."""
     never_inline()
-    panels = rows.panels
-    # Panel by panel, so that each stays in the first-level cache while the earlier ones pass.
-    for j in range(panels):
-        inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j + 1))
+    panels = factor.panels
     for j in range(panels):
         corner = panel_of(factor, j) + j * SQUARE
         for s in range(TILE):
@@ -116,8 +111,11 @@ def combine_by_gram(signals: Signals, clusters: Clusters) -> int:
         line = solution + panels * COLUMN
         reciprocals = line + tiles * COLUMN
         strengths = reciprocals + panels * TILE
-        fill_whitened(c, rows)
-        _factorise(factor, earlier, reciprocals, strengths, rows)
+        # Each new panel stays in the first-level cache while the earlier ones pass.
+        for j in range(panels):
+            fill_whitened(c, rows, j, panel_of(factor, j) + j * SQUARE)
+            inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j))
+        _factorise(factor, earlier, reciprocals, strengths)
         doubt = splat(start, 0.0)
         for k in range(c.num_owners):
             _solve(solution, factor, reciprocals, c.num_users - c.num_owners + k)
