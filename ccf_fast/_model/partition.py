@@ -150,6 +150,23 @@ class Family(NamedTuple):
     """`[rows, APs]`."""
 
 
+def adopt_partition(
+    family: Family, network: Network, ratio: float | None, method: str
+) -> Partition:
+    """A method's first row. Checking it again would take a fifth of a small network's time."""
+    partition = Partition.__new__(Partition)
+    vars(partition).update(
+        user_labels=read_only(family.user_labels.astype(np.int64)),
+        ap_labels=read_only(family.ap_labels[0].astype(np.int64)),
+        ratio=ratio,
+        method=method,
+        user_names=network.user_names,
+        ap_names=network.ap_names,
+        ap_positions=network.ap_positions,
+    )
+    return partition
+
+
 def _names(name: str, names: Iterable[object] | None, count: int) -> Names | None:
     if names is None:
         return None

@@ -14,6 +14,7 @@ from .._model.link import Link, check_link
 from .._model.partition import (
     Partition,
     Purpose,
+    adopt_partition,
     made_for,
     purpose_of,
     require_network,
@@ -143,15 +144,7 @@ def partition(
         assert stickiness is not None
         planner = _following(chosen, planner, previous, count, stickiness, options)
     (family,), ratios, _ = chosen.plan(planner, count, () if asked is None else (asked,), options)
-    plan = Partition(
-        family.user_labels,
-        family.ap_labels[0],
-        ratio=ratios[0] if ratios else None,
-        method=chosen.name,
-        user_names=network.user_names,
-        ap_names=network.ap_names,
-        ap_positions=network.ap_positions,
-    )
+    plan = adopt_partition(family, network, ratios[0] if ratios else None, chosen.name)
     cap = options.max_users
     if cap is None and previous is not None:
         # A forgotten cap is remembered along a walk, up to the step that breaks it.
