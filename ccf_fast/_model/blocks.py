@@ -8,9 +8,9 @@ import numpy as np
 from .._arrays import FloatArray
 from .network import Network
 
-# The gains and amplitudes of a block should stay in the last-level cache. Yet it needs some dozens
-# of networks, so that subnetworks of like size can share a vector.
-BLOCK_LINKS = 3 * 2**19
+# A worker holds 16 bytes for each link of a block. It needs many networks, so that subnetworks of
+# like size can share a vector, and so that the Python between its stages counts for little.
+BLOCK_LINKS = 5 * 2**19
 
 
 class NetworkBlock(NamedTuple):

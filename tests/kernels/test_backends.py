@@ -82,7 +82,8 @@ def test_importing_loads_no_heavy_library():
 
 
 def test_numba_says_that_it_compiles_and_then_uses_its_cache(tmp_path):
-    first, second = (run(LINKAGE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    collects = f"{LINKAGE}\nimport gc; gc.isenabled() or print('the collector is off')"
+    first, second = (run(collects, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stdout == second.stdout == "2.0\n"
     assert first.stderr.count("compiling") == 1
     assert second.stderr == ""

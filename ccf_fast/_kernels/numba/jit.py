@@ -1,6 +1,7 @@
 """How functions are compiled, cached and announced."""
 
 import contextlib
+import gc
 import hashlib
 import re
 import sys
@@ -75,19 +76,22 @@ def double_only(function: _Function) -> _Function:
     return function
 
 
+def _is_ours(compilation: Any) -> bool:
+    return bool(compilation.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST))
+
+
 class _Notice(event.Listener):  # type: ignore[misc]
     """Says once why a first run pauses. A load from the cache raises no such event."""
 
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        function = compilation.data["dispatcher"].py_func
-        if not self.said and function.__qualname__.endswith(_DIGEST):
+        if not self.said and _is_ours(compilation):
             self.said = True
             print(
-                "ccf_fast: compiling the Numba kernels. This takes some seconds, and is cached "
-                "if a folder is writable (see NUMBA_CACHE_DIR). The C backend, if it was built, "
-                "skips this: set CCF_FAST_BACKEND=c.",
+                "ccf_fast: compiling the Numba kernels. This takes up to half a minute, and is "
+                "cached if a folder is writable (see NUMBA_CACHE_DIR). The C backend, if it was "
+                "built, skips this: set CCF_FAST_BACKEND=c.",
                 file=sys.stderr,
                 flush=True,
             )
@@ -96,4 +100,20 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _CollectorPause(event.Listener):  # type: ignore[misc]
+    """Numba keeps most of what it allocates, so looking for garbage meanwhile wastes seconds."""
+
+    was_enabled = False
+
+    def on_start(self, compilation: Any) -> None:
+        if _is_ours(compilation):
+            self.was_enabled = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, compilation: Any) -> None:
+        if _is_ours(compilation) and self.was_enabled:
+            gc.enable()
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compile", _CollectorPause())
