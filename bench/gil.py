@@ -44,6 +44,7 @@ if __name__ == "__main__" and sys.argv[1:]:
 elif __name__ == "__main__":
     for name in ("numba", "c"):
         for count in LAYOUTS:
+            sweep(name, count, 1000)  # Fills Numba's cache.
             held = samples(name, count, ("timed_part", "simulate"), "--gil")
             whole = samples(name, count, ("simulate",), "--idle")
             print(f"{name}, K = {count}: {held / whole:.1%} ({held} of {whole} samples)")
