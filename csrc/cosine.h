@@ -84,6 +84,18 @@ OUT_OF_LINE void multiply(vector *tile, slab z, int64_t top, int64_t left) {
     UNROLLED for (int n = 0; n < 3 * STRIP; n++) tile[n] = sums[n];
 }
 
+/* The same for one of the group's vectors, where the others are padding or under the diagonal. */
+OUT_OF_LINE void multiply_part(vector *tile, slab z, int64_t top, int64_t left, int64_t part) {
+    const double *strip = packed_row(z, top);
+    const vector *group = (const vector *)packed_row(z, left) + part;
+    vector sums[STRIP];
+    UNROLLED for (int r = 0; r < STRIP; r++) sums[r] = splat(0);
+    for (int64_t k = 0; k < z.depth; k++) {
+        UNROLLED for (int r = 0; r < STRIP; r++) sums[r] += group[3 * k] * strip[k * GROUP + r];
+    }
+    UNROLLED for (int r = 0; r < STRIP; r++) tile[3 * r + part] = sums[r];
+}
+
 /* A tile that lies wholly above the diagonal, and inside the matrix. */
 INLINE void add_whole_tile(double *out, const vector *tile, slab z, int64_t top, int64_t left) {
     const vector *halves = (const vector *)(z.halves + left);
@@ -100,7 +112,7 @@ INLINE void add_whole_tile(double *out, const vector *tile, slab z, int64_t top,
 INLINE void add_edge_tile(double *out, const vector *tile, slab z, int64_t top, int64_t left) {
     for (int64_t i = top; i < least(top + STRIP, z.count); i++) {
         int64_t start = row_start(i, z.count);
-        for (int64_t j = left; j < least(left + GROUP, z.count); j += LANES) {
+        for (int64_t j = greatest(left, top); j < least(left + GROUP, z.count); j += LANES) {
             vector products = tile[3 * (i - top) + (j - left) / LANES];
             vector share = z.halves[i] + *(vector *)(z.halves + j) - products;
             if (i < j && j + LANES <= z.count) {
@@ -138,7 +150,10 @@ static ccf_status cosine_distances(const double *features, int64_t count, int64_
                         }
                     }
                     vector tile[3 * STRIP];
-                    multiply(tile, z, top, left);
+                    int64_t part = greatest(top - left, 0) / LANES;
+                    bool narrow = least(GROUP, count - left) <= (part + 1) * LANES;
+                    if (narrow) multiply_part(tile, z, top, left, part);
+                    else multiply(tile, z, top, left);
                     bool whole = top < left && left + GROUP <= count;
                     if (whole) add_whole_tile(out, tile, z, top, left);
                     else add_edge_tile(out, tile, z, top, left);

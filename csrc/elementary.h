@@ -57,7 +57,8 @@ INLINE void powers_of_two(vector *t) {
 INLINE void load_some(vector *some, const double *values, int64_t count) {
     double padded[WIDE];
     if (count < WIDE) {
-        for (int n = 0; n < WIDE; n++) padded[n] = values[least(n, count - 1)];
+        for (int n = 0; n < WIDE; n++) padded[n] = values[count - 1];
+        for (int n = 0; n < count; n++) padded[n] = values[n];
         values = padded;
     }
     EACH_WAY some[way] = ((const vector *)values)[way];

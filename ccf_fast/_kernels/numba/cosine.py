@@ -65,7 +65,11 @@ def _distances(
                     for i in range(top, min(top + _STRIP, count)):
                         for line in range(0, 3 * VECTOR_BYTES + 64, 64):
                             prefetch(cursor_at(out, _row_start(i, count) + left), line)
-                    _multiply(tile, packed, top, left, depth)
+                    part = max(top - left, 0) // _LANES
+                    if min(_GROUP, count - left) <= (part + 1) * _LANES:
+                        _multiply_part(tile, packed, top, left, depth, part)
+                    else:
+                        _multiply(tile, packed, top, left, depth)
                     if top < left and left + _GROUP <= count:
                         _add_whole_tile(out, tile, halves, count, top, left, first == 0)
                     else:
@@ -160,6 +164,22 @@ def _multiply(tile: FloatArray, packed: FloatArray, top: int, left: int, depth: 
 
 
 @helper
+def _multiply_part(
+    tile: FloatArray, packed: FloatArray, top: int, left: int, depth: int, part: int
+) -> None:
+    """The same for one of the group's vectors, if the others are padding or under the diagonal."""
+    strip = packed[_packed_place(top, depth) :]
+    group = cursor_at(packed, left * depth) + part
+    sums = registers(group)
+    clear_vectors(sums, _STRIP)
+    for k in range(depth):
+        for r in range(_STRIP):
+            sums[r] += group[3 * k] * strip[k * _GROUP + r]
+    for r in range(_STRIP):
+        cursor_at(tile, 0)[3 * r + part] = sums[r]
+
+
+@helper
 def _add_whole_tile(
     out: FloatArray,
     tile: FloatArray,
@@ -190,7 +210,7 @@ def _add_edge_tile(
 ) -> None:
     for i in range(top, min(top + _STRIP, count)):
         start, products = _row_start(i, count), (i - top) * _GROUP - left
-        for j in range(left, min(left + _GROUP, count), _LANES):
+        for j in range(max(left, top - top % _LANES), min(left + _GROUP, count), _LANES):
             if i < j and j + _LANES <= count:
                 target = cursor_at(out, start + j)
                 share = halves[i] + cursor_at(halves, j)[0] - cursor_at(tile, products + j)[0]

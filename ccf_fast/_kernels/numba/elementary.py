@@ -62,8 +62,10 @@ def load_some(values: Pointer, first: int, count: int) -> Vector:
     padded = registers(wide(0.0))
     if count >= WIDE:
         return vectors_at(values, first, padded)[0]
-    for index in range(WIDE):
-        elements(padded)[index] = values[first + min(index, count - 1)]
+    # LLVM would unroll a loop of fixed length, and work out its indices for whole vectors too.
+    padded[0] = wide(values[first + count - 1])
+    for index in range(count):
+        elements(padded)[index] = values[first + index]
     return padded[0]
 
 
