@@ -13,6 +13,9 @@ settings.register_profile("quick", max_examples=40, derandomize=True, **_COMMON)
 settings.register_profile("thorough", max_examples=2000, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
+# On a desktop, pyplot would open a window for each figure of the docs' examples.
+os.environ["MPLBACKEND"] = "agg"
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
