@@ -59,7 +59,7 @@ class CompiledKernels:
         problems = _flat(distances, 1)
         out = np.empty((len(problems), num_points - 1, 4))
         _check(self.routines.average_linkage(problems, sums, scratch, out))
-        return out.reshape(distances.shape[:-1] + out.shape[1:])
+        return out.reshape(distances.shape[:-1] + out.shape[1:]) if distances.ndim > 1 else out[0]
 
     def select_aps(self, gains_db: FloatArray, user_labels: IntArray, quotas: IntArray) -> IntArray:
         subnetworks, num_aps = quotas.shape[-1], gains_db.shape[-1]
