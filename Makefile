@@ -45,7 +45,7 @@ clean:
 	rm -rf .venv build demo docs/reference/generated *.egg-info ccf_fast/_kernels/c/_native*.so
 
 .venv/package: $(NATIVE)
-	@echo "== Installing ccf_fast into .venv, and building its C backend. This takes some minutes, once."
+	@echo "== Installing ccf_fast into .venv, and building its C backend. This takes a minute or two, once."
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(INSTALL) --editable .
 	@# Without this, a script beside a clone named ccf_fast imports that folder as an empty package.

@@ -2,7 +2,7 @@
 
 The part "times" also gives the costs in docs/beyond-the-paper.md.
 
-All of it takes about ten minutes on one core. Name parts to run only those:
+All of it takes about six minutes on one core. Name parts to run only those:
 
     python bench/caps_and_movement.py [caps] [hotspots] [walks] [times]
 

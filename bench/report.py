@@ -107,7 +107,7 @@ def draw_baseline() -> None:
             bars = axes.barh(places, widths, 0.38, left=1, color=COLOURS[index], label=title)
             axes.bar_label(bars, [f"{race.ratio:.3g}" for race in own], padding=2, fontsize=7)
         axes.axvline(1, color="black", linewidth=0.8)
-        axes.set(xscale="log", xlabel="Times faster than the peer, on one thread", xlim=(0.6, 60))
+        axes.set(xscale="log", xlabel="Times faster than the peer, on one thread", xlim=(0.5, 60))
         axes.set_xticks([1, 2, 5, 10, 20, 50], ["1", "2", "5", "10", "20", "50"])
         axes.set_yticks(range(len(labels)), [label.replace("`", "") for label in labels])
         axes.set_ylim(len(labels) - 0.4, -0.6)
