@@ -6,10 +6,11 @@ from ._evaluation import Evaluation, Evaluations, draw_fading, evaluate, evaluat
 from ._model import Association, Link, Network, Partition, System, associate, random_network
 from ._model.changes import Changes
 from ._model.moving import moving_network
-from ._partitioning import average_linkage, cosine_distances, partition, select_aps
+from ._planning import average_linkage, cosine_distances, partition, select_aps
 from ._plots.maps import plot_map
 from ._readers.readers import read_gains, read_positions
-from ._study import Study, load_study, sweep
+from ._sweeps.study import Study, load_study
+from ._sweeps.sweep import sweep
 from ._verify import Verification, verify
 from ._version import __version__
 

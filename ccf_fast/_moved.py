@@ -5,8 +5,11 @@ import sys
 _PRESENT_NAMES = {
     "_network.network": "_model.network",
     "_partitioning.labels": "_model.partition",
-    "_system": "_model.system",
-    "_sweeps.study": "_study.study",
+    "_system": "_schemes.system",
+    "_model.link": "_schemes.link",
+    "_model.system": "_schemes.system",
+    "_evaluation.averages": "_evaluation.paper.averages",
+    "_study.study": "_sweeps.study.study",
 }
 
 

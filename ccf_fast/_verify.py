@@ -19,8 +19,9 @@ from ._model import Link, Network, Partition, associate, random_network
 from ._model.network import network_in_db
 from ._model.partition import require_network
 from ._model.scenario import check_scenario
-from ._model.system import System
-from ._partitioning import cosine_distances, partition, select_aps
+from ._planning import cosine_distances, partition, select_aps
+from ._schemes.link import is_zero_forcing
+from ._schemes.system import System
 
 _TOLERANCES = {
     "cosine distances": 1e-12,
@@ -221,7 +222,7 @@ def _link_rates(
             link = Link(antennas=2, pilots=3, **fields)
             clusters = (
                 partition(part, min(part.num_users, 2), backend="reference")
-                if link.precoder == "zf"
+                if is_zero_forcing(link)
                 else associate(part, link=link)
             )
             for precision, found in rates.items():

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import FloatArray
 from ._errors import InputError
-from ._model.system import System, check_system
+from ._schemes.system import System, check_system
 
 __all__ = [
     "energy_efficiency_approximation",

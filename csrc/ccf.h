@@ -173,7 +173,7 @@ ccf_status ccf_path_gains(ccf_isa isa, const ccf_paths *paths, double *gains_db)
 ccf_status ccf_amplitudes(ccf_isa isa, const double *gains_db, int64_t num_networks, int64_t links,
                           double strongest_db, double *out, double *extremes);
 
-/* The standard model. combining_routines.py describes each field. A pointer to void is to floats if
+/* The standard model. standard_routines.py describes each field. A pointer to void is to floats if
  * `single`, and otherwise to doubles. An array that is not wanted is NULL. */
 typedef struct {
     void *channels, *estimates, *combiners, *workspace;

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from .._sweeps.dispatch import threads_ended
+from .._sweeps.run.dispatch import threads_ended
 
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one per CPU.")]
 Backend = Annotated[str | None, typer.Option(metavar="NAME", help="auto, numba, c or reference.")]

@@ -10,18 +10,18 @@ from typing import Any
 from .._checks import check_choice, check_number, check_seed
 from .._errors import InputError
 from .._evaluation import check_power_rule, evaluate
-from .._evaluation.channel import PRECISION_NAMES
 from .._evaluation.fading import check_draws, check_sampling
+from .._evaluation.paper.channel import PRECISION_NAMES
 from .._machine import check_workers
 from .._model import Link, Network
 from .._model.association import Clusters, associate
 from .._model.changes import Changes
-from .._model.link import LINK_FIELDS
-from .._model.system import System
-from .._partitioning import partition
-from .._partitioning.methods import METHODS
+from .._planning import partition
+from .._planning.methods.table import METHODS
 from .._readers.deployments import Deployment
 from .._readers.plans import read_previous
+from .._schemes.link import LINK_FIELDS, is_zero_forcing
+from .._schemes.system import System
 from .._writers.geojson import geojson_note
 from .._writers.plan import check_folder, write_plan
 from .._writers.plan_contents import Plan, summary
@@ -110,7 +110,7 @@ def _check_method(flags: Flags, link: Link) -> None:
                 f"{flag_name(name)} has no meaning for --method {method}, which makes no "
                 "subnetworks; leave it out."
             )
-    if link.precoder == "zf":
+    if is_zero_forcing(link):
         raise InputError(
             f"--method {method} makes overlapping clusters, which zero forcing cannot serve; "
             "add, for example, --precoder p-mmse --pilots 10."

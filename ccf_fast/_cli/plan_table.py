@@ -8,7 +8,7 @@ from rich.table import Table
 
 from .._evaluation import Evaluation
 from .._model import Association, Link, Partition
-from .._model.link import in_outage
+from .._schemes.link import in_outage
 from .._writers.plan_contents import Plan
 
 _MOST_ROWS = 40

@@ -11,12 +11,12 @@ from typing import Any
 
 from .._checks import check_number, check_positive
 from .._errors import InputError
-from .._model.link import LINK_FIELDS
 from .._readers.source import Source, quoted
 from .._readers.text import read_text
+from .._schemes.link import LINK_FIELDS
 from .._sweeps.design import MAX_POINTS
-from .._sweeps.grid import PARAMETERS
-from .._sweeps.schemes import SYSTEM_FIELDS
+from .._sweeps.grid.points import PARAMETERS
+from .._sweeps.grid.schemes import SYSTEM_FIELDS
 from .study_data import as_keys, read_deployment
 from .study_keys import FILE_TABLES, KEYS, refuse_unknown_keys
 
@@ -62,12 +62,12 @@ def read_study_file(path: Path) -> dict[str, Any]:
             name: _values(name, value) if _is_listed(name, value) else value
             for name, value in study.items()
         }
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as warning_texts:
             keywords |= read_deployment(files, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {as_keys(str(error))}") from None
-    for doubt in doubts:
-        warnings.warn(as_keys(str(doubt.message)), doubt.category, stacklevel=2)
+    for warning in warning_texts:
+        warnings.warn(as_keys(str(warning.message)), warning.category, stacklevel=2)
     return keywords
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from .._checks import suggest
 from .._errors import InputError
 from .._readers.source import quoted
-from .._sweeps.grid import PARAMETERS
+from .._sweeps.grid.points import PARAMETERS
 
 _SETTINGS = (
     *("layouts", "stderr", "draws", "seed", "sampling", "user_rates", "measures"),

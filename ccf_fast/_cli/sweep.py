@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import _study
 from .._disk import check_writable, write_files
 from .._errors import InputError
-from .._study.folder import FILE_NAMES, folder_contents, may_replace
-from .._study.storage import FORMAT_VERSION
-from .._sweeps.checkpoint import FILE_NAME
+from .._sweeps.checkpoint.journal import FILE_NAME
+from .._sweeps.study.folder import FILE_NAMES, folder_contents, may_replace
+from .._sweeps.study.storage import FORMAT_VERSION
+from .._sweeps.sweep import sweep as run_sweep
 from .._writers.tables import json_text
 from .long_runs import Backend, Workers, resumable
 from .study_file import read_study_file
@@ -70,7 +70,7 @@ def sweep(
     keywords |= {name: value for name, value in flags.items() if value is not None}
     with resumable():
         with _dask_client(scheduler) as client:
-            study = _study.sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
+            study = run_sweep(**keywords, executor=client, checkpoint=out / FILE_NAME)
         contents = {}
         if may_replace(out, study._results):
             contents = folder_contents(study._results, bom)

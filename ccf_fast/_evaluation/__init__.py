@@ -1,9 +1,10 @@
 """Rates and energy efficiency."""
 
-from .channel import Channel
 from .evaluate import evaluate
 from .fading import draw_fading
 from .many import evaluate_many
+from .paper.channel import Channel
+from .paper.zero_forcing import rate_families
 from .power import POWER_NAMES
 from .result import Evaluation, Evaluations
 from .scores import Rated, score
@@ -15,7 +16,6 @@ from .standard import (
     require_directions,
     takes_paper_route,
 )
-from .zero_forcing import rate_families
 
 __all__ = [
     "POWER_NAMES",

@@ -12,17 +12,17 @@ from .._errors import CcfWarning, InputError
 from .._kernels import Families, load_kernels
 from .._model import Association, Link, Network, Partition
 from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
-from .._model.link import check_link
-from .._model.partition import forgotten_doubt, idle_aps_doubt, require_network
-from .._model.system import System, check_system
-from .channel import Channel, check_settings
+from .._model.partition import forgotten_warning, idle_aps_warning, require_network
+from .._schemes.link import check_link
+from .._schemes.system import System, check_system
 from .fading import DEFAULT_DRAWS, check_draws, check_fading
-from .result import Evaluation, evaluation_of, rank_doubt
+from .paper.channel import Channel, check_settings
+from .paper.zero_forcing import rate_families
+from .result import Evaluation, evaluation_of, rank_warning
 from .scores import score
 from .standard import arguments
 from .standard.channel import LinkChannel, Supplied
 from .standard.rating import as_rated, radiated_w, transmit
-from .zero_forcing import rate_families
 
 # Powers that were found on other draws, or rounded, may pass a limit by this share.
 _AP_POWER_SLACK = 0.05
@@ -99,7 +99,7 @@ def evaluate(
         >>> ccf.evaluate(network, ccf.associate(network, link=link), link=link).draws
         0
     """
-    forgotten = isinstance(partition, Partition) and forgotten_doubt(partition, link, system)
+    forgotten = isinstance(partition, Partition) and forgotten_warning(partition, link, system)
     network, link, system = require_network(network), check_link(link), check_system(system)
     clusters = require_clusters("partition", partition, network, link)
     supplied = _check_supplied(network, link, fading, pilot_noise, correlation)
@@ -133,13 +133,13 @@ def evaluate(
         rated, score(rated, system, link, kernels), 0, link, system, kernels.name
     )
 
-    doubts = [forgotten or None, rank_doubt(result.rank_deficient_draws)]
+    warning_texts = [forgotten or None, rank_warning(result.rank_deficient_draws)]
     if isinstance(clusters, Partition) and 0 in rated.families.users[0, 0].tolist():
-        doubts.append(idle_aps_doubt("partition", clusters))
+        warning_texts.append(idle_aps_warning("partition", clusters))
     if not isinstance(power, str):
-        doubts.append(_power_doubt(result.user_power_w, spent_w, clusters, link, system))
-    for doubt in filter(None, doubts):
-        warnings.warn(doubt, CcfWarning, stacklevel=2)
+        warning_texts.append(_power_warning(result.user_power_w, spent_w, clusters, link, system))
+    for warning in filter(None, warning_texts):
+        warnings.warn(warning, CcfWarning, stacklevel=2)
     return dataclasses.replace(result, moments=found_moments) if moments else result
 
 
@@ -181,7 +181,7 @@ def _check_power(power: str | ArrayLike, clusters: Clusters, link: Link) -> str 
     return arguments.check_watts(power, len(subnetworks_of(clusters).user_labels))
 
 
-def _power_doubt(
+def _power_warning(
     watts: FloatArray, ap_watts: FloatArray | None, clusters: Clusters, link: Link, system: System
 ) -> str | None:
     """The text of a warning, if given watts pass the limit that equal power keeps."""

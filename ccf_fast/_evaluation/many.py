@@ -15,15 +15,15 @@ from .._machine import require_memory
 from .._model import Link, Network, Partition
 from .._model.association import require_clusters
 from .._model.blocks import NetworkBlock, block_size
-from .._model.link import check_link
-from .._model.partition import idle_aps_doubt, require_network, require_small_labels
-from .._model.system import System, check_system
-from .channel import Channel, check_settings
+from .._model.partition import idle_aps_warning, require_network, require_small_labels
+from .._schemes.link import check_link
+from .._schemes.system import System, check_system
 from .fading import DEFAULT_DRAWS, check_draws
-from .result import Evaluations, rank_doubt
+from .paper.channel import Channel, check_settings
+from .paper.zero_forcing import rate_families
+from .result import Evaluations, rank_warning
 from .scores import Rated
 from .standard import LinkChannel, check_power_rule, rate_clusters, takes_paper_route
-from .zero_forcing import rate_families
 
 
 def evaluate_many(
@@ -96,9 +96,9 @@ def evaluate_many(
 
     pieces = on_the_papers_link() if takes_paper_route(link, power) else on_another_link()
     rated = Rated.joined(families, list(pieces))
-    for doubt in (_idle_doubt(families), rank_doubt(rated.means.rank_deficient_draws.sum())):
-        if doubt:
-            warnings.warn(doubt, CcfWarning, stacklevel=2)
+    for warning in (_idle_warning(families), rank_warning(rated.means.rank_deficient_draws.sum())):
+        if warning:
+            warnings.warn(warning, CcfWarning, stacklevel=2)
     return Evaluations(rated, link, system, load_kernels(settings["backend"]))
 
 
@@ -145,8 +145,8 @@ def _check_layouts(layout: Any, count: int) -> IntArray:
     return numbers
 
 
-def _idle_doubt(families: Families) -> str | None:
+def _idle_warning(families: Families) -> str | None:
     idle = ((families.aps > 0) & (families.users == 0)).any(axis=(1, 2))
     row = int(idle.argmax())
     labels = families.user_labels[row], families.ap_labels[row, 0]
-    return idle_aps_doubt(f"Row {row}", Partition(*labels)) if idle[row] else None
+    return idle_aps_warning(f"Row {row}", Partition(*labels)) if idle[row] else None

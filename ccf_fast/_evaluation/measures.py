@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import count_labels
-from .._model.system import System
+from .._schemes.system import System
 
 
 def subnetwork_sizes(user_labels: IntArray, ap_labels: IntArray) -> tuple[IntArray, IntArray]:

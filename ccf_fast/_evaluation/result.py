@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._arrays import BoolArray, FloatArray, read_only
 from .._kernels import SCORE_NAMES, Kernels, Scores
 from .._model import Link, System
-from .._model.link import PAPER_LINK
+from .._schemes.link import PAPER_LINK
 from .scores import Rated, score
 from .standard import LocalMoments, Moments
 
@@ -184,7 +184,7 @@ def _only_rows(by_family: NDArray[_Scalar]) -> NDArray[_Scalar]:
     return read_only(by_family[:, 0])
 
 
-def rank_doubt(rank_deficient_draws: int) -> str | None:
+def rank_warning(rank_deficient_draws: int) -> str | None:
     """The text of a warning, if there were any."""
     if not rank_deficient_draws:
         return None

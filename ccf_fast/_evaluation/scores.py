@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._kernels import Costs, Families, Kernels, Scores
-from .._model.link import Link
-from .._model.system import System
-from .averages import Averages
+from .._schemes.link import Link, is_zero_forcing
+from .._schemes.system import System
+from .paper.averages import Averages
 
 
 class Rated(NamedTuple):
@@ -38,6 +38,6 @@ def score(rated: Rated, system: System, link: Link, kernels: Kernels) -> Scores:
         system.backhaul_w_per_bps_hz,
         system.backhaul_fixed_w * rated.families.ap_labels.shape[2],
         link.antennas,
-        link.precoder == "zf",
+        is_zero_forcing(link),
     )
     return kernels.score(rated.families, rated.means.rates, rated.radiated_w, costs)

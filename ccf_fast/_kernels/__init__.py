@@ -1,15 +1,6 @@
 """One small interface to the hot kernels, and the choice of the backend behind it."""
 
 from .backends import BACKEND_NAMES, load_kernels
-from .combining import (
-    CENTRALISED_PRECODERS,
-    LOCAL_PRECODERS,
-    MAX_ANTENNAS,
-    ApMoments,
-    Pilots,
-    Reception,
-    Scheme,
-)
 from .families import Families, count_labels
 from .interface import (
     BATCH_DRAWS,
@@ -26,18 +17,23 @@ from .interface import (
     UnusableValuesError,
     Updates,
 )
+from .standard_interface import (
+    ApMoments,
+    Combining,
+    Pilots,
+    Reception,
+    Traits,
+)
 
 __all__ = [
     "BACKEND_NAMES",
     "BATCH_DRAWS",
-    "CENTRALISED_PRECODERS",
-    "LOCAL_PRECODERS",
-    "MAX_ANTENNAS",
     "SCORE_NAMES",
     "STRONGEST_DB",
     "ApMoments",
     "Channels",
     "Combiners",
+    "Combining",
     "Costs",
     "Draws",
     "Families",
@@ -46,8 +42,8 @@ __all__ = [
     "PathLoss",
     "Pilots",
     "Reception",
-    "Scheme",
     "Scores",
+    "Traits",
     "UnusableValuesError",
     "Updates",
     "count_labels",

@@ -7,8 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import ComplexArray, FloatArray, IntArray, read_only
-from .combining import Scheme
-from .combining_runs import CompiledCombiners
 from .families import Families
 from .interface import (
     SCORE_NAMES,
@@ -23,9 +21,11 @@ from .interface import (
     UnusableValuesError,
     Updates,
 )
-from .links import LinkFinder, block_inputs
+from .paper.links import LinkFinder, block_inputs
+from .paper.tasks import run_tasks
 from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
-from .tasks import run_tasks
+from .standard.runs import CompiledCombiners
+from .standard_interface import Combining
 from .workspace import aligned_empty, require_done, round_up
 from .ziggurat import ziggurat
 
@@ -140,7 +140,7 @@ class CompiledKernels:
         require_done(self.routines.score(members, (rates.copy(), radiated_w), costs[:], out))
         return Scores(table, out[1], out[2].view(np.bool_))
 
-    def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
+    def combiners(self, scheme: Combining, *, single: bool) -> Combiners:
         return CompiledCombiners(self.routines, scheme, single)
 
 

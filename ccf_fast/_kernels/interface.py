@@ -3,8 +3,8 @@
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from .._arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from .combining import ApMoments, Reception, Scheme, View
 from .families import Families
+from .standard_interface import ApMoments, Combining, Reception, View
 
 BATCH_DRAWS = 16
 """Runs of draws start at a multiple of this, which is the widest vector of any backend.
@@ -209,5 +209,5 @@ class Kernels(Protocol):
     ) -> Scores:
         """The measures of every row, from its rates `[users]` and the power that it radiates."""
 
-    def combiners(self, scheme: Scheme, *, single: bool) -> Combiners:
+    def combiners(self, scheme: Combining, *, single: bool) -> Combiners:
         """Prepare a scheme of the standard model. `single` allows float32 where it is accurate."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import FloatArray, IntArray, RealArray
-from .combining_routines import CombiningRoutines
+from .standard_routines import CombiningRoutines
 
 DONE = 0
 UNUSABLE_VALUES = 1

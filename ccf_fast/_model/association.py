@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
 from .._checks import label_array, real_array, shaped_array
 from .._errors import InputError
-from .link import Link, check_link
+from .._schemes.link import Link, check_link, is_zero_forcing
 from .network import Network
 from .partition import Partition, require_fit, require_network
 
@@ -194,7 +194,7 @@ def require_clusters(name: str, clusters: object, network: Network, link: Link) 
 
 def require_overlap_allowed(link: Link) -> None:
     """Refuse a link that cannot serve overlapping clusters."""
-    if link.precoder == "zf":
+    if is_zero_forcing(link):
         raise InputError(
             "precoder='zf' needs subnetworks, and these clusters may overlap; use another "
             "precoder, as in link=Link(precoder='p-mmse', pilots=10), or a Partition."

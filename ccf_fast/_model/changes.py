@@ -15,7 +15,7 @@ _SAME_SITE_M = 1.0
 _REMEDY = "give a plan of this network, or leave previous out"
 
 
-class Plan(Protocol):
+class Labelled(Protocol):
     """What is read of a `Partition`."""
 
     @property
@@ -78,7 +78,7 @@ class Carried(NamedTuple):
     left: int
 
 
-def carried_labels(previous: Plan, now: Plan | Network) -> Carried:
+def carried_labels(previous: Labelled, now: Labelled | Network) -> Carried:
     """The labels that today's users and APs had. A plan of another network is refused."""
     if isinstance(now, Network):
         num_users, num_aps = now.gains_db.shape
@@ -107,7 +107,7 @@ def carried_labels(previous: Plan, now: Plan | Network) -> Carried:
     )
 
 
-def changes_between(before: Carried, plan: Plan) -> Changes:
+def changes_between(before: Carried, plan: Labelled) -> Changes:
     """See `Partition.changes_from`."""
     known = before.user_labels >= 0
     return Changes(

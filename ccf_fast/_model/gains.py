@@ -36,7 +36,7 @@ def checked_gains(
     return np.where(heard, gains, floor_db)
 
 
-def units_doubt(gains_db: FloatArray) -> str | None:
+def units_warning(gains_db: FloatArray) -> str | None:
     """The text of a warning, if checked gains look linear, like losses, or over the noise."""
     strongest_db = gains_db.max()
     if strongest_db <= 0:

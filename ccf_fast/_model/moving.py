@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_count, check_layout, check_number, check_seed
+from .._schemes.streams import Stream, layout_generator
 from .keywords import check_length
 from .network import Network, adopt_network
 from .placement import Placement
@@ -15,7 +16,6 @@ from .positions import LENGTH_LIMIT_M
 from .propagation import Propagation, check_propagation
 from .scenario import Scenario, check_scenario
 from .shadowing import unit_shadowing
-from .streams import Stream, layout_generator
 
 # Along a path, for shadowing that is independent between users and so has no distance of its own.
 _DECORRELATION_M = 50.0

@@ -11,7 +11,7 @@ from .._arrays import FloatArray, read_only
 from .._checks import check_layout, check_seed, shaped_array
 from .._errors import CcfWarning, InputError
 from .._machine import require_memory
-from .gains import checked_gains, units_doubt
+from .gains import checked_gains, units_warning
 from .geometry import FLAT, Geometry
 from .keywords import check_flag, check_length, refuse_unknown
 from .placement import require_one_period
@@ -65,8 +65,8 @@ class Network:
         floor_db: float | None = None,
     ) -> None:
         self._check(gains_db, user_positions, ap_positions, user_names, ap_names, floor_db)
-        if doubt := units_doubt(self.gains_db):
-            warnings.warn(doubt, CcfWarning, stacklevel=2)
+        if warning := units_warning(self.gains_db):
+            warnings.warn(warning, CcfWarning, stacklevel=2)
 
     def _check(
         self,

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._arrays import FloatArray, IntArray, read_only
 from .._checks import label_array, name_entry
 from .._errors import InputError
+from .._schemes.link import PAPER_LINK, Link
+from .._schemes.system import PAPER_SYSTEM, System
 from .changes import Changes, carried_labels, changes_between
-from .link import PAPER_LINK, Link
 from .network import Names, Network
 from .positions import checked_positions
-from .system import PAPER_SYSTEM, System
 
 
 class Purpose(NamedTuple):
@@ -193,7 +193,7 @@ def purpose_of(partition: Partition) -> Purpose:
     return partition._purpose
 
 
-def forgotten_doubt(partition: Partition, link: object, system: object) -> str | None:
+def forgotten_warning(partition: Partition, link: object, system: object) -> str | None:
     """The text of a warning, if the link or the system that it was made for is left out."""
     purpose = partition._purpose
     names = []
@@ -248,7 +248,7 @@ def require_fit(name: str, partition: object, network: Network) -> Partition:
     return partition
 
 
-def idle_aps_doubt(subject: str, partition: Partition) -> str | None:
+def idle_aps_warning(subject: str, partition: Partition) -> str | None:
     """The text of a warning, if some APs are awake in a subnetwork without users."""
     idle = partition.aps_per_subnetwork * (partition.users_per_subnetwork == 0)
     if not idle.any():

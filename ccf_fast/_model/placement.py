@@ -11,10 +11,10 @@ from .._arrays import FloatArray, IntArray
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError
 from .._kernels import Kernels
+from .._schemes.streams import Stream, layout_generator
 from .areas import Area, Disc, Hull, Square, uniform
 from .keywords import Check, check_flag, check_length, resolve
 from .positions import checked_positions
-from .streams import Stream, layout_generator
 
 _AREA_DEFAULTS: dict[str, dict[str, object]] = {
     "disc": {"radius_m": 1000.0},

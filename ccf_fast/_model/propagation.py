@@ -13,12 +13,12 @@ from .._checks import check_choice, check_number, check_positive
 from .._errors import InputError
 from .._kernels import PathLoss
 from .._machine import require_memory
+from .._schemes.streams import Stream, layout_generator
 from .gains import GAIN_LIMIT_DB, within_limit
 from .geometry import Geometry
 from .keywords import Check, check_length, resolve
 from .positions import LENGTH_LIMIT_M, squared_distances
 from .shadowing import shadowing_bytes, unit_shadowing
-from .streams import Stream, layout_generator
 
 SHADOWING_CORRELATIONS = ("independent", "users", "users-and-aps")
 

@@ -11,12 +11,12 @@ from .._arrays import FloatArray, IntArray
 from .._checks import check_count, check_layout, check_seed
 from .._errors import InputError
 from .._kernels import Kernels, UnusableValuesError
+from .._schemes.streams import Stream
 from .blocks import NetworkBlock
 from .keywords import refuse_unknown
 from .network import Network, adopt_network
 from .placement import PLACEMENT_KEYWORDS, Placement, check_placement
 from .propagation import PROPAGATION_KEYWORDS, Propagation, check_propagation
-from .streams import Stream
 
 SCENARIO_KEYWORDS = (*PROPAGATION_KEYWORDS, *PLACEMENT_KEYWORDS)
 

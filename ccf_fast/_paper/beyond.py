@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._plots.style import COLOURS, figure_bytes, new_figure, paper_style, series_style
-from .._study import Study
+from .._sweeps.study import Study
 from .._writers.tables import csv_text
 from .evidence import CONFIDENCE
 from .panels import summary_of

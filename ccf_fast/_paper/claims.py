@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import theory
 from .._arrays import FloatArray
-from .._study import Study
+from .._sweeps.study import Study
 from .declarations import RATIO_STEP
 from .evidence import Case, Claim, percent_above
 from .panels import Curve, Panel

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._model import random_network
-from .._partitioning import partition
+from .._planning import partition
 from .._plots.maps import plot_map
 from .._plots.style import figure_bytes, new_figure, paper_style
 from .._writers.tables import csv_text

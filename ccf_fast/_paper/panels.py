@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
-from .._study import Study
-from .._sweeps.draws import ENOUGH_DRAWS, NEED_MANY_DRAWS
+from .._sweeps.grid.draws import ENOUGH_DRAWS, NEED_MANY_DRAWS
+from .._sweeps.study import Study
 
 ENERGY_EFFICIENCY = "energy_efficiency"
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._study import Study, sweep
+from .._sweeps.study import Study
+from .._sweeps.sweep import sweep
 from .._version import __version__
 
 

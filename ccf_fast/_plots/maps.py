@@ -10,9 +10,9 @@ from .._checks import label_array
 from .._errors import InputError
 from .._model import Network
 from .._model.association import Association, require_clusters
-from .._model.link import Link
 from .._model.network import geometry_of
 from .._model.partition import Partition, require_network
+from .._schemes.link import Link
 from .style import COLOURS, new_axes, paper_style, plain_text
 
 if TYPE_CHECKING:

@@ -78,8 +78,8 @@ def decibels(
         heard & (np.abs(gains_db) > GAIN_LIMIT_DB),
         f"gives a gain beyond ±{GAIN_LIMIT_DB:g} dB; check {option('units')}, {unless_unheard}",
     )
-    if heard.any() and (doubt := _doubt(values[heard], gains_db[heard], units)):
-        source.warn(doubt)
+    if heard.any() and (warning := _warning(values[heard], gains_db[heard], units)):
+        source.warn(warning)
     return gains_db
 
 
@@ -94,7 +94,7 @@ def _marked(values: FloatArray, marker: str | None) -> BoolArray:
         return np.asarray((values == number) | (values == float(np.float32(number))))
 
 
-def _doubt(values: FloatArray, gains_db: FloatArray, units: str) -> str | None:
+def _warning(values: FloatArray, gains_db: FloatArray, units: str) -> str | None:
     """What is unlikely about the links that were heard, if anything is."""
     strongest_db, weakest_db = gains_db.max(), gains_db.min()
     for extreme in (gains_db.argmax(), gains_db.argmin()):

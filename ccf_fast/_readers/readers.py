@@ -37,7 +37,7 @@ def read_positions(
     Files may be CSV, TSV, workbooks, GeoJSON, `.npy`, `.npz` or `.mat`, and with the extra `[gis]`
     KML, KMZ, shapefiles or GeoPackages. Degrees and map coordinates are projected to metres about
     the middle of the APs. IDs, or else names, become the network's `user_names` and `ap_names`.
-    What a file leaves in doubt is an `InputError` that names the option to settle it.
+    What a file leaves in warning is an `InputError` that names the option to settle it.
 
     Args:
         users, aps: The two files. They may be one workspace or workbook.

@@ -28,7 +28,7 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.I)
 
 @dataclass(frozen=True, kw_only=True)
 class TextForm:
-    """What the user says of a text file where its content leaves doubt."""
+    """What the user says of a text file where its content leaves warning."""
 
     encoding: str | None = None
     decimal: str | None = None
@@ -175,15 +175,15 @@ class Table:
             return "," if votes[","] > votes["."] else "."
         mark = "," if "," in doubtful else "."
         row, index = doubtful[mark]
-        doubt = f", {self.cell_name(row, index)}: {quoted(self.rows[row].cells[index])}"
+        warning = f", {self.cell_name(row, index)}: {quoted(self.rows[row].cells[index])}"
         if self._delimiter != ";" or len(doubtful) > 1:
             raise self.source.error(
-                f"{doubt} could have a decimal comma or a comma between thousands; "
+                f"{warning} could have a decimal comma or a comma between thousands; "
                 f"set {option('decimal')} to ',' or '.'"
             )
         if mark == ".":
             self.source.warn(
-                f"{doubt} was read with a decimal point; if the point separates thousands, "
+                f"{warning} was read with a decimal point; if the point separates thousands, "
                 f"set {option('decimal')} to ','"
             )
         return mark

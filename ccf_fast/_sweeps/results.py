@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import FloatArray
 from .._checks import check_choice, check_number
 from .._errors import InputError
-from .._partitioning.ratios import BEST
+from .._planning.ratios import BEST
 from .design import USED, Design, as_list, label_of, same_value, show_values
 
 # Each is a measure per hertz, times the bandwidth.

@@ -15,8 +15,8 @@ from pyproj import Geod
 import ccf_fast as ccf
 from ccf_fast._cli import main, plan_run
 from ccf_fast._cli.plan import plan
-from ccf_fast._model.link import LINK_FIELDS
 from ccf_fast._model.scenario import SCENARIO_KEYWORDS
+from ccf_fast._schemes.link import LINK_FIELDS
 
 SMALL = "--num-users 8 --num-aps 20 --draws 16"
 APS = [(45.19, 5.71), (45.18, 5.72), (45.185, 5.73), (45.195, 5.725), (45.188, 5.718)]

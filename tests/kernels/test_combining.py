@@ -7,21 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._kernels import (
-    CENTRALISED_PRECODERS,
-    LOCAL_PRECODERS,
-    Draws,
-    Pilots,
-    Scheme,
-    combining_accuracy,
-    combining_blocks,
-    combining_plan,
-    combining_runs,
-    combining_store,
-    load_kernels,
-)
+from ccf_fast._kernels import Combining, Draws, Pilots, load_kernels
+from ccf_fast._kernels.standard import accuracy as combining_accuracy
+from ccf_fast._kernels.standard import blocks as combining_blocks
+from ccf_fast._kernels.standard import plan as combining_plan
+from ccf_fast._kernels.standard import runs as combining_runs
+from ccf_fast._kernels.standard import store as combining_store
+from ccf_fast._schemes.precoders import PRECODERS
 
-PRECODERS = (*CENTRALISED_PRECODERS, *LOCAL_PRECODERS)
 QUIRKS = ("none", "twins", "on top", "spread", "singular")
 TOLERANCES = {True: 1e-3, False: 1e-7}
 
@@ -68,11 +61,11 @@ def random_scheme(rng, precoder, users, aps, antennas, pilots, quirk="none", pea
     else:
         serving = rng.random((users, aps)) < rng.uniform(0.1, 1)
     known = estimated(roots, rng.integers(pilots, size=users), 1.0) if pilots else None
-    return Scheme(precoder, serving, rng.uniform(0.05, 0.2, users), roots, known, 1.0)
+    return Combining(PRECODERS[precoder], serving, rng.uniform(0.05, 0.2, users), roots, known, 1.0)
 
 
 @st.composite
-def schemes(draw, precoders=PRECODERS):
+def schemes(draw, precoders=(*PRECODERS,)):
     sizes = [draw(st.integers(1, most)) for most in (11, 14, 4)]
     return random_scheme(
         draw(rngs),
@@ -93,7 +86,7 @@ def ratio(top, bottom):
 def all_rates(backend, scheme, draws, single):
     """Every kind of rate that the kernels' results lead to, and the rank-deficient draws."""
     combiners, power = load_kernels(backend).combiners(scheme, single=single), scheme.user_power
-    local, rates = scheme.precoder in LOCAL_PRECODERS, {}
+    local, rates = scheme.precoder.local, {}
 
     def add_mean_rates(name, found, power):
         sinr = ratio(power[:, None] * abs(found.gain) ** 2, found.disturbance)
@@ -183,8 +176,8 @@ def test_one_antenna_meets_the_channel_of_zero_forcing(backend):
     plan, noise_w = ccf.partition(network, 2), ccf.System().noise_w
     expected = ccf.evaluate(network, plan, draws=19, seed=4, precision="double")
     power, roots = expected.user_power_w, np.sqrt(10 ** (network.gains_db / 10) / noise_w + 0j)
-    scheme = Scheme(
-        "zf", plan.user_labels[:, None] == plan.ap_labels, power, roots[..., None, None]
+    scheme = Combining(
+        PRECODERS["zf"], plan.user_labels[:, None] == plan.ap_labels, power, roots[..., None, None]
     )
     combiners = load_kernels(backend).combiners(scheme, single=False)
     found = combiners.receive(Draws(4, 0, 0, 19), "downlink", power)
@@ -196,7 +189,7 @@ def test_antennas_and_pilots_have_independent_draws_of_the_stated_variance(backe
     rng = np.random.default_rng(2)
     roots = normals(rng, 3, 2, 3, 3) / 2
     pilots = estimated(roots, np.array([0, 1, 0]), 0.8)
-    scheme = Scheme("l-mr", np.ones((3, 2), bool), np.ones(3), roots, pilots)
+    scheme = Combining(PRECODERS["l-mr"], np.ones((3, 2), bool), np.ones(3), roots, pilots)
     found = load_kernels(backend).combiners(scheme, single=True).ap_moments(Draws(0, 0, 0, 40_000))
     channels = roots @ roots.conj().swapaxes(2, 3)
     estimates = channels - pilots.errors
@@ -210,7 +203,9 @@ def test_antennas_and_pilots_have_independent_draws_of_the_stated_variance(backe
 def test_coinciding_users_on_one_pilot_make_zero_forcing_rank_deficient(backend):
     roots = np.ones((4, 1, 1, 1)) * normals(np.random.default_rng(0), 1, 6, 2, 2)
     serving = np.array([0, 0, 1, 1])[:, None] == np.arange(6) // 3
-    scheme = Scheme("zf", serving, np.ones(4), roots, estimated(roots, np.array([0, 0, 0, 1]), 3.0))
+    scheme = Combining(
+        PRECODERS["zf"], serving, np.ones(4), roots, estimated(roots, np.array([0, 0, 0, 1]), 3.0)
+    )
     assert assert_rates_match(backend, scheme, Draws(0, 0, 0, 5)) == 5
 
 
@@ -281,6 +276,8 @@ def test_a_second_pass_reuses_the_combiners_that_fit_and_changes_no_bit(
 def test_a_job_too_large_for_memory_is_refused(backend, monkeypatch):
     monkeypatch.setattr("ccf_fast._machine.available_bytes", lambda: 10**6)
     serving = np.eye(3000, 2000, dtype=bool)
-    scheme = Scheme("l-mr", serving, np.ones(3000), np.broadcast_to(1 + 0j, (3000, 2000, 1, 1)))
+    scheme = Combining(
+        PRECODERS["l-mr"], serving, np.ones(3000), np.broadcast_to(1 + 0j, (3000, 2000, 1, 1))
+    )
     with pytest.raises(ccf.InputError, match=r"3,000 users and 2,000 antennas.*fewer users"):
         load_kernels(backend).combiners(scheme, single=False).energies(Draws(0, 0, 0, 1))

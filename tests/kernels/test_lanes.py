@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import ccf_fast as ccf
 from ccf_fast._evaluation import Channel, rate_families, score
-from ccf_fast._kernels import Costs, Families, chains, load_kernels
+from ccf_fast._kernels import Costs, Families, load_kernels
+from ccf_fast._kernels.paper import chains
 
 TOLERANCES = {"single": 1e-3, "double": 1e-7}
 

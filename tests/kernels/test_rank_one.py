@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 import ccf_fast as ccf
 from ccf_fast._evaluation import Channel, measures
-from ccf_fast._kernels import Draws, chains, links
+from ccf_fast._kernels import Draws
+from ccf_fast._kernels.paper import chains, links
 
 
 def family_rates(backend, network, user_labels, rows, size=3, from_first=False, **options):

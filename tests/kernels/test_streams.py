@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ccf_fast._kernels import load_kernels
-from ccf_fast._model.streams import Stream, layout_generator
+from ccf_fast._schemes.streams import Stream, layout_generator
 
 layout_lists = st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=4).map(np.array)
 

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ccf_fast as ccf
-from ccf_fast._kernels import Channels, Draws, Families, links, load_kernels, tasks, workspace
+from ccf_fast._kernels import Channels, Draws, Families, load_kernels, workspace
+from ccf_fast._kernels.paper import links, tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*awake with no user")
 

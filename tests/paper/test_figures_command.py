@@ -4,7 +4,7 @@ import pytest
 
 import ccf_fast as ccf
 from ccf_fast._cli import main
-from ccf_fast._sweeps import simulate
+from ccf_fast._sweeps.run import simulate
 
 
 def figures(folder, *words):

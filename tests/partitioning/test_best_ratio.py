@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import ccf_fast as ccf
 from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
-from ccf_fast._partitioning import Options, Planner, check_request, find_method
+from ccf_fast._planning import Options, Planner, check_request, find_method
 from ccf_fast._stopping import stopped_by
 
 CROWDED = ccf.random_network(40, 120, user_placement="hotspots", num_hotspots=2, seed=3)
@@ -80,7 +80,7 @@ def test_a_search_stops_without_waiting_for_a_long_kernel(method, monkeypatch):
         released.wait(20)
         finished.append(True)
 
-    monkeypatch.setattr("ccf_fast._partitioning.interruptible._MANY_USERS", 0)
+    monkeypatch.setattr("ccf_fast._planning.interruptible._MANY_USERS", 0)
     monkeypatch.setattr(Channel, "family_links", endless)
     with stopped_by(stop), pytest.raises(CancelledError):
         ccf.partition(CROWDED, 3, method=method)
@@ -99,7 +99,7 @@ def test_grouping_the_users_can_be_stopped(method, monkeypatch):
 
 def test_waiting_on_a_thread_changes_no_result(monkeypatch):
     expected = ccf.partition(CROWDED, 3, method="balanced")
-    monkeypatch.setattr("ccf_fast._partitioning.interruptible._MANY_USERS", 0)
+    monkeypatch.setattr("ccf_fast._planning.interruptible._MANY_USERS", 0)
     assert ccf.partition(CROWDED, 3, method="balanced") == expected
     monkeypatch.setattr(Channel, "family_links", lambda *arguments, **options: 1 / 0)
     with pytest.raises(ZeroDivisionError):

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._partitioning import METHOD_NAMES, Options, Planner
-from ccf_fast._partitioning.boundaries import Boundaries
-from ccf_fast._partitioning.matched import own_aps
+from ccf_fast._planning import METHOD_NAMES, Options, Planner
+from ccf_fast._planning.methods.boundaries import Boundaries
+from ccf_fast._planning.methods.matched import own_aps
 
 NETWORK = ccf.random_network(30, 70, seed=2)
 

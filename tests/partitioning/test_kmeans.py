@@ -5,7 +5,7 @@ import pytest
 from scipy.cluster import vq
 
 import ccf_fast as ccf
-from ccf_fast._partitioning.kmeans import _settled, spread_start
+from ccf_fast._planning.clustering.kmeans import _settled, spread_start
 
 
 @pytest.mark.parametrize(("width", "count"), [(1, 3), (2, 7), (4, 2), (60, 5)])

@@ -11,10 +11,10 @@ import ccf_fast as ccf
 from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
 from ccf_fast._model.partition import Family
-from ccf_fast._partitioning import Options, Planner
-from ccf_fast._partitioning.judge import Judge
-from ccf_fast._partitioning.refined.ap_moves import improve_aps
-from ccf_fast._partitioning.refined.regroup import regroup
+from ccf_fast._planning import Options, Planner
+from ccf_fast._planning.search.ap_moves import improve_aps
+from ccf_fast._planning.search.objective import Objective
+from ccf_fast._planning.search.regroup import regroup
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -102,7 +102,7 @@ def test_the_search_of_aps_comes_close_to_brute_force(seed):
     rows = np.array(list(itertools.product([-1, 0, 1], repeat=7)))
     enough = [(rows == label).sum(axis=1) >= (users == label).sum() for label in (0, 1)]
     rows = rows[enough[0] & enough[1]]
-    judge = Judge(Planner(network), Options())
+    judge = Objective(Planner(network), Options())
     found = improve_aps(judge, network.gains_db, users, start.ap_labels, rounds=7)
     judge.redraw()
     merits, _ = judge.merits(Family(users, np.vstack([start.ap_labels, found, rows])))
@@ -112,10 +112,10 @@ def test_the_search_of_aps_comes_close_to_brute_force(seed):
 
 def test_the_objective_is_the_documented_one(monkeypatch):
     # On the scoring draws, the judge can be compared with `evaluate`.
-    monkeypatch.setattr("ccf_fast._evaluation.channel.MAX_DRAWS", 0)
+    monkeypatch.setattr("ccf_fast._evaluation.paper.channel.MAX_DRAWS", 0)
     network, system = ccf.random_network(64, 100), ccf.System(ap_power_w=0.01, circuit_power_w=3)
     plan = ccf.partition(network, 3)
-    judge = Judge(Planner(network), Options(system=system))
+    judge = Objective(Planner(network), Options(system=system))
     (merit,), _ = judge.merits(Family(plan.user_labels, plan.ap_labels[None]))
     result = ccf.evaluate(network, plan, system=system, draws=16)
     expected = np.log(result.energy_efficiency) + 0.3 * np.log(result.rates).mean()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._partitioning import check_request, find_method
+from ccf_fast._planning import check_request, find_method
 
 NETWORK = ccf.random_network(20, 50, seed=1)
 THIRDS = np.array([2, 0, 1, 1] * 5)

@@ -14,11 +14,11 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 import ccf_fast as ccf
 from ccf_fast._model.network import network_in_db
-from ccf_fast._partitioning import Options, Planner, find_method
-from ccf_fast._partitioning.hierarchy import cut
-from ccf_fast._partitioning.kmeans import kmeans_labels
-from ccf_fast._partitioning.minimax import minimax_linkage
-from ccf_fast._partitioning.spectral import ap_graph_embedding, distance_embedding
+from ccf_fast._planning import Options, Planner, find_method
+from ccf_fast._planning.clustering.kmeans import kmeans_labels
+from ccf_fast._planning.clustering.minimax import minimax_linkage
+from ccf_fast._planning.clustering.spectral import ap_graph_embedding, distance_embedding
+from ccf_fast._planning.hierarchy import cut
 
 VARIANTS = [
     {"method": "uc-apsel"},

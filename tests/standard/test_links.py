@@ -9,8 +9,8 @@ import pytest
 
 import ccf_fast as ccf
 from ccf_fast._evaluation import LinkChannel, link_efficiency, rate_clusters, score
-from ccf_fast._model.link import PRECODERS
 from ccf_fast._model.network import network_in_db
+from ccf_fast._schemes.link import PRECODERS
 
 SYSTEM = ccf.System(ap_power_w=0.2, bandwidth_hz=20e6, noise_figure_db=7)
 NETWORK = ccf.random_network(

@@ -169,7 +169,7 @@ def test_a_missing_file_or_a_folder_is_refused(tmp_path):
 
 @pytest.mark.parametrize("table", ["summary", "trials", "user_rates"])
 def test_csv_keeps_every_digit(study, tmp_path, table, monkeypatch):
-    monkeypatch.setattr("ccf_fast._study.storage._CSV_ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("ccf_fast._sweeps.study.storage._CSV_ROWS_AT_ONCE", 4)
     study.to_csv(tmp_path / "table.csv", table=table)
     expected = getattr(study, table).reset_index(drop=table != "summary")
     # The default parser of some pandas releases is off in the last digit.

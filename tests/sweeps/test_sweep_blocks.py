@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._partitioning import blocks
+from ccf_fast._planning import blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccf_fast.CcfWarning")
 

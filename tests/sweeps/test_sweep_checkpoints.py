@@ -17,7 +17,7 @@ import pandas as pd
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._sweeps.dispatch import threads_ended
+from ccf_fast._sweeps.run.dispatch import threads_ended
 
 SMALL = {"num_users": 6, "num_aps": 14, "num_subnetworks": 2, "layouts": 40, "draws": 2}
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and limits")
@@ -67,7 +67,7 @@ def assert_same(first, second):
 @pytest.fixture(autouse=True)
 def no_saved_layout_is_checked(monkeypatch):
     """So that calls count new layouts. test_own_code.py has the check."""
-    monkeypatch.setattr("ccf_fast._sweeps.recheck._LAYOUTS", 0)
+    monkeypatch.setattr("ccf_fast._sweeps.checkpoint.recheck._LAYOUTS", 0)
 
 
 @pytest.fixture(scope="module")
@@ -204,7 +204,7 @@ def test_a_quota_that_shows_only_at_the_end_still_returns_the_study(
                 refuse()
 
     if step == "sync":
-        monkeypatch.setattr("ccf_fast._sweeps.checkpoint._SYNC_INTERVAL_S", 1e9)
+        monkeypatch.setattr("ccf_fast._sweeps.checkpoint.journal._SYNC_INTERVAL_S", 1e9)
         monkeypatch.setattr(os, "fsync", refuse)
     else:
         path, usual = tmp_path / "journal", Path.open

@@ -86,7 +86,7 @@ def test_fewer_layouts_do_not_replace_the_results_of_more(run, tmp_path):
 
 @pytest.mark.parametrize(("key", "flags"), [("progress = true", []), ("", ["--progress"])])
 def test_a_batch_job_gets_plain_lines_of_progress(run, key, flags, monkeypatch):
-    monkeypatch.setattr("ccf_fast._sweeps.progress._LINE_INTERVAL_S", 0)
+    monkeypatch.setattr("ccf_fast._sweeps.run.progress._LINE_INTERVAL_S", 0)
     assert run(STUDY)[2] == ""
     reused, *lines = run(STUDY + key, "--layouts", "9", "--workers", "1", *flags)[2].split("\n")
     assert reused == "Reusing 3 layouts from the checkpoint."
@@ -113,7 +113,7 @@ def test_the_sampling_is_a_flag_and_belongs_to_the_checkpoint(run, tmp_path):
 
 def test_a_table_too_long_for_a_spreadsheet_is_skipped_aloud(run, tmp_path, monkeypatch):
     run(STUDY)
-    monkeypatch.setattr("ccf_fast._study.folder._SPREADSHEET_ROWS", 15)
+    monkeypatch.setattr("ccf_fast._sweeps.study.folder._SPREADSHEET_ROWS", 15)
     status, _, err = run(STUDY, "--layouts", "4")
     assert (status, "trials.csv was not written" in err) == (0, True)
     assert not (tmp_path / "out" / "trials.csv").exists()

@@ -97,7 +97,7 @@ def test_threads(expected, workers):
 
 @pytest.mark.parametrize("chunk_s", [0, 1e6])
 def test_chunks_of_any_size(expected, chunk_s, monkeypatch):
-    monkeypatch.setattr("ccf_fast._sweeps.dispatch._CHUNK_S", chunk_s)
+    monkeypatch.setattr("ccf_fast._sweeps.run.dispatch._CHUNK_S", chunk_s)
     assert_same(ccf.sweep(**GRID, workers=1), expected)
 
 

@@ -246,7 +246,7 @@ def test_two_workers_run_layouts_at_the_same_time():
 
 
 def test_progress_is_silent_in_logs_unless_asked_for(capsys, monkeypatch):
-    monkeypatch.setattr("ccf_fast._sweeps.progress._DELAY_S", 0)
+    monkeypatch.setattr("ccf_fast._sweeps.run.progress._DELAY_S", 0)
     small()
     small(progress="Fig. 4")
     assert capsys.readouterr() == ("", "")
@@ -258,7 +258,7 @@ def test_progress_is_silent_in_logs_unless_asked_for(capsys, monkeypatch):
 
 @pytest.mark.parametrize("place", ["terminal", "notebook"])
 def test_progress_shows_to_a_person(place, capsys, monkeypatch):
-    monkeypatch.setattr("ccf_fast._sweeps.progress._DELAY_S", 0)
+    monkeypatch.setattr("ccf_fast._sweeps.run.progress._DELAY_S", 0)
     if place == "terminal":
         monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     else:

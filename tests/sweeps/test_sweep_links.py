@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 import ccf_fast as ccf
 from ccf_fast._cli import main
-from ccf_fast._model.link import LINK_FIELDS
+from ccf_fast._schemes.link import LINK_FIELDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:With draws=")
 

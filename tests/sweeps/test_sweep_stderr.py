@@ -45,7 +45,7 @@ def test_it_stops_at_the_first_look_that_meets_every_target_at_every_point(targe
 
 @pytest.mark.parametrize("chunk_s", [0, 1e6])
 def test_workers_and_chunks_change_no_number(study, chunk_s, monkeypatch):
-    monkeypatch.setattr("ccf_fast._sweeps.dispatch._CHUNK_S", chunk_s)
+    monkeypatch.setattr("ccf_fast._sweeps.run.dispatch._CHUNK_S", chunk_s)
     assert_same(ccf.sweep(**SMALL, stderr=0.015, workers=3), study)
     with ThreadPoolExecutor(2) as pool:
         assert_same(ccf.sweep(**SMALL, stderr=0.015, executor=pool), study)

@@ -7,9 +7,9 @@ subnetwork within the P L_m that it radiates at equal power.
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
-from ..._model.system import System
+from ..._schemes.system import System
 from .. import measures
-from ..channel import Channel
+from ..paper.channel import Channel
 from .backoff import best_scale
 from .efficient import efficient_levels
 from .max_min import max_min_levels

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._kernels import BATCH_DRAWS
 from ..._machine import require_memory
-from ..channel import Channel
+from ..paper.channel import Channel
 
 _DRAWS = 64, 1024
 

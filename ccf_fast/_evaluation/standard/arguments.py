@@ -7,7 +7,7 @@ from ..._arrays import BoolArray, ComplexArray, FloatArray
 from ..._checks import check_choice, real_array, require_finite, shaped_array
 from ..._errors import InputError
 from ..._machine import require_memory
-from ..._model.link import Link
+from ..._schemes.link import Link
 from ..fading import check_samples
 from ..power import POWER_NAMES
 from .matrices import adjoint, traces

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..._errors import InputError
-from ..._kernels import BATCH_DRAWS, Combiners, Draws, Scheme, load_kernels
-from ..._kernels.combining import ANTENNA_STRIDE
+from ..._kernels import BATCH_DRAWS, Combiners, Combining, Draws, load_kernels
+from ..._kernels.standard_interface import ANTENNA_STRIDE
 from ..._model import Link, Network, System
 from ..._model.association import assign_pilots
 from ..._model.network import geometry_of
+from ..._schemes.link import traits_of
 from ..fading import MAX_DRAWS
 from ..threads import in_order
 from .arguments import require_directions
@@ -118,8 +119,8 @@ class LinkChannel:
         """The kernel of one scheme."""
         channels = statistics.channels
         roots = channels.roots if self._supplied.fading is None else channels.amplitudes
-        scheme = Scheme(
-            link.precoder, serving, user_power_w, roots, statistics.pilots, peak_power_w
+        scheme = Combining(
+            traits_of(link), serving, user_power_w, roots, statistics.pilots, peak_power_w
         )
         return self.kernels.combiners(scheme, single=self._single)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws, Reception
+from ..._schemes.link import has_exact_moments, is_zero_forcing
 from .batches import BATCHES, Batches, Summary, squared, summarise, with_sum
 from .matrices import traces
 from .moments import Moments, rates_of, ratio
@@ -23,7 +24,7 @@ Rule = Callable[[FloatArray], FloatArray]
 def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
     """The rates at these watts `[users]`, or at those of a rule."""
     combiners, link, num_users = sent.combiners(), sent.link, len(sent.serving)
-    unit_norm = link.precoder == "zf"
+    unit_norm = is_zero_forcing(link)
 
     def settle(energies: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """For each replicate: the watts, the scale of each ‖v‖², and the APs' shares."""
@@ -66,7 +67,7 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     combiners, ones = sent.combiners(), np.ones(len(watts))
     estimated = traces(sent.statistics.estimates)
     energies, changes = estimated, ones[None]
-    if sent.link.precoder != "l-mr":
+    if not has_exact_moments(sent.link):
         batches = _energies(sent, combiners)
         energies = batches.overall("energies")
         # A replicate scales each AP's precoder anew. The kernel sums over the APs, so that is taken

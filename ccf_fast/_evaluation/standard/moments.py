@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from ..._model.link import Link
+from ..._schemes.link import Link
 from ..._stopping import check_stop
 from .arguments import check_link_watts, check_watts
 from .batches import Values, squared

@@ -11,9 +11,9 @@ from ..._kernels import Families
 from ..._machine import require_memory
 from ..._model import Association, Link, Partition, System
 from ..._model.association import Clusters, serving_matrix, subnetworks_of
-from ..._model.link import in_outage
+from ..._schemes.link import has_exact_moments, in_outage
 from .. import measures
-from ..averages import Averages
+from ..paper.averages import Averages
 from ..scores import Rated
 from . import powers
 from .batches import BATCHES
@@ -178,7 +178,7 @@ def _require_room(
         needed_bytes += 40 * num_users * num_aps * (4 * link.antennas + 20)
     batches = BATCHES if errors else 1
     needed_bytes += 32 * batches * num_users * (num_users + num_aps)
-    if link.is_local and (link.is_uplink or moments or link.precoder == "l-mr"):
+    if link.is_local and (link.is_uplink or moments or has_exact_moments(link)):
         needed_bytes += 32 * (batches + 3) * pairs * num_users
     require_memory(
         needed_bytes,

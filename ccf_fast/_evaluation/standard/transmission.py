@@ -8,6 +8,7 @@ import numpy as np
 from ..._arrays import BoolArray, FloatArray
 from ..._kernels import Combiners, Draws
 from ..._model import Link, System
+from ..._schemes.link import has_exact_rates
 from .batches import Batches, Summary
 from .channel import LinkChannel
 from .estimation import Statistics, matched_filter_moments
@@ -32,7 +33,7 @@ class Transmission(NamedTuple):
     @property
     def is_exact(self) -> bool:
         """Whether the rates have a closed form."""
-        return self.link.precoder == "l-mr" and not self.link.is_genie
+        return has_exact_rates(self.link)
 
     @property
     def served_gains(self) -> FloatArray:

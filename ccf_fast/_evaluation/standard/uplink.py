@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws
-from ..._kernels.combining import View
+from ..._kernels.standard_interface import View
+from ..._schemes.link import has_exact_moments
 from .batches import BATCHES, Batches, Summary, Values, squared, summarise, with_sum
 from .moments import LocalMoments, Moments, fuse, fusion_weights, rates_of, ratio, sum_by_user
 from .transmission import Outcome, Transmission
@@ -21,7 +22,7 @@ def rate_uplink(sent: Transmission, watts: FloatArray) -> Outcome:
         return _from_moments(sent, watts, *sample_moments(sent, combiners, BATCHES))
     if sent.link.fusion == "sum":
         return _per_draw(sent, combiners, watts, None)
-    exact = sent.link.precoder == "l-mr"
+    exact = has_exact_moments(sent.link)
     moments = sent.exact_moments() if exact else sample_moments(sent, combiners, 1)[0]
     weights = np.zeros(sent.serving.shape, np.complex128)
     weights[sent.serving] = fusion_weights(moments, watts)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..._arrays import IntArray
-from ..combining_routines import Clusters, Estimation, MomentSums, Received, Receiver, Signals
+from ..standard_routines import Clusters, Estimation, MomentSums, Received, Receiver, Signals
 from .bindings import CRoutines, _lib, _pointer
 
 

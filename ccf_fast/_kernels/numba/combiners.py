@@ -6,9 +6,9 @@ to the same result, and the caller picks one for each cluster. The third is in `
 
 from typing import NamedTuple
 
-from ..combining_routines import Clusters, Estimation, Signals
 from ..interface import RANK_DEFICIENT
 from ..routines import DONE, WORKSPACE_TOO_SMALL
+from ..standard_routines import Clusters, Estimation, Signals
 from .estimates import ByUser, combiners_of, transform, user_row, vector_of
 from .jit import helper, kernel
 from .panels import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import IntArray, RealArray
-from ..combining import FIRST_PILOT_WORD
-from ..combining_routines import Estimation, Signals
 from ..routines import DONE, WORKSPACE_TOO_SMALL
+from ..standard_interface import FIRST_PILOT_WORD
+from ..standard_routines import Estimation, Signals
 from .fading import begin_draws, draw_powers, gaussian
 from .jit import helper, kernel
 from .lanes import LAYOUT, MEMBERS, Span, Table, set_word

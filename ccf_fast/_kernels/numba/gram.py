@@ -3,8 +3,8 @@
 It is a third of the work of Gram-Schmidt, and squares the condition number.
 """
 
-from ..combining_routines import Clusters, Signals
 from ..routines import DONE, WORKSPACE_TOO_SMALL
+from ..standard_routines import Clusters, Signals
 from .combiners import (
     cluster_at,
     fill_whitened,

@@ -37,8 +37,9 @@ def _sources_digest() -> str:
     """Of the kernels' files, and of those one level up from which they take constants."""
     here = Path(__file__).parent
     sources = [path.read_bytes() for path in sorted(here.glob("*.py")) if path.stem != "__init__"]
-    shared = set(re.findall(rb"(?m)^from \.\.(\w+) import", b"".join(sources)))
-    sources += [(here.parent / f"{name.decode()}.py").read_bytes() for name in sorted(shared)]
+    shared = set(re.findall(rb"(?m)^from \.\.(\w[\w.]*) import", b"".join(sources)))
+    paths = (here.parent.joinpath(*name.decode().split(".")) for name in sorted(shared))
+    sources += [path.with_suffix(".py").read_bytes() for path in paths]
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..combining_routines import MomentSums, Received, Receiver, Signals
 from ..routines import DONE, WORKSPACE_TOO_SMALL
+from ..standard_routines import MomentSums, Received, Receiver, Signals
 from .combiners import energy
 from .estimates import combiners_of, multiply, transform, user_row, vector_of
 from .jit import helper, kernel

@@ -7,16 +7,15 @@ import numpy as np
 
 from ..._arrays import ComplexArray, FloatArray, IntArray
 from ..._stopping import check_stop
-from ..combining import (
+from ..interface import Draws
+from ..standard_interface import (
     ANTENNA_STRIDE,
     FIRST_PILOT_WORD,
-    LOCAL_PRECODERS,
     ApMoments,
+    Combining,
     Reception,
-    Scheme,
     View,
 )
-from ..interface import Draws
 from .fading import fading_at
 from .zero_forcing import _precoders
 
@@ -33,7 +32,7 @@ class _Draw(NamedTuple):
 class ReferenceCombiners:
     """See `Combiners`."""
 
-    def __init__(self, scheme: Scheme, *, single: bool) -> None:
+    def __init__(self, scheme: Combining, *, single: bool) -> None:
         self._scheme = scheme
         self._errors = scheme.pilots.errors if scheme.pilots else np.zeros_like(scheme.roots)
 
@@ -108,11 +107,11 @@ class ReferenceCombiners:
     def _combine(self, estimates: ComplexArray) -> tuple[ComplexArray, int]:
         """The combiners, and the number of rank-deficient subnetworks."""
         precoder, serving = self._scheme.precoder, self._scheme.serving
-        if precoder in ("mr", "l-mr"):
+        if precoder.form == "matched":
             return estimates * serving[:, :, None], 0
         combiners, rank_deficient = np.zeros_like(estimates), 0
         for owners, aps in self._clusters():
-            if precoder != "zf":
+            if precoder.form == "regularised":
                 found = self._regularised(estimates, owners, aps)
             elif len(aps) * estimates.shape[2] < len(owners):
                 continue
@@ -128,7 +127,7 @@ class ReferenceCombiners:
     def _clusters(self) -> Iterator[tuple[IntArray, IntArray]]:
         """Each set of APs that is stacked, after the users whose combiners it forms."""
         serving = self._scheme.serving
-        if self._scheme.precoder in LOCAL_PRECODERS:
+        if self._scheme.precoder.local:
             for ap in np.flatnonzero(serving.any(axis=0)):
                 yield np.flatnonzero(serving[:, ap]), np.array([ap])
         else:
@@ -143,10 +142,9 @@ class ReferenceCombiners:
         from scipy.linalg import block_diag, qr, solve_triangular
 
         precoder, serving, power = self._scheme[:3]
-        everyone = precoder in ("mmse", "l-mmse")
-        users = np.flatnonzero(serving[:, aps].any(axis=1) | everyone)
+        users = np.flatnonzero(serving[:, aps].any(axis=1) | precoder.considers_all)
         errors = np.einsum("i,ilmn->lmn", power[users], self._errors[np.ix_(users, aps)])
-        values, vectors = np.linalg.eigh(errors * (precoder != "p-rzf"))
+        values, vectors = np.linalg.eigh(errors * precoder.counts_errors)
         z_root = block_diag(*(vectors * np.sqrt(1 + values.clip(0))[:, None, :]))
         x = estimates[np.ix_(users, aps)].reshape(len(users), -1).T * np.sqrt(power[users])
         # X Xᴴ + Z is Aᴴ A, and forming it would lose the noise beside a strong user. Sorted rows

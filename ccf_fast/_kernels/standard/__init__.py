@@ -1,0 +1,1 @@
+"""The Python that drives the routines of the standard model."""

@@ -1,0 +1,216 @@
+"""Blocks of draws with their combiners, in float32 where that is accurate."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..._arrays import ComplexArray, FloatArray, IntArray, RealArray
+from ..._machine import require_memory
+from ..._stopping import check_stop
+from ..interface import BATCH_DRAWS, RANK_DEFICIENT, Draws
+from ..routines import Routines
+from ..standard_interface import Combining
+from ..standard_routines import Estimation, Signals
+from ..workspace import aligned_empty, generator_key, require_done, round_up
+from .accuracy import is_doubtful, single_peak_snr
+from .plan import CallPlan, find_sets, list_links, make_plan
+from .store import CombinerStore
+
+Real = type[np.floating]
+Wanted = Literal["combiners", "channels", "estimates"]
+"""What is read from a block: the combiners alone and unchanged, or one of the others too."""
+
+# The channels of a block stay in the last-level cache.
+_BLOCK_BYTES = 2**22
+_MOST_BLOCK_DRAWS = 256
+
+
+class Block(NamedTuple):
+    """Some draws of a run. The lanes after the last draw have combiners of zero."""
+
+    signals: Signals
+    first: int
+    """Counted from the start of the run."""
+    size: int
+    rank_deficient: int
+
+
+class Blocks:
+    """Forms one scheme's combiners. Threads may share it."""
+
+    def __init__(self, routines: Routines, scheme: Combining, single: bool) -> None:
+        self._routines, self._scheme = routines, scheme
+        self._peak_snr = single_peak_snr(scheme) if single else None
+        self._sets = find_sets(scheme)
+        self._plans: dict[Real, CallPlan] = {}
+        # Fresh memory would cost a page fault for each page in each run.
+        self._idle: dict[Real, list[Signals]] = {np.float32: [], np.float64: []}
+        self._store = CombinerStore()
+        self.users, self.aps = np.nonzero(scheme.serving)
+        fitting = min(_BLOCK_BYTES // (8 * prod(scheme.roots.shape[:3])), _MOST_BLOCK_DRAWS)
+        self.most_draws = max(fitting - fitting % BATCH_DRAWS, routines.vector_bytes // 4)
+
+    def over(self, draws: Draws, wanted: Wanted, single: bool = True) -> Iterator[Block]:
+        """A run's blocks. Each is valid until the next is asked for."""
+        generated = draws.supplied is None and draws.pilot_noise is None
+        peak_snr = self._peak_snr if single and generated else None
+        total = draws.total or draws.size
+        rooms: dict[Real, Signals] = {}
+
+        def attempt(dtype: Real, first: int, size: int) -> tuple[Signals, FloatArray | None]:
+            check_stop()
+            if dtype not in rooms:
+                rooms[dtype] = self._take_room(dtype)
+            key = (
+                dtype.__name__,
+                draws.seed,
+                draws.layout,
+                draws.stratified,
+                draws.first + first,
+                size,
+            )
+            kept = self._store.take(key) if generated and wanted == "channels" else None
+            signals, job = self._estimate(
+                rooms[dtype], draws, first, size, None if kept else wanted
+            )
+            if kept:
+                return signals._replace(combiners=kept[0]), kept[1]
+            doubts = self._combine(signals, job, size)
+            if generated and wanted == "combiners":
+                self._store.keep(key, signals.combiners, doubts, total)
+            return signals, doubts
+
+        failures = 0
+        for number, first in enumerate(range(0, draws.size, self.most_draws)):
+            size = min(self.most_draws, draws.size - first)
+            # Once float32 fails more often than not, trying it costs more than it saves.
+            if peak_snr is not None and failures <= number // 2 + 1:
+                signals, doubts = attempt(np.float32, first, size)
+                if doubts is None or not is_doubtful(doubts, peak_snr, total):
+                    yield Block(signals, first, size, 0)
+                    continue
+                failures += 1
+            signals, doubts = attempt(np.float64, first, size)
+            deficient = 0
+            if self._scheme.precoder.form == "zero-forcing" and doubts is not None:
+                deficient = int(np.count_nonzero(~(doubts < RANK_DEFICIENT)))  # With NaN.
+            yield Block(signals, first, size, deficient)
+        for dtype, room in rooms.items():
+            self._idle[dtype].append(room)
+
+    def _estimate(
+        self, room: Signals, draws: Draws, first: int, size: int, wanted: Wanted | None
+    ) -> tuple[Signals, Estimation]:
+        """Draw a block. With nothing `wanted` of its combiners, the channels are all it gets."""
+        vectors = -(-size // lanes_of(room))
+        channels, estimates, combiners = (array[:vectors] for array in room[:3])
+        signals = Signals(channels, estimates, combiners, room.workspace, room.num_users)
+        job, user_panels = (
+            self._plan(real_of(room)).estimation,
+            -(-room.num_users // self._routines.tile),
+        )
+        if wanted is None:
+            job = job._replace(
+                pilot_rows=job.pilot_rows[:0], links=job.links[:0], draws_noise=False
+            )
+        elif self._scheme.pilots is not None:
+            links = self._active_links if wanted == "estimates" else job.links
+            job = job._replace(links=links, keeps_channels=wanted == "channels")
+            if draws.pilot_noise is not None:
+                self._put(channels[:, user_panels:], draws.pilot_noise[first : first + size])
+                job = job._replace(draws_noise=False)
+        if draws.supplied is not None:
+            self._put(channels[:, :user_panels], draws.supplied[first : first + size])
+            job = job._replace(draws_fading=False, keeps_channels=True)
+        job = job._replace(first_draw=first % BATCH_DRAWS)
+        key = generator_key(draws._replace(first=draws.first + first - job.first_draw))
+        require_done(self._routines.estimate_channels(signals, job, key))
+        return signals, job
+
+    def _combine(self, signals: Signals, job: Estimation, size: int) -> FloatArray | None:
+        """Fill the combiners. Returns the doubts `[draws, some clusters]`, if there are any."""
+        routines, precoder = self._routines, self._scheme.precoder
+        combiners, lanes, dtype = signals.combiners, lanes_of(signals), real_of(signals)
+        if precoder.form == "matched":
+            by_row = signals.estimates.reshape(*signals.estimates.shape[:4], routines.tile, -1)
+            panels, rows = np.divmod(self.users, routines.tile)
+            combiners[:] = by_row[:, panels, self.aps, :, rows].swapaxes(0, 1)
+        elif precoder.form == "zero-forcing":
+            combiners.fill(0)  # For the subnetworks in outage.
+        doubts: list[RealArray] = []
+        for solver, listed in self._plan(dtype).calls:
+            check_stop()
+            if solver == "antenna":
+                require_done(routines.combine_by_antenna(signals, listed, job))
+                continue
+            found = np.empty((len(combiners), len(listed.table), lanes), dtype)
+            clusters = listed._replace(doubts=found.ravel())
+            if solver == "gram":
+                require_done(routines.combine_by_gram(signals, clusters))
+            else:
+                require_done(
+                    routines.combine_by_user(signals, clusters, precoder.form == "zero-forcing")
+                )
+            doubts.append(found.swapaxes(1, 2).reshape(-1, len(listed.table))[:size])
+        if size % lanes:
+            combiners[-1].reshape(-1, lanes)[:, size % lanes :] = 0
+        return np.hstack(doubts, dtype=np.float64) if doubts else None
+
+    def _put(self, panels: RealArray, values: ComplexArray) -> None:
+        """Write `[draws, rows, APs, N]` into panels, leaving out any rows beyond them."""
+        vectors, count, num_aps, antennas, width = panels.shape
+        tile = self._routines.tile
+        lanes, values = width // (2 * tile), values[:, : count * tile]
+        padded = np.zeros((vectors * lanes, count * tile, num_aps, antennas), np.complex128)
+        padded[: len(values), : values.shape[1]] = values
+        parts = padded.view(np.float64).reshape(vectors, lanes, count, tile, num_aps, antennas, 2)
+        panels[:] = parts.transpose(0, 2, 4, 5, 3, 6, 1).reshape(panels.shape)
+
+    def _plan(self, dtype: Real) -> CallPlan:
+        if dtype not in self._plans:
+            self._plans[dtype] = make_plan(self._scheme, self._sets, self._routines.tile, dtype)
+        return self._plans[dtype]
+
+    @cached_property
+    def _active_links(self) -> IntArray:
+        """Every user at every AP that serves someone."""
+        serving = self._scheme.serving
+        return list_links(np.broadcast_to(serving.any(axis=0), serving.shape))
+
+    def _take_room(self, dtype: Real) -> Signals:
+        try:
+            return self._idle[dtype].pop()
+        except IndexError:
+            pass
+        scheme, tile, itemsize = self._scheme, self._routines.tile, np.dtype(dtype).itemsize
+        num_users, num_aps, antennas, _ = scheme.roots.shape
+        lanes = self._routines.vector_bytes // itemsize
+        pilots = 0 if scheme.pilots is None else int(scheme.pilots.labels.max()) + 1
+        panels = (round_up(num_users, tile) + round_up(pilots, tile)) // tile
+        vectors = self.most_draws // lanes
+        shapes: list[tuple[int, ...]] = [
+            *[(vectors, panels, num_aps, antennas, 2 * tile * lanes)] * (2 if pilots else 1),
+            (vectors, len(self.users), antennas, 2 * lanes),
+        ]
+        job = f"Precoding for {num_users:,} users and {num_aps * antennas:,} antennas"
+        remedy = "use fewer users, antennas or workers"
+        # The plan copies the statistics, and keeps two matrices for each pair.
+        numbers = sum(map(prod, shapes)) + num_users**2 * lanes + 8 * scheme.roots.size
+        require_memory(itemsize * numbers, job, remedy)
+        shapes.append((self._plan(dtype).workspace_vectors * lanes,))
+        require_memory(itemsize * sum(map(prod, shapes)), job, remedy)
+        *rows, combiners, workspace = (aligned_empty(prod(s), dtype).reshape(s) for s in shapes)
+        return Signals(rows[0], rows[-1], combiners, workspace, num_users)
+
+
+def lanes_of(signals: Signals) -> int:
+    """The draws in one of its vectors."""
+    return int(signals.combiners.shape[-1] // 2)
+
+
+def real_of(signals: Signals) -> Real:
+    """Its precision."""
+    return signals.workspace.dtype.type

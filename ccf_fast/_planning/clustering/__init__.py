@@ -1,0 +1,1 @@
+"""Ways to cluster points, beside average linkage."""

@@ -1,0 +1,1 @@
+"""The methods that choose clusters and awake APs, and their table."""

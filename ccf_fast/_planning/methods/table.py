@@ -1,0 +1,186 @@
+"""The table of methods, and running one under a cap or at a ratio that the network decides."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import check_choice
+from ..._errors import InputError
+from ..._model.partition import Family
+from ..._stopping import check_stop
+from ..options import Options
+from ..planner import Planner
+from ..ratios import BEST, DEFAULT, clamped_optimal_ratio
+from ..search.best_ratio import best_ratio
+from . import benchmarks, paper
+from .balanced import balanced
+from .matched import matched, matched_ratio
+from .own import CustomRun
+from .refined import refined
+
+_DRAWN = ("seed", "layout")  # They fix whatever is drawn at random.
+
+
+class Planned(NamedTuple):
+    """A method's partitions of one network, with what the network has decided."""
+
+    families: list[Family]
+    ratios: tuple[float, ...]
+    num_subnetworks: int
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to partition, and what it needs."""
+
+    name: str
+    run: Callable[[Planner, int, Sequence[float], Options], list[Family]]
+    """Gives a row for each checked ratio, or one row if the method takes none."""
+    options: tuple[str, ...] = ()
+    """The fields of `Options` that it reads, apart from `max_users`."""
+    takes_ratio: bool = False
+    default_ratio: Callable[[int, int, int], float] | None = clamped_optimal_ratio
+    """From the numbers of users, APs and subnetworks. `None` stands for the best ratio."""
+    needs_positions: bool = False
+    takes_user_labels: bool = False
+    """Whether it can select APs for the caller's own clusters."""
+    cuts_dendrogram: bool = False
+    """Whether its users' clusters are always those of average linkage."""
+    keeps_to_cap: bool = False
+    """Whether it reads `max_users`. The others meet a cap by making more subnetworks."""
+    needs_paper_link: bool = False
+
+    @property
+    def own_options(self) -> tuple[str, ...]:
+        """The parameters of a user's function that `with_options` can set."""
+        return self.run.own_options if isinstance(self.run, CustomRun) else ()
+
+    def with_options(self, values: Mapping[str, object]) -> "Method":
+        """The method with those of the values that are among its `own_options`."""
+        taken = {name: value for name, value in values.items() if name in self.own_options}
+        if not taken:
+            return self
+        assert isinstance(self.run, CustomRun)
+        return dataclasses.replace(self, run=self.run.with_options(taken))
+
+    def reads(self, ratios: Sequence[float | str | None]) -> tuple[str, ...]:
+        """`options`, and what the search for the best ratio reads if that is among the ratios."""
+        searched = ("system", "link", *_DRAWN) if BEST in ratios else ()
+        return tuple(dict.fromkeys((*self.options, *searched)))
+
+    def plan(
+        self,
+        planner: Planner,
+        num_subnetworks: int | None,
+        ratios: Sequence[float | str],
+        options: Options,
+    ) -> Planned:
+        """`run`, for any results of `check_request`, and within `options.max_users`."""
+        count = (
+            self.fewest(planner, ratios, options) if num_subnetworks is None else num_subnetworks
+        )
+        used = tuple(self._settled(planner, count, ratio, options) for ratio in ratios)
+        families = self.run(planner, count, used, options)
+        if options.max_users is not None and _largest(families) > options.max_users:
+            raise self._over_the_cap(planner, count, _largest(families), options)
+        return Planned(families, used, count)
+
+    def fewest(self, planner: Planner, ratios: Sequence[float | str], options: Options) -> int:
+        """The fewest subnetworks with which this method keeps to `options.max_users`."""
+        assert options.max_users is not None
+        num_users = planner.network.num_users
+        least = -(-num_users // options.max_users)
+        if self.keeps_to_cap or least == 1:
+            return least
+        if self.cuts_dendrogram:
+            sizes = planner.merges("users", options.metric)[:, 3]
+            return num_users - int((sizes > options.max_users).argmax())
+        # The clusters hardly depend on the ratio, so none is searched for here.
+        tried = [1 / options.link.antennas if ratio == BEST else ratio for ratio in ratios]
+        for count in range(least, num_users + 1):
+            check_stop()
+            used = [self._settled(planner, count, ratio, options) for ratio in tried]
+            if _largest(self.run(planner, count, used, options)) <= options.max_users:
+                return count
+        raise InputError(
+            f"The method {self.name!r} leaves more than max_users={options.max_users} in one "
+            "subnetwork however many it makes; raise max_users, or use method='balanced'."
+        )
+
+    def _settled(self, planner: Planner, count: int, ratio: float | str, options: Options) -> float:
+        if ratio == BEST:
+            return best_ratio(
+                planner, lambda some: self.run(planner, count, some, options), options
+            )
+        if ratio == DEFAULT:
+            assert self.default_ratio is not None
+            return self.default_ratio(planner.network.num_users, planner.network.num_aps, count)
+        return float(ratio)
+
+    def _over_the_cap(
+        self, planner: Planner, count: int, largest: int, options: Options
+    ) -> InputError:
+        subject, remedy = f"The method {self.name!r}", "use method='balanced'"
+        if planner.user_labels is not None:
+            subject, remedy = "user_labels", "leave user_labels out"
+        elif self.cuts_dendrogram:
+            fewest = self.fewest(planner, (), options)
+            remedy = f"leave num_subnetworks out (it needs {fewest} here), or {remedy}"
+        return InputError(
+            f"{subject} puts {largest} users in one of {count} subnetworks, and max_users is "
+            f"{options.max_users}; raise max_users, or {remedy}."
+        )
+
+
+def _largest(families: list[Family]) -> int:
+    return max(int(np.bincount(family.user_labels).max()) for family in families)
+
+
+_selecting = partial(Method, takes_user_labels=True)
+_with_quotas = partial(_selecting, options=("metric", "link"), takes_ratio=True)
+METHODS = {
+    method.name: method
+    for method in (
+        _with_quotas("ucr-apsel", paper.ucr_apsel, cuts_dendrogram=True),
+        _with_quotas("uc-apsel", paper.uc_apsel, cuts_dendrogram=True),
+        _selecting("user-centric", paper.user_centric, ("clustering", "metric", *_DRAWN)),
+        Method("ap-centric", paper.ap_centric, ("clustering", "metric", *_DRAWN)),
+        Method("graph-partitioning", benchmarks.graph_partitioning, ("normalized", *_DRAWN)),
+        Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
+        Method("user-kmeans", benchmarks.user_kmeans, _DRAWN, needs_positions=True),
+        _with_quotas("matched", matched, default_ratio=matched_ratio, cuts_dendrogram=True),
+        _selecting(
+            "refined",
+            refined,
+            ("metric", "effort", "system", *_DRAWN),
+            keeps_to_cap=True,
+            needs_paper_link=True,
+        ),
+        _with_quotas(
+            "balanced",
+            balanced,
+            options=("metric", "link", *_DRAWN),
+            default_ratio=None,
+            keeps_to_cap=True,
+        ),
+    )
+}
+METHOD_NAMES = tuple(METHODS)
+
+
+def find_method(method: object, label: str | None = None) -> Method:
+    """The method of a name, or of a user's function, which messages call by `label` if given."""
+    if callable(method):
+        run = CustomRun.of(method, label)
+        capped = "max_users" in run.supplied
+        return Method(run.name, run, run.options, run.takes_ratio, keeps_to_cap=capped)
+    if isinstance(method, str) and method == "dcc":
+        raise InputError(
+            "The method 'dcc' makes clusters that overlap, and no subnetworks; "
+            "call associate(network, link=link) in the place of partition()."
+        )
+    return METHODS[check_choice("method", method, METHOD_NAMES)]

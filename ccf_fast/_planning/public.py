@@ -1,0 +1,182 @@
+"""The public way to partition one network."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_count, check_number
+from .._errors import CcfWarning, InputError
+from .._model import Network
+from .._model.changes import carried_labels
+from .._model.partition import (
+    Partition,
+    Purpose,
+    adopt_partition,
+    made_for,
+    purpose_of,
+    require_network,
+    require_previous,
+)
+from .._schemes.link import Link, check_link
+from .._schemes.system import System, check_system
+from .following import followed_clusters, kept_count, misfit_warning
+from .methods.table import Method, find_method
+from .options import Options
+from .planner import Planner
+from .requests import check_request, checked_clusters, refuse_unread, require_selection
+from .sticky_aps import StickyAps
+
+_MAX_STICKINESS = 100
+
+
+def partition(
+    network: Network,
+    num_subnetworks: int | None = None,
+    *,
+    method: str | Callable[..., object] = "ucr-apsel",
+    ratio: float | str | None = None,
+    max_users: int | None = None,
+    user_labels: ArrayLike | None = None,
+    previous: Partition | None = None,
+    stickiness: float | None = None,
+    clustering: str = "hierarchical",
+    metric: str = "cosine",
+    normalized: bool = True,
+    effort: float = 1.0,
+    system: System | None = None,
+    link: Link | None = None,
+    seed: int = 0,
+    layout: int = 0,
+    backend: str | None = None,
+) -> Partition:
+    """Split the users and APs into subnetworks, and put spare APs to sleep.
+
+    The default is the paper's Algorithm 1 at its ratio λ*: average linkage on the cosine distances
+    of the users' gains, then floor(K_m λ) APs for each subnetwork, by falling gain. With N antennas
+    on each AP, a subnetwork gets at least ceil(K_m / N) APs.
+
+    Args:
+        network: It needs at least as many antennas as users.
+        num_subnetworks: M, from 1 to the number of users. It may be left out with `max_users`,
+            `user_labels` or `previous`.
+        method: The paper's "ucr-apsel", "uc-apsel", "user-centric", "ap-centric",
+            "graph-partitioning", "ap-minimax" or "user-kmeans"; our "matched", "balanced" or
+            "refined"; or a function `f(network, num_subnetworks)` or
+            `f(network, num_subnetworks, ratio)` that returns a `Partition` or
+            `(user_labels, ap_labels)`. It is also given `rng`, `system`, `link`, `max_users`,
+            `seed` and `layout`, if it has parameters of those names.
+        ratio: λ, the active APs per user, from 1/N to L/K, for the methods that take one. "best"
+            searches for the ratio of highest energy efficiency on this network, at equal power.
+            Left out, it is the method's own: for the paper's, λ* of (34), at most L/K. For
+            "balanced", and on any link but the paper's, that is "best".
+        max_users: The most users in one subnetwork. On its own, it gives the fewest subnetworks
+            with which the method keeps to it.
+        user_labels: Your own clusters, `[users]`, counting from 0. The method then only selects
+            the APs.
+        previous: An earlier plan of this network, whose labels are kept unless a change clearly
+            pays. Users and APs are matched by name if they have names, and otherwise by index.
+        stickiness: With `previous`, how much a change must pay, from 0 to 100; left out, it is 1.
+            0 plans afresh, and only numbers the subnetworks to match.
+        clustering: "hierarchical", "kmeans" or "spectral", for "user-centric" and "ap-centric".
+        metric: "cosine", or "correlation", which ignores a constant added to all gains.
+        normalized: `False` gives "graph-partitioning" the plain Laplacian.
+        effort: How long "refined" may search, as a multiple of its default.
+        system: The powers and noise for which "refined" and `ratio="best"` optimise.
+        link: The antennas, pilots and precoder to plan for. Left out, it is the paper's.
+        seed, layout: They fix whatever a method draws at random.
+        backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
+
+    Returns:
+        A `Partition`.
+
+    Example:
+        >>> import ccf_fast as ccf
+        >>> network = ccf.random_network(100, 200)
+        >>> ccf.partition(network, 3, ratio=1).active_aps
+        100
+        >>> ccf.partition(network, method="balanced", max_users=20).users_per_subnetwork
+        array([20, 20, 20, 20, 20])
+    """
+    network, chosen = require_network(network), find_method(method)
+    options = Options(
+        clustering=clustering,
+        metric=metric,
+        normalized=normalized,
+        effort=effort,
+        system=check_system(system),
+        seed=seed,
+        layout=layout,
+        max_users=max_users,
+        link=check_link(link),
+    )
+    refuse_unread(chosen, options, user_labels is not None)
+    count = None if num_subnetworks is None else check_count("num_subnetworks", num_subnetworks)
+    clusters = None
+    if user_labels is not None:
+        require_selection(chosen, "user_labels")
+        clusters = checked_clusters(user_labels, network, count)
+        count = int(clusters.max()) + 1
+    planner = Planner(network, backend, clusters)
+    if previous is not None:
+        require_selection(chosen, "previous")
+        previous = require_previous(previous)
+        stickiness = 1 if stickiness is None else stickiness
+        stickiness = check_number("stickiness", stickiness, 0, _MAX_STICKINESS)
+        count = count or kept_count(chosen, planner, previous.num_subnetworks, stickiness, options)
+    elif stickiness is not None:
+        raise InputError("stickiness has no meaning without previous; leave it out, or give both.")
+
+    has_positions = network.user_positions is not None and network.ap_positions is not None
+    asked = check_request(
+        chosen,
+        network.num_users,
+        network.num_aps,
+        count,
+        ratio,
+        has_positions,
+        max_users=max_users,
+        link=link,
+    )
+    if previous is not None:
+        assert count is not None
+        assert stickiness is not None
+        planner = _following(chosen, planner, previous, count, stickiness, options)
+    (family,), ratios, _ = chosen.plan(planner, count, () if asked is None else (asked,), options)
+    plan = adopt_partition(family, network, ratios[0] if ratios else None, chosen.name)
+    cap = options.max_users
+    if cap is None and previous is not None:
+        # A forgotten cap is remembered along a walk, up to the step that breaks it.
+        cap = purpose_of(previous).max_users
+        if cap is not None and plan.largest_subnetwork > cap:
+            planner.warning_texts[chosen.name, "cap"] = (
+                f"previous was made under a cap of {cap} users, and a subnetwork now has "
+                f"{plan.largest_subnetwork}; give max_users again to keep to it."
+            )
+            cap = None
+    for warning in planner.warning_texts.values():
+        warnings.warn(warning, CcfWarning, stacklevel=2)
+    return made_for(plan, Purpose(options.link, options.system, cap))
+
+
+def _following(
+    method: Method,
+    planner: Planner,
+    previous: Partition,
+    count: int,
+    stickiness: float,
+    options: Options,
+) -> Planner:
+    """A planner whose clusters follow the earlier plan, and whose APs stick to it."""
+    before = carried_labels(previous, planner.network)
+    clusters = planner.user_labels
+    if clusters is None:
+        clusters = followed_clusters(method, planner, before, count, stickiness, options)
+    sticky = StickyAps(np.where(before.ap_labels < count, before.ap_labels, -1), stickiness)
+    following = Planner(
+        planner.network, planner.kernels.name, clusters, sticky if stickiness else None
+    )
+    if warning := misfit_warning(planner, before):
+        following.warning_texts[method.name, "previous"] = warning
+    return following

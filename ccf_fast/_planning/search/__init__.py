@@ -1,0 +1,1 @@
+"""Searches that compare candidate plans on training draws."""

@@ -1,0 +1,78 @@
+"""What the searches raise, measured on training draws of the paper's link at equal power."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._arrays import FloatArray, IntArray
+from ..._evaluation import Channel, measures
+from ..._kernels import BATCH_DRAWS
+from ..._model.partition import Family
+from ..interruptible import interruptibly
+from ..options import Options
+from ..planner import Planner
+
+# Halving the rate of one user in a hundred must buy 0.2% of efficiency.
+_FAIRNESS = 0.3
+# A comparison needs about this many samples of a rate, so few users need more draws.
+_SAMPLES = 1024
+_MAX_BATCHES = 16
+# Bounds the memory of one call, whose links have an entry for each row, user and draw.
+_ENTRIES_PER_CALL = 2**22
+_TINY = 1e-300
+
+
+class Objective:
+    """Scores partitions by ln(EE) + 0.3 mean(ln R_k), on one set of draws at a time."""
+
+    def __init__(self, planner: Planner, options: Options) -> None:
+        self._system, self._sticky = options.system, planner.sticky
+        self._channel = Channel(
+            planner.network,
+            draws=0,
+            seed=options.seed,
+            layout=options.layout,
+            backend=planner.kernels.name,
+        )
+        num_users = self._channel.num_users
+        self._size = BATCH_DRAWS * min(-(-_SAMPLES // (BATCH_DRAWS * num_users)), _MAX_BATCHES)
+        self._first = 0
+        self.rows_per_call = max(_ENTRIES_PER_CALL // (num_users * self._size), 32)
+
+    def redraw(self) -> None:
+        """Take new draws. The best of many on one set of draws is partly just the luckiest."""
+        self._first += self._size
+
+    def merits(self, family: Family, *, from_first: bool = False) -> tuple[FloatArray, FloatArray]:
+        """The objective `[rows]` and the rates `[rows, users]`, for rows that are not in outage."""
+        efficiency, rates = self.efficiencies(family, self._size, from_first=from_first)
+        merits = np.log(efficiency + _TINY) + _FAIRNESS * np.log(rates + _TINY).mean(axis=1)
+        if self._sticky is not None:
+            merits -= self._sticky.costs(family)
+        return merits, rates
+
+    def efficiencies(
+        self, family: Family, size: int, *, from_first: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """The energy efficiency `[rows]` and the rates `[rows, users]`, from `size` draws."""
+        channel, system = self._channel, self._system
+        draws = channel.training_draws(size, self._first)
+        links = interruptibly(
+            channel.num_users, lambda: channel.family_links(*family, draws, from_first=from_first)
+        )
+        # The family's links are for 1 W per AP.
+        noise = channel.noise(system) / system.ap_power_w
+        samples = measures.draw_rates(links.user_power, links.gain, links.interference, noise)
+        rates = np.einsum("rkd->rk", samples) / size
+
+        sum_rate, active = rates.sum(axis=1), (family.ap_labels >= 0).sum(axis=1)
+        radiated_w = system.ap_power_w * active
+        consumed_w = measures.total_power_w(system, radiated_w, active, channel.num_aps, sum_rate)
+        return measures.energy_efficiency(sum_rate, consumed_w), rates
+
+    def best(self, families: Sequence[Family]) -> tuple[IntArray, IntArray]:
+        """The user and AP labels of the best row of any family, on new draws."""
+        self.redraw()
+        merits = [self.merits(family)[0] for family in families]
+        index = int(np.argmax([rows.max() for rows in merits]))
+        return families[index].user_labels, families[index].ap_labels[merits[index].argmax()]

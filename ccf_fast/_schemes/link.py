@@ -1,0 +1,196 @@
+"""How the APs and users talk: direction, antennas, pilots, precoder and the rate's bound."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._arrays import BoolArray, IntArray
+from .._checks import check_choice, check_count, check_number
+from .._errors import InputError
+from .._kernels import Traits
+from .precoders import PRECODERS
+
+DIRECTIONS = ("downlink", "uplink")
+BOUNDS = ("genie", "achievable")
+FUSIONS = ("optimal", "near-optimal", "sum")
+
+_DEFAULT_COHERENCE = 200
+# With at most `ANTENNA_STRIDE` APs, this keeps the generator's word for each antenna distinct.
+_MAX_ANTENNAS = 1024
+_MAX_SAMPLES = 10**9
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Link:
+    r"""The transmission scheme. The defaults are the paper's: downlink ZF on known channels.
+
+    The other settings follow Demir, Björnson and Sanguinetti, "Foundations of User-Centric
+    Cell-Free Massive MIMO". With ĥ the channel estimates and C their errors' covariances, user k's
+    combiner, and up to a scale its precoder, is
+
+    .. math:: v_k = \Big( \sum_i (\hat h_i \hat h_i^H + C_i) + I / p \Big)^{-1} \hat h_k.
+
+    Two links are equal if they describe the same scheme.
+
+    Attributes:
+        direction: "downlink" or "uplink".
+        precoder: Also the uplink's combiner. Centralised, over all of a user's APs: "zf", "mmse"
+            (the sum is over all users), "p-mmse" (over those that share an AP with k), "p-rzf"
+            (the same without C) and "mr" (v = ĥ). Local, at each AP: "l-mmse" (over all users),
+            "lp-mmse" (over the AP's own) and "l-mr".
+        antennas: N, for each AP.
+        angular_spread_deg: Correlates an AP's antennas by local scattering, with this standard
+            deviation in azimuth and elevation. Left out, they are uncorrelated.
+        pilots: τp, the orthogonal pilots from which channels are estimated. Left out, the channels
+            are known.
+        coherence: τc, the samples of a coherence block. Rates are multiplied by 1 - τp/τc.
+        bound: "genie", where the receiver knows the true channel, or "achievable". Left out, it
+            is "genie" for "zf", and "achievable" for the others.
+        fusion: How a local scheme's uplink weighs its APs: "optimal" (if left out),
+            "near-optimal" or "sum".
+
+    Example:
+        >>> Link(antennas=4, pilots=10, precoder="p-mmse").data_share
+        0.95
+    """
+
+    direction: str = "downlink"
+    precoder: str = "zf"
+    antennas: int = 1
+    angular_spread_deg: float | None = None
+    pilots: int | None = None
+    coherence: int = _DEFAULT_COHERENCE
+    bound: str | None = None
+    fusion: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in _checked_fields(vars(self)).items():
+            object.__setattr__(self, name, value)
+        if self.pilots is not None and self.pilots >= self.coherence:
+            raise InputError(
+                f"pilots is {self.pilots}, which fills the coherence block of {self.coherence} "
+                "samples and leaves none for data; use fewer pilots, or a longer coherence."
+            )
+        if self.pilots is None and self.coherence != _DEFAULT_COHERENCE:
+            raise InputError(
+                "coherence has no meaning without pilots; leave it out, or give pilots."
+            )
+        if self.fusion is not None and not _fuses(self.direction, self.precoder):
+            raise InputError(
+                f"fusion has no meaning on the {self.direction} with precoder={self.precoder!r}; "
+                "leave it out, or use the uplink with 'l-mmse', 'lp-mmse' or 'l-mr'."
+            )
+
+    @property
+    def is_uplink(self) -> bool:
+        """Whether the users send."""
+        return self.direction == "uplink"
+
+    @property
+    def is_local(self) -> bool:
+        """Whether each AP works on its own estimates alone."""
+        return traits_of(self).local
+
+    @property
+    def is_genie(self) -> bool:
+        """Whether the bound, as given or by default, is "genie"."""
+        return is_zero_forcing(self) if self.bound is None else self.bound == "genie"
+
+    @property
+    def is_paper(self) -> bool:
+        """Whether this is the paper's link. One antenna has no use for an angular spread."""
+        plain = self.antennas == 1 and self.pilots is None and not self.is_uplink
+        return plain and is_zero_forcing(self) and self.is_genie
+
+    @property
+    def data_share(self) -> float:
+        """1 - τp/τc, the share of a coherence block that carries data."""
+        return 1 - (self.pilots or 0) / self.coherence
+
+    def settings(self) -> dict[str, Any]:
+        """Each field as it is used: defaults are filled in, and one that is not read is `None`."""
+        fuses = _fuses(self.direction, self.precoder)
+        return vars(self) | {
+            "coherence": None if self.pilots is None else self.coherence,
+            "bound": "genie" if self.is_genie else "achievable",
+            "fusion": (self.fusion or "optimal") if fuses else None,
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return self.settings() == other.settings() if isinstance(other, Link) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.settings().values()))
+
+
+def traits_of(link: Link) -> Traits:
+    """The row of its precoder."""
+    return PRECODERS[link.precoder]
+
+
+def is_zero_forcing(link: Link) -> bool:
+    """Such precoders have norm 1 in each draw, and need an antenna for each user."""
+    return traits_of(link).form == "zero-forcing"
+
+
+def has_exact_moments(link: Link) -> bool:
+    """Whether the moments of its combiners have a closed form."""
+    return traits_of(link).form == "matched" and link.is_local
+
+
+def has_exact_rates(link: Link) -> bool:
+    """Whether its rates take no draws."""
+    return has_exact_moments(link) and not link.is_genie
+
+
+def _fuses(direction: str, precoder: str) -> bool:
+    return direction == "uplink" and PRECODERS[precoder].local
+
+
+def _checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Each field on its own, in its normal form."""
+    spread_deg, pilots = fields["angular_spread_deg"], fields["pilots"]
+    bound, fusion = fields["bound"], fields["fusion"]
+    return {
+        "direction": check_choice("direction", fields["direction"], DIRECTIONS),
+        "precoder": check_choice("precoder", fields["precoder"], PRECODERS),
+        "antennas": check_count("antennas", fields["antennas"], 1, _MAX_ANTENNAS),
+        "angular_spread_deg": (
+            None if spread_deg is None else check_number("angular_spread_deg", spread_deg, 0, 360)
+        ),
+        "pilots": None if pilots is None else check_count("pilots", pilots, 1, _MAX_SAMPLES),
+        "coherence": check_count("coherence", fields["coherence"], 1, _MAX_SAMPLES),
+        "bound": None if bound is None else check_choice("bound", bound, BOUNDS),
+        "fusion": None if fusion is None else check_choice("fusion", fusion, FUSIONS),
+    }
+
+
+LINK_FIELDS = tuple(field.name for field in dataclasses.fields(Link))
+PAPER_LINK = Link()
+
+
+def check_link(link: object) -> Link:
+    """The link to use; `None` is the paper's."""
+    if link is None:
+        return PAPER_LINK
+    if not isinstance(link, Link):
+        raise InputError(
+            f"link is a {type(link).__name__}; give a Link, such as Link(precoder='p-mmse')."
+        )
+    return link
+
+
+def vary_link(base: Link, changes: Mapping[str, Any]) -> Link:
+    """One link of a grid. A `coherence` or `fusion` that it does not read is left out."""
+    fields = _checked_fields(vars(base) | dict(changes))
+    if fields["pilots"] is None:
+        fields["coherence"] = _DEFAULT_COHERENCE
+    if not _fuses(fields["direction"], fields["precoder"]):
+        fields["fusion"] = None
+    return Link(**fields)
+
+
+def in_outage(link: Link, users: IntArray, aps: IntArray) -> BoolArray:
+    """Whether subnetworks of these sizes send nothing: ZF needs an antenna for each user."""
+    return aps * link.antennas < (users if is_zero_forcing(link) else users > 0)

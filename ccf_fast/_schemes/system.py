@@ -1,0 +1,129 @@
+"""The powers and the noise of a network."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import partial
+
+from .._checks import check_number, check_positive
+from .._errors import CcfWarning, InputError
+
+_PAPER_NOISE_DBM = -104.0
+_THERMAL_NOISE_DBM_PER_HZ = -174.0
+_MAX_POWER_W = 1e12
+# A macro site sends up to 80 W. Normalised gains go with a noise of 1 mW or 1 W.
+_UNLIKELY_POWER_W = {"ap_power_w": 100, "uplink_power_w": 10}
+_LIKELY_NOISE_DBM = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """The powers and the noise. The defaults are the paper's.
+
+    A network with L APs, of which A are awake, consumes
+    `(ap_power_w / amplifier_efficiency + circuit_power_w) A + backhaul_fixed_w L
+    + backhaul_w_per_bps_hz * sum_rate`.
+
+    Attributes:
+        noise_dbm: Noise power at an antenna. Left out, it is -104 dBm, or
+            `-174 + 10 log10(bandwidth_hz) + noise_figure_db` if a noise figure is given.
+        ap_power_w: Transmit power per active AP.
+        amplifier_efficiency: Radiated over consumed power, above 0 and at most 1.
+        circuit_power_w: Circuit power per active AP.
+        backhaul_fixed_w: Backhaul power per AP, asleep or not.
+        backhaul_w_per_bps_hz: Backhaul power per bit/s/Hz of traffic.
+        bandwidth_hz: With it, results also come in Mbit/s and Mbit/J.
+        noise_figure_db: The receiver's noise figure. It needs `bandwidth_hz`.
+        uplink_power_w: A user's transmit power, for pilots and uplink data. The MMSE family is
+            regularised with it in both directions. The paper's link does not read it.
+
+    Example:
+        >>> round(System(bandwidth_hz=20e6, noise_figure_db=7).noise_dbm, 2)
+        -93.99
+    """
+
+    noise_dbm: float | None = None
+    ap_power_w: float = 2.0
+    amplifier_efficiency: float = 0.38
+    circuit_power_w: float = 1.0
+    backhaul_fixed_w: float = 0.05
+    backhaul_w_per_bps_hz: float = 0.1
+    bandwidth_hz: float | None = None
+    noise_figure_db: float | None = None
+    uplink_power_w: float = 0.1
+
+    def __post_init__(self) -> None:
+        consumed = partial(check_number, minimum=0, maximum=_MAX_POWER_W)
+        required = {
+            "ap_power_w": partial(check_positive, maximum=_MAX_POWER_W),
+            "uplink_power_w": partial(check_positive, maximum=_MAX_POWER_W),
+            "amplifier_efficiency": partial(check_positive, maximum=1),
+            "circuit_power_w": consumed,
+            "backhaul_fixed_w": consumed,
+            "backhaul_w_per_bps_hz": consumed,
+        }
+        optional = {
+            "noise_dbm": partial(check_number, minimum=-500, maximum=500),
+            "bandwidth_hz": partial(check_number, minimum=1, maximum=1e15),
+            "noise_figure_db": partial(check_number, minimum=0, maximum=100),
+        }
+        for name, check in (required | optional).items():
+            value = getattr(self, name)
+            if value is not None or name in required:
+                object.__setattr__(self, name, check(name, value))
+        object.__setattr__(self, "noise_dbm", self._settled_noise_dbm())
+        for warning in self._warnings():
+            warnings.warn(warning, CcfWarning, stacklevel=3)
+
+    def __setstate__(self, state: dict[str, float | None]) -> None:
+        # The first release's pickles have no uplink power.
+        vars(self).update(vars(System()) | state)
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power in watts."""
+        return math.pow(10, (self._settled_noise_dbm() - 30) / 10)
+
+    def _warnings(self) -> list[str]:
+        """The texts of warnings of a wrong unit or a lost sign."""
+        warning_texts = [
+            f"{name} is {watts:g} W; if that is in mW, give {watts / 1000:g}."
+            for name, unlikely_w in _UNLIKELY_POWER_W.items()
+            if (watts := getattr(self, name)) >= unlikely_w
+        ]
+        if (dbm := self._settled_noise_dbm()) > _LIKELY_NOISE_DBM:
+            warning_texts.append(
+                f"noise_dbm is +{dbm:g}, which is over 1 W; did you mean {-dbm:g}?"
+            )
+        return warning_texts
+
+    def _settled_noise_dbm(self) -> float:
+        if self.noise_figure_db is None:
+            return _PAPER_NOISE_DBM if self.noise_dbm is None else self.noise_dbm
+        if self.bandwidth_hz is None:
+            raise InputError(
+                "noise_figure_db is given without bandwidth_hz; give both, or noise_dbm alone."
+            )
+        derived_dbm = (
+            _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+        )
+        if self.noise_dbm is not None and abs(self.noise_dbm - derived_dbm) > 1e-9:
+            raise InputError(
+                f"noise_dbm is {self.noise_dbm:g}, but bandwidth_hz and noise_figure_db give "
+                f"{derived_dbm:.2f} dBm; leave out noise_dbm or noise_figure_db."
+            )
+        return derived_dbm
+
+
+PAPER_SYSTEM = System()
+
+
+def check_system(system: object) -> System:
+    """The system to use; `None` is the paper's."""
+    if system is None:
+        return PAPER_SYSTEM
+    if not isinstance(system, System):
+        raise InputError(
+            f"system is a {type(system).__name__}; give a System, such as System(ap_power_w=1)."
+        )
+    return system

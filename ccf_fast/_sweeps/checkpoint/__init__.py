@@ -1,0 +1,1 @@
+"""Saving finished layouts, and resuming from them."""

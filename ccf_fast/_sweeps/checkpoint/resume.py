@@ -1,0 +1,53 @@
+"""Filling a ledger: from the checkpoint as far as it goes, and then from the workers."""
+
+from collections.abc import Hashable
+from contextlib import ExitStack, closing
+
+from ..._disk import PathLike
+from ..design import Design
+from ..grid.job import Finished, Job
+from ..run.dispatch import AnyExecutor, run_layouts
+from ..run.ledger import Ledger
+from ..run.progress import Progress
+from .journal import Checkpoint
+from .recheck import Sample, disagreement
+
+
+def fill(
+    ledger: Ledger,
+    job: Job,
+    design: Design,
+    executor: "AnyExecutor | None",
+    workers: int | None,
+    checkpoint: PathLike | None,
+    progress: bool | str | None,
+) -> list[str]:
+    """Finish all that the ledger asks for, and return the workers' warnings, one of each kind."""
+    warning_texts: dict[Hashable, str] = {}
+    journal: Checkpoint | None = None
+
+    def compare(chunk: range, finished: Finished) -> None:
+        warning_texts.update(finished.warning_texts | warning_texts)
+        change = disagreement(job, design, ledger.row(chunk[0]), finished.rows[0])
+        if change and journal is not None:
+            raise journal.stale(chunk[0], change)
+
+    def record(chunk: range, finished: Finished) -> None:
+        warning_texts.update(finished.warning_texts | warning_texts)
+        if journal is not None:
+            journal.append(chunk, finished.rows)
+        ledger.put(chunk, finished.rows)
+
+    def tick() -> None:
+        shown.update(ledger.num_done, ledger.expected)
+
+    with ExitStack() as stack:
+        if checkpoint is not None:
+            journal = stack.enter_context(closing(Checkpoint(checkpoint, design)))
+            journal.restore(ledger)
+            if design.settings["method_code"] or job.measures.own:
+                run_layouts(job, Sample(ledger.saved()), executor, workers, compare)
+        reused = min(ledger.num_done, ledger.expected)
+        shown = stack.enter_context(closing(Progress(progress, ledger.expected, reused)))
+        run_layouts(job, ledger, executor, workers, record, tick)
+    return list(warning_texts.values())

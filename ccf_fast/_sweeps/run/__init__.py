@@ -1,0 +1,1 @@
+"""Computing a sweep's layouts on workers, until the stopping rule is met."""

@@ -1,0 +1,184 @@
+"""Handing chunks of layouts to threads, an executor or Dask, and gathering their rows."""
+
+import concurrent.futures as futures
+import math
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+from ..._errors import InputError
+from ..grid.job import Finished, Job
+from .simulate import simulate, single_threaded_libraries
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+AnyExecutor: TypeAlias = "futures.Executor | Client"
+
+# Long enough to hide the cost of a hand-over, short enough that a kill loses little.
+_CHUNK_S = 0.2
+_LAST_CHUNK_SHARE = 0.05
+_CHUNK_BYTES = 8 * 2**20
+# An executor does not say how many workers it has. Queued chunks cost next to nothing.
+_ASSUMED_WORKERS = 32
+# Some platforms deliver Ctrl-C only between waits.
+_POLL_S = 0.2
+_THREAD_NAME = "ccf-fast-sweep"
+
+
+class Work(Protocol):
+    """What hands out the layouts to compute."""
+
+    @property
+    def waiting(self) -> int: ...
+
+    def take(self, count: int) -> range: ...
+
+
+def check_executor(executor: object, job: Job) -> None:
+    """Refuse what is no executor, or one that cannot be sent this job."""
+    if not (executor is None or isinstance(executor, futures.Executor) or _is_dask(executor)):
+        raise InputError(
+            f"executor is {executor!r}; give a concurrent.futures.Executor or a Dask Client, "
+            "or leave it out to use threads."
+        )
+    try:
+        _packed(job.only([0]), executor)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"Another process cannot be sent your method or measure ({error}); "
+            "define it at the top level of a module, or leave executor out."
+        ) from error
+
+
+def run_layouts(
+    job: Job,
+    work: Work,
+    executor: "AnyExecutor | None",
+    workers: int | None,
+    deliver: Callable[[range, Finished], None],
+    tick: Callable[[], None] = lambda: None,
+) -> None:
+    """Compute what `work` hands out, and call `deliver` on this thread with each chunk.
+
+    `tick` is called after each short wait, even one that brought nothing.
+    """
+    pending: dict[futures.Future[Finished], range] = {}
+    largest = max(1, _CHUNK_BYTES // (8 * job.row_size))
+    size = 1.0
+    with single_threaded_libraries(), _opened(executor, workers, pending) as (pool, stop):
+        try:
+            while work.waiting or pending:
+                busy = workers or _count_workers(executor)
+                while work.waiting and len(pending) < 2 * busy:
+                    count = _chunk_size(size, work.waiting, busy, busy - len(pending))
+                    chunk = work.take(min(count, largest))
+                    sent = _packed(job.only(chunk), executor)
+                    pending[pool.submit(_unpack_and_simulate, sent, chunk, stop)] = chunk
+                done = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
+                # Failures last, so that what has been computed is saved first.
+                for future in sorted(done, key=lambda f: f.cancelled() or bool(f.exception())):
+                    finished = future.result()
+                    deliver(pending.pop(future), finished)
+                    size = _CHUNK_S * len(finished.rows) / max(finished.seconds, 1e-6)
+                tick()
+        except Exception as error:
+            if _has_broken(executor, error):
+                raise InputError(
+                    f"The executor lost its workers or its scheduler ({type(error).__name__}); "
+                    "start it again and rerun the sweep, which resumes from its checkpoint "
+                    "if it has one."
+                ) from error
+            raise
+
+
+def _packed(job: Job, executor: object) -> Job | bytes:
+    """A pool's worker dies of a task that it cannot unpickle, so the task unpickles its own job."""
+    if _is_dask(executor):
+        from distributed.protocol.pickle import dumps
+
+        return bytes(dumps(job))  # type: ignore[no-untyped-call]
+    return pickle.dumps(job) if isinstance(executor, futures.ProcessPoolExecutor) else job
+
+
+def _unpack_and_simulate(
+    sent: Job | bytes, layouts: range, stop: threading.Event | None
+) -> Finished:
+    try:
+        job = pickle.loads(sent) if isinstance(sent, bytes) else sent
+    except (AttributeError, ImportError) as error:
+        raise InputError(
+            f"A worker process cannot import your method or measure ({error}), as happens with "
+            "one that is defined in a notebook; move it into a module (a .py file) that the "
+            "workers can import, or leave executor out. Workers also need this release of ccf-fast."
+        ) from None
+    return simulate(job, layouts, stop)
+
+
+def _chunk_size(full_size: float, waiting: int, workers: int, idle: int) -> int:
+    """Chunks shrink towards the end, down to a floor, so that the workers finish together."""
+    least = min(_LAST_CHUNK_SHARE * full_size, math.ceil(waiting / max(idle, 1)))
+    return int(max(1, least, min(full_size, waiting / (2 * workers))))
+
+
+def threads_ended(within_s: float) -> bool:
+    """Wait for the threads of an interrupted sweep, and say whether all of them have ended."""
+    deadline = time.monotonic() + within_s
+    threads = [each for each in threading.enumerate() if each.name.startswith(_THREAD_NAME)]
+    for thread in threads:
+        thread.join(max(0, deadline - time.monotonic()))
+    return not any(thread.is_alive() for thread in threads)
+
+
+@contextmanager
+def _opened(
+    executor: "AnyExecutor | None", workers: int | None, pending: Iterable[futures.Future[Finished]]
+) -> Iterator[tuple[futures.Executor, threading.Event | None]]:
+    """The pool, and the flag that stops our own threads. Leaving cancels what is `pending`."""
+    if isinstance(executor, futures.Executor):
+        try:
+            yield executor, None
+        finally:
+            for future in pending:
+                future.cancel()
+    elif executor is not None:
+        from .dask_pool import DaskPool
+
+        remote = DaskPool(executor)
+        try:
+            yield remote, None
+        finally:
+            remote.shutdown()
+    else:
+        pool, stop = futures.ThreadPoolExecutor(workers, _THREAD_NAME), threading.Event()
+        try:
+            yield pool, stop
+        finally:
+            stop.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _count_workers(executor: Any) -> int:
+    """Asked afresh each time, as a cluster grows while its queue starts more jobs."""
+    if not _is_dask(executor):
+        return _ASSUMED_WORKERS
+    return max(_ASSUMED_WORKERS, sum(executor.nthreads().values()))
+
+
+def _is_dask(executor: object) -> bool:
+    dask = sys.modules.get("distributed")
+    return dask is not None and isinstance(executor, dask.Client)
+
+
+def _has_broken(executor: Any, error: Exception) -> bool:
+    """Whether the error is the executor's, and not the job's."""
+    if _is_dask(executor):
+        from distributed import KilledWorker
+
+        if executor.status != "running" or isinstance(error, KilledWorker):
+            return True
+    return isinstance(error, futures.BrokenExecutor | futures.CancelledError)

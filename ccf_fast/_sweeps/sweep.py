@@ -1,0 +1,273 @@
+"""The public `sweep`: check everything, resume, compute what is missing, and wrap the results."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_choice, check_seed, suggest
+from .._disk import PathLike
+from .._errors import CcfWarning, InputError
+from .._evaluation.fading import check_draws, check_sampling
+from .._evaluation.paper.channel import PRECISION_NAMES
+from .._kernels import load_kernels
+from .._machine import check_workers, require_memory
+from .._model.keywords import check_flag
+from .._schemes.fingerprint import code_fingerprint
+from .._schemes.link import Link
+from .._schemes.system import System
+from .checkpoint.resume import fill
+from .design import MEASURES, USED, Design
+from .grid.draws import (
+    DEFAULT_DRAWS,
+    ENOUGH_DRAWS,
+    MANY_DRAWS,
+    NEED_MANY_DRAWS,
+    biased_link,
+    needs_many_draws,
+    quickest_draws,
+)
+from .grid.job import Job
+from .grid.measures import Trial, check_measures
+from .grid.methods import Methods
+from .grid.points import PARAMETERS, Grid
+from .grid.sources import Deployment, Gains
+from .results import PER_SECOND, Results
+from .run.dispatch import AnyExecutor, check_executor
+from .run.ledger import Ledger
+from .run.progress import check_progress
+from .run.targets import StoppingRule, check_stderr
+from .study.study import Study
+from .study.tables import OTHER_COLUMNS
+
+_T = TypeVar("_T")
+OneOrMany: TypeAlias = _T | Iterable[_T]
+
+Method: TypeAlias = str | Callable[..., Any]
+Measure: TypeAlias = str | Callable[[Trial], Any]
+
+_DEFAULT_LAYOUTS = 1000
+# With stderr and no cap of the user's, a target that is out of reach ends at one of these.
+_MOST_LAYOUTS = 10**7
+_MOST_ROW_BYTES = 2 * 10**9
+# A worker holds a layout's gains, and the clustering and the channel take as much again each.
+_WORKING_BYTES_PER_LINK = 3 * 8
+
+
+def sweep(
+    *,
+    num_users: OneOrMany[int] | None = None,
+    num_aps: OneOrMany[int] | None = None,
+    num_subnetworks: OneOrMany[int | None] = None,
+    max_users: OneOrMany[int | None] = None,
+    method: OneOrMany[Method] | Mapping[str, Method] = "ucr-apsel",
+    method_options: Mapping[str, Any] | None = None,
+    ratio: OneOrMany[float | str | None] = None,
+    shadowing_db: OneOrMany[float | None] = None,
+    power: OneOrMany[str] = "equal",
+    system: OneOrMany[System] | None = None,
+    link: OneOrMany[Link] | None = None,
+    ap_positions: ArrayLike | None = None,
+    user_positions: ArrayLike | None = None,
+    gains_db: Gains | None = None,
+    measures: OneOrMany[Measure] | Mapping[str, Measure] | None = None,
+    layouts: int | None = None,
+    stderr: float | Mapping[str, float] | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    sampling: str = "independent",
+    user_rates: bool = False,
+    precision: str = "single",
+    backend: str | None = None,
+    workers: int | None = None,
+    executor: "AnyExecutor | None" = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | str | None = None,
+    **parameters: Any,
+) -> Study:
+    """Partition and evaluate many layouts at every combination of the parameters.
+
+    Each model parameter is one value or a list. Layout n depends only on `seed` and n, so all
+    points meet the same positions, shadowing and fading, and more layouts extend a study. A
+    parameter that a method does not read does not multiply its points. The tables are the same,
+    bit for bit, whatever the workers, the executor or the interruptions.
+
+    Args:
+        num_users, num_aps: K and L. Left out, they are 100 and 200, or those of the deployment.
+        num_subnetworks, max_users: As in `partition`. With neither, there are 3 subnetworks.
+        method: As in `partition`, or "dcc" for the overlapping clusters of `associate`. A
+            dictionary gives the methods labels, as in `{"mine": f, "paper": "ucr-apsel"}`.
+        ratio: As in `partition`: a number, "best", or None for the method's default.
+        method_options: Values for the other parameters of your own methods, such as
+            `{"beta": [0.2, 0.5]}`. Each is a column, and an axis for the methods that have it.
+        shadowing_db: As in `random_network`.
+        power: The name of a power rule, as in `evaluate`.
+        system: The powers and the noise. Its fields can also be given, and listed, one by one.
+        link: The transmission scheme. Its fields can also be given, and listed, one by one.
+        **parameters: `clustering`, `metric`, `normalized` and `effort` of `partition`;
+            `rate_floor` of `evaluate`; the options of `random_network`; the fields of `System`
+            and of `Link`.
+        ap_positions: Fixed AP sites in metres, `[APs, 2]`. Users are drawn for each layout.
+        user_positions: With `ap_positions`, the places from which each layout samples its users.
+        gains_db: Given gains in dB: `[layouts, users, APs]`, one matrix for all layouts, or
+            a list of networks. With a smaller `num_users`, each layout samples its users.
+        measures: More results to keep: "jain_index", "rate_p5", "median_rate", or functions
+            `f(trial)` that return a number, in a list or in a dictionary by label. A trial has
+            `rates` (`[users]`, bit/s/Hz), `network`, `partition`, `system`, `link`, `seed` and
+            `layout`.
+        layouts: Left out, 1,000, or the depth of a stack of gains. With `stderr` it is the cap,
+            which is by default ten million, or what fills 2 GB.
+        stderr: Run until `energy_efficiency_stderr` is at most this at every point. A dictionary
+            names other measures, such as `{"sum_rate": 0.5}`. It warns if the cap comes first.
+        draws: Fading draws per layout. Left out, 16, or 256 on a link whose rates need many. With
+            `stderr` it is the number that gets there soonest. Where that is 1, `min_rate` and
+            `rate_variance` would be biased, and are NaN.
+        user_rates: Keep every user's rate, for `Study.user_rates` and `Study.plot_cdf`.
+        sampling, precision, backend: As in `evaluate`.
+        workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`. It is left running.
+        checkpoint: A file that records each finished layout. The same call resumes from it.
+        progress: By default a bar in terminals and notebooks; a string is its label. True also
+            prints a line into a log every 30 s, and False shows nothing.
+
+    Returns:
+        A `Study`, whose `summary` has each measure's mean and standard error at each point.
+
+    Example:
+        >>> study = sweep(num_subnetworks=[3, 7], ratio=[None, 1.1, 1.5], layouts=20)
+        >>> study.summary["energy_efficiency"].shape
+        (6,)
+    """
+    methods, extra = Methods(method, method_options), check_measures(measures)
+    _refuse_unknown(parameters, methods)
+    _refuse_taken_names([*methods.options], extra.names)
+    seed, progress = check_seed(seed), check_progress(progress)
+    deployment = Deployment(ap_positions, user_positions, gains_db)
+    targets, user_rates = check_stderr(stderr), check_flag("user_rates", user_rates)
+    parameters |= {
+        "num_users": num_users,
+        "num_aps": num_aps,
+        "num_subnetworks": num_subnetworks,
+        "max_users": max_users,
+        "ratio": ratio,
+        "shadowing_db": shadowing_db,
+        "power": power,
+        "system": system,
+        "link": link,
+    }
+    grid = Grid(parameters, methods, deployment, seed)
+    wanted = [*targets, *extra.asked]
+    usual_draws = DEFAULT_DRAWS
+    if targets or biased_link(grid.cases):
+        usual_draws = quickest_draws(grid.cases, wanted, user_rates)
+    shared: dict[str, Any] = {
+        "draws": usual_draws if draws is None else check_draws(draws),
+        "seed": seed,
+        "sampling": check_sampling(sampling),
+        "precision": check_choice("precision", precision, PRECISION_NAMES),
+        "backend": load_kernels(backend).name,
+    }
+    settings = shared | {
+        "user_rates": user_rates,
+        "deployment": deployment.fingerprint(),
+        "method_code": methods.code(),
+    }
+    if extra.own:
+        settings["measure_code"] = code_fingerprint(extra.own.values())
+    added = [*grid.used_measures(), *extra.names]
+    design = Design(grid.axes, settings, grid.points(), options=[*methods.options], measures=added)
+    rule = StoppingRule(design, targets) if targets else None
+    most = min(_MOST_LAYOUTS, _MOST_ROW_BYTES // (8 * design.row_size)) if targets else 0
+    limit = deployment.check_layouts(layouts, max(most, _DEFAULT_LAYOUTS))
+    if executor is None or workers is not None:
+        workers = check_workers(workers)
+    local_threads = (workers or 0) if executor is None else 0
+    job = Job(
+        grid.cases,
+        design.num_points,
+        design.row_size,
+        design.measure_names,
+        extra,
+        threads_per_layout=max(1, local_threads // limit),
+        **shared,
+    )
+    check_executor(executor, job)
+    _require_room(job, 1 if targets else limit, min(local_threads, limit))
+    _warn_of_bias(job, targets)
+
+    ledger = Ledger(design.row_size, limit, rule)
+    for warning in fill(ledger, job, design, executor, workers, checkpoint, progress):
+        warnings.warn(warning, CcfWarning, stacklevel=2)
+    results = Results(design, *design.split(ledger.rows))
+    if draws is None and job.draws < DEFAULT_DRAWS:
+        for name in NEED_MANY_DRAWS:
+            results.measures[name][:] = np.nan
+    if rule is not None and (shortfall := rule.shortfall()):
+        warnings.warn(
+            f"The sweep reached its cap of {limit:,} layouts: {shortfall}. "
+            "Raise layouts, or accept a larger stderr.",
+            CcfWarning,
+            stacklevel=2,
+        )
+    _warn_of_rank_deficiency(results)
+    return Study(results)
+
+
+def _refuse_unknown(parameters: Iterable[str], methods: Methods) -> None:
+    for name in parameters:
+        if name not in PARAMETERS:
+            known = dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS])
+            advice = suggest(name, known) or f" It takes {', '.join(known)}."
+            if name in methods.own_options():
+                advice = f' Give it to your method as method_options={{"{name}": ...}}.'
+            raise InputError(f"sweep has no parameter {name!r}.{advice}")
+
+
+def _refuse_taken_names(options: Sequence[str], measures: Sequence[str]) -> None:
+    """Each becomes a column, beside those that the tables have anyway."""
+    usual = [*MEASURES, *PER_SECOND, *USED.values()]
+    taken = {*PARAMETERS, *usual, *OTHER_COLUMNS, *(f"{n}_stderr" for n in [*usual, *measures])}
+    taken.update(sweep.__kwdefaults__ or (), ["deployment", "method_code", "measure_code"])
+    for kind, names in (("measure", measures), ("option", options)):
+        for name in names:
+            if name in taken:
+                raise InputError(
+                    f"The {kind} {name!r} has the name of a column or a keyword; rename it."
+                )
+            taken.add(name)
+
+
+def _require_room(job: Job, num_layouts: int, threads: int) -> None:
+    links = max(source.num_users * source.num_aps for source, _ in job.cases)
+    require_memory(
+        8 * num_layouts * job.row_size + threads * links * _WORKING_BYTES_PER_LINK,
+        f"A sweep of {job.num_points:,} points on {num_layouts:,} layouts",
+        "use fewer points, layouts or workers, or no user_rates",
+    )
+
+
+def _warn_of_bias(job: Job, targets: Iterable[str]) -> None:
+    biased = [name for name in targets if needs_many_draws(name)]
+    if link := biased_link(job.cases):
+        biased.insert(0, f"every rate of {link.precoder!r} on the {link.direction}")
+    if biased and job.draws < ENOUGH_DRAWS:
+        warnings.warn(
+            f"With draws={job.draws}, {biased[0]} has a bias that its standard error does not "
+            f"show; give draws={MANY_DRAWS}.",
+            CcfWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_rank_deficiency(results: Results) -> None:
+    counts = results.measures["rank_deficient_draws"]
+    if counts.any():
+        warnings.warn(
+            f"In {np.count_nonzero(counts):,} of {counts.size:,} trials a subnetwork's channel "
+            "was rank-deficient in some draws, which count as outages; "
+            "see the column rank_deficient_draws.",
+            CcfWarning,
+            stacklevel=3,
+        )
