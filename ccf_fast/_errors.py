@@ -1,5 +1,14 @@
 """The package's one error and one warning."""
 
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_NOT_THE_USERS = ("ccf_fast", "dataclasses", "contextlib")
+_WARNED: ContextVar[set[str] | None] = ContextVar("warned", default=None)
+
 
 class InputError(ValueError):
     """Bad input. The message names the argument or file, what was found and what would work."""
@@ -7,3 +16,25 @@ class InputError(ValueError):
 
 class CcfWarning(UserWarning):
     """The input or the result is usable, but probably not what was meant."""
+
+
+def warn(text: str) -> None:
+    """Give a `CcfWarning` at the user's own line, however deep below it this call is."""
+    if (warned := _WARNED.get()) is not None:
+        if text in warned:
+            return
+        warned.add(text)
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USERS:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, CcfWarning, stacklevel=level)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Within it, `warn` does not repeat itself, as it would for each point of a grid."""
+    token = _WARNED.set(set())
+    try:
+        yield
+    finally:
+        _WARNED.reset(token)

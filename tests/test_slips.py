@@ -1,5 +1,6 @@
 """A wrong unit, a forgotten keyword or a MATLAB habit gives a warning or a remedy."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -47,12 +48,41 @@ def test_one_user_beside_an_ap_may_gain_over_0_db():
         ("noise_dbm", 94, "mean -94"),
         ("ap_power_w", 200, "give 0.2"),
         ("uplink_power_w", 100, "0.1"),
+        ("noise_dbm", 4e-13, "in W, give -93.98"),
+        ("bandwidth_hz", 20, "in MHz, give 20e6"),
+        ("bandwidth_hz", 100e6, "10.0 dB under the thermal noise .* -94.0 or more"),
     ],
 )
-def test_milliwatts_and_a_lost_sign_are_warned_of(name, value, remedy):
+def test_a_wrong_unit_and_an_impossible_noise_are_warned_of(name, value, remedy):
     with pytest.warns(ccf.CcfWarning, match=remedy) as caught:
         assert getattr(ccf.System(**{name: value}), name) == value
-    assert caught[0].filename == __file__
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize("degrees", [5, 12, 15, 30, 60])
+def test_radians_are_warned_of(degrees):
+    with pytest.warns(ccf.CcfWarning, match=f"radians, give {degrees}\\.") as caught:
+        dataclasses.replace(LINK, antennas=2, angular_spread_deg=round(np.radians(degrees), 4))
+    assert [each.filename for each in caught] == [__file__]
+
+
+def test_ordinary_values_get_no_warning():
+    for spread in (0, 1e-6, 0.5, 1, 1.5, 2, 5, 15, 40, 180):
+        assert ccf.Link(antennas=2, angular_spread_deg=spread).angular_spread_deg == spread
+    for noise_dbm, bandwidth_hz in [(0, 1), (30, 20e6), (-94, 1e8), (-101, 20e6), (-104, 15e3)]:
+        assert ccf.System(noise_dbm=noise_dbm, bandwidth_hz=bandwidth_hz).noise_dbm == noise_dbm
+
+
+def test_replace_derives_a_noise_again_unless_it_was_given():
+    narrow = ccf.System(bandwidth_hz=20e6, noise_figure_db=7)
+    for base in (narrow, ccf.System(), dataclasses.replace(ccf.System(), ap_power_w=2)):
+        for each in (base, pickle.loads(pickle.dumps(base))):
+            assert dataclasses.replace(each, bandwidth_hz=1e8, noise_figure_db=7).noise_dbm == -87
+    assert dataclasses.replace(narrow, bandwidth_hz=1e8).noise_dbm == -87
+    assert dataclasses.replace(narrow, noise_figure_db=None).noise_dbm == narrow.noise_dbm
+    assert type(dataclasses.asdict(narrow)["noise_dbm"]) is float
+    with pytest.raises(ccf.InputError, match="noise_dbm is -90"):
+        dataclasses.replace(ccf.System(noise_dbm=-90), bandwidth_hz=1e8, noise_figure_db=7)
 
 
 @pytest.mark.parametrize("made", [{"link": LINK}, {"system": SYSTEM}])

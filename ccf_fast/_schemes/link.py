@@ -1,13 +1,14 @@
 """How the APs and users talk: direction, antennas, pilots, precoder and the rate's bound."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .._arrays import BoolArray, IntArray
 from .._checks import check_choice, check_count, check_number
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._kernels import Traits
 from .precoders import PRECODERS
 
@@ -81,6 +82,11 @@ class Link:
                 f"fusion has no meaning on the {self.direction} with precoder={self.precoder!r}; "
                 "leave it out, or use the uplink with 'l-mmse', 'lp-mmse' or 'l-mr'."
             )
+        if (spread := self.angular_spread_deg) and _looks_like_radians(spread):
+            warn(
+                f"angular_spread_deg is {spread:g}; if that is in radians, "
+                f"give {math.degrees(spread):.3g}."
+            )
 
     @property
     def is_uplink(self) -> bool:
@@ -142,6 +148,12 @@ def has_exact_moments(link: Link) -> bool:
 def has_exact_rates(link: Link) -> bool:
     """Whether its rates take no draws."""
     return has_exact_moments(link) and not link.is_genie
+
+
+def _looks_like_radians(spread: float) -> bool:
+    """Under half a degree, or what a multiple of 5 degrees up to 90 is in radians."""
+    degrees = math.degrees(spread)
+    return 1 <= degrees < 91 and (spread < 0.5 or abs(math.remainder(degrees, 5)) < 0.05)
 
 
 def _fuses(direction: str, precoder: str) -> bool:

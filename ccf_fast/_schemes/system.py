@@ -1,12 +1,11 @@
 """The powers and the noise of a network."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import partial
 
 from .._checks import check_number, check_positive
-from .._errors import CcfWarning, InputError
+from .._errors import InputError, warn
 
 _PAPER_NOISE_DBM = -104.0
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -14,6 +13,18 @@ _MAX_POWER_W = 1e12
 # A macro site sends up to 80 W. Normalised gains go with a noise of 1 mW or 1 W.
 _UNLIKELY_POWER_W = {"ap_power_w": 100, "uplink_power_w": 10}
 _LIKELY_NOISE_DBM = 30
+_MOST_NOISE_IN_WATTS = 0.01
+# 1 Hz is a normalised band, and the narrowest cellular carrier has 3,750 Hz.
+_BANDWIDTHS_IN_MHZ = (1, 3000)
+# Leaves room for a noise that was rounded to whole dB.
+_NOISE_MARGIN_DB = 0.5
+
+
+class _LeftOut(float):
+    """A noise that we filled in. `dataclasses.replace` hands it back as if it had been given."""
+
+    def __reduce__(self) -> tuple[type[float], tuple[float]]:
+        return float, (float(self),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +43,8 @@ class System:
         circuit_power_w: Circuit power per active AP.
         backhaul_fixed_w: Backhaul power per AP, asleep or not.
         backhaul_w_per_bps_hz: Backhaul power per bit/s/Hz of traffic.
-        bandwidth_hz: With it, results also come in Mbit/s and Mbit/J.
+        bandwidth_hz: With it, results also come in Mbit/s and Mbit/J. It changes the noise only
+            together with `noise_figure_db`.
         noise_figure_db: The receiver's noise figure. It needs `bandwidth_hz`.
         uplink_power_w: A user's transmit power, for pilots and uplink data. The MMSE family is
             regularised with it in both directions. The paper's link does not read it.
@@ -67,17 +79,23 @@ class System:
             "bandwidth_hz": partial(check_number, minimum=1, maximum=1e15),
             "noise_figure_db": partial(check_number, minimum=0, maximum=100),
         }
+        if isinstance(self.noise_dbm, _LeftOut) and self.noise_figure_db is not None:
+            object.__setattr__(self, "noise_dbm", None)
+        left_out = self.noise_dbm is None or isinstance(self.noise_dbm, _LeftOut)
         for name, check in (required | optional).items():
             value = getattr(self, name)
             if value is not None or name in required:
                 object.__setattr__(self, name, check(name, value))
-        object.__setattr__(self, "noise_dbm", self._settled_noise_dbm())
+        kind = _LeftOut if left_out or self.noise_figure_db is not None else float
+        object.__setattr__(self, "noise_dbm", kind(self._settled_noise_dbm()))
         for warning in self._warnings():
-            warnings.warn(warning, CcfWarning, stacklevel=3)
+            warn(warning)
 
     def __setstate__(self, state: dict[str, float | None]) -> None:
         # The first release's pickles have no uplink power.
         vars(self).update(vars(System()) | state)
+        if self.noise_figure_db is not None or self.noise_dbm == _PAPER_NOISE_DBM:
+            vars(self)["noise_dbm"] = _LeftOut(self._settled_noise_dbm())
 
     @property
     def noise_w(self) -> float:
@@ -85,7 +103,7 @@ class System:
         return math.pow(10, (self._settled_noise_dbm() - 30) / 10)
 
     def _warnings(self) -> list[str]:
-        """The texts of warnings of a wrong unit or a lost sign."""
+        """The texts of warnings of a wrong unit, a lost sign or an impossible noise."""
         warning_texts = [
             f"{name} is {watts:g} W; if that is in mW, give {watts / 1000:g}."
             for name, unlikely_w in _UNLIKELY_POWER_W.items()
@@ -94,6 +112,20 @@ class System:
         if (dbm := self._settled_noise_dbm()) > _LIKELY_NOISE_DBM:
             warning_texts.append(
                 f"noise_dbm is +{dbm:g}, which is over 1 W; did you mean {-dbm:g}?"
+            )
+        if 0 < dbm < _MOST_NOISE_IN_WATTS and self.noise_figure_db is None:
+            warning_texts.append(
+                f"noise_dbm is {dbm:g}; if that is in W, give {10 * math.log10(dbm) + 30:.2f}."
+            )
+        if (hertz := self.bandwidth_hz) is None:
+            return warning_texts
+        if _BANDWIDTHS_IN_MHZ[0] < hertz < _BANDWIDTHS_IN_MHZ[1]:
+            warning_texts.append(f"bandwidth_hz is {hertz:g}; if that is in MHz, give {hertz:g}e6.")
+        if dbm < (thermal_dbm := _thermal_noise_dbm(hertz)) - _NOISE_MARGIN_DB:
+            warning_texts.append(
+                f"The noise of {dbm:g} dBm is {thermal_dbm - dbm:.1f} dB under the thermal noise "
+                f"of {hertz / 1e6:g} MHz; give a noise_figure_db in place of noise_dbm, or a "
+                f"noise_dbm of {thermal_dbm:.1f} or more."
             )
         return warning_texts
 
@@ -104,15 +136,17 @@ class System:
             raise InputError(
                 "noise_figure_db is given without bandwidth_hz; give both, or noise_dbm alone."
             )
-        derived_dbm = (
-            _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
-        )
+        derived_dbm = _thermal_noise_dbm(self.bandwidth_hz) + self.noise_figure_db
         if self.noise_dbm is not None and abs(self.noise_dbm - derived_dbm) > 1e-9:
             raise InputError(
                 f"noise_dbm is {self.noise_dbm:g}, but bandwidth_hz and noise_figure_db give "
                 f"{derived_dbm:.2f} dBm; leave out noise_dbm or noise_figure_db."
             )
         return derived_dbm
+
+
+def _thermal_noise_dbm(bandwidth_hz: float) -> float:
+    return _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz)
 
 
 PAPER_SYSTEM = System()

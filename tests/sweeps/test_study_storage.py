@@ -211,7 +211,8 @@ def test_a_folder_of_format_1_resumes_and_is_written_as_it_was(tmp_path, capsys)
     old, new = STORED / "folder-1", shutil.copytree(STORED / "folder-1", tmp_path / "folder")
     assert main(["sweep", str(new / "study.toml"), "--out", str(new), "--json"]) == 0
     out, err = capsys.readouterr()
-    assert err == "Reusing 3 layouts from the checkpoint.\n"
+    assert err.splitlines()[1:] == ["Reusing 3 layouts from the checkpoint."]
+    assert "under the thermal noise" in err.splitlines()[0]
     assert (new / "checkpoint.ccf").read_bytes() == (old / "checkpoint.ccf").read_bytes()
     for name in ("summary.csv", "trials.csv"):
         pd.testing.assert_frame_equal(pd.read_csv(new / name), pd.read_csv(old / name), rtol=1e-12)
