@@ -13,7 +13,6 @@ from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws, Reception
 from ..._schemes.link import has_exact_moments, is_zero_forcing
 from .batches import BATCHES, Batches, Summary, squared, summarise, with_sum
-from .matrices import traces
 from .moments import Moments, rates_of, ratio
 from .transmission import Outcome, Transmission
 
@@ -65,7 +64,7 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
         return Outcome(rates, np.zeros(len(rates) + 1), watts, ap_watts, 0, moments=moments)
 
     combiners, ones = sent.combiners(), np.ones(len(watts))
-    estimated = traces(sent.statistics.estimates)
+    estimated = sent.statistics.energies
     energies, changes = estimated, ones[None]
     if not has_exact_moments(sent.link):
         batches = _energies(sent, combiners)

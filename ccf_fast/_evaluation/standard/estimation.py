@@ -48,6 +48,11 @@ class Statistics(NamedTuple):
     estimates: ComplexArray
     """B, the covariance of each link's estimate."""
 
+    @property
+    def energies(self) -> FloatArray:
+        """`[users, APs]`: the mean of ‖ĥ‖²."""
+        return traces(self.estimates)
+
 
 def estimate(channels: Covariances, labels: IntArray, energy: float) -> Statistics:
     """`ĥ = √(pτp) R Ψ⁻¹ y` with its covariance and its error's, for the pilots' `energy` pτp."""
