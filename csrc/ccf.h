@@ -158,15 +158,28 @@ ccf_status ccf_draw_streams(const int64_t *key, const int64_t *layouts, int64_t 
 typedef struct {
     const double *users, *aps;  /* [networks][x and y][points] */
     const double *squared_rises; /* [APs] */
+    const double *offsets_db;    /* [scratch_rows][APs], with every row the same */
     double *scratch;             /* [scratch_rows][APs] */
     int64_t scratch_rows, num_networks, num_users, num_aps;
     double period; /* The side of the square that wraps around, or 0. */
-    double slope_db, offset_db, shadowing_db;
+    double slope_db, shadowing_db, least_square, knee_square, near_slope_db;
 } ccf_paths;
 
-/* slope ln(max(d^2, 1)) + offset + shadowing times what gains_db[networks][users][APs] holds. With
+/* The law of `PathLoss` in interface.py, where z is what gains_db[networks][users][APs] holds. With
  * no shadowing, nothing is read from it. The results must lie within 1000 dB of 0. */
 ccf_status ccf_path_gains(ccf_isa isa, const ccf_paths *paths, double *gains_db);
+
+typedef struct {
+    const double *points; /* [networks][x and y][width]: `count` of them, padded with zeros. */
+    int64_t width, num_networks, count, columns;
+    double period, decorrelation, jitter;
+} ccf_field;
+
+/* Multiply values[networks][count][columns] by the Cholesky factor of the points' correlation, and
+ * say which networks have a safe one. Scratch: a row of integers, and count + 1 rows of reals that
+ * start as zeros. A row holds `width` and then the columns, each rounded up to 32. */
+ccf_status ccf_correlate(ccf_isa isa, const ccf_field *field, ccf_scratch scratch, double *values,
+                         int8_t *factored);
 
 /* The amplitudes of gains_db[networks][links], with each network's strongest link moved to
  * `strongest_db`, and extremes[networks][2]: its lowest and highest gain. */

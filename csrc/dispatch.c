@@ -86,6 +86,11 @@ ccf_status ccf_path_gains(ccf_isa isa, const ccf_paths *paths, double *gains_db)
     return variant(isa, 0)->path_gains(paths, gains_db);
 }
 
+ccf_status ccf_correlate(ccf_isa isa, const ccf_field *field, ccf_scratch scratch, double *values,
+                         int8_t *factored) {
+    return variant(isa, 0)->correlate(field, scratch, values, factored);
+}
+
 ccf_status ccf_amplitudes(ccf_isa isa, const double *gains_db, int64_t num_networks, int64_t links,
                           double strongest_db, double *out, double *extremes) {
     return variant(isa, 0)->amplitudes(gains_db, num_networks, links, strongest_db, out, extremes);

@@ -2,9 +2,9 @@
 #pragma once
 #include "elementary.h"
 
-INLINE double wrapped(double offset, double period) {
-    return offset - ((offset * (1 / period) + ROUNDING_SHIFT) - ROUNDING_SHIFT) * period;
-}
+/* Of a number or a vector. */
+#define WRAPPED(offset, period) \
+    (offset - ((offset * (1 / period) + ROUNDING_SHIFT) - ROUNDING_SHIFT) * period)
 
 /* The squared distances of one user, whose row counts through all networks. */
 static void square_distances(double *restrict out, const ccf_paths *paths, int64_t row) {
@@ -14,16 +14,16 @@ static void square_distances(double *restrict out, const ccf_paths *paths, int64
     double user_x = user[0], user_y = user[paths->num_users], period = paths->period;
     for (int64_t l = 0; l < num_aps; l++) {
         double x = user_x - aps[l], y = user_y - aps[num_aps + l];
-        if (period > 0) x = wrapped(x, period), y = wrapped(y, period);
+        if (period > 0) x = WRAPPED(x, period), y = WRAPPED(y, period);
         out[l] = rises[l] + x * x + y * y;
     }
 }
 
 static ccf_status path_gains(const ccf_paths *paths, double *gains_db) {
     int64_t num_aps = paths->num_aps, all_rows = paths->num_networks * paths->num_users;
-    double slope_db = paths->slope_db, offset_db = paths->offset_db;
-    double shadowing = paths->shadowing_db;
-    vector largest = splat(0), gain[WAYS], normal[WAYS];
+    double slope_db = paths->slope_db, shadowing = paths->shadowing_db, knee = paths->knee_square;
+    double knee_log = knee > 0 ? log(knee) : 0, near_slope_db = paths->near_slope_db;
+    vector largest = splat(0), nearest = splat(paths->least_square), gain[WAYS], term[WAYS];
     for (int64_t top = 0; top < all_rows; top += paths->scratch_rows) {
         int64_t rows = least(paths->scratch_rows, all_rows - top), links = rows * num_aps;
         for (int64_t row = 0; row < rows; row++) {
@@ -32,12 +32,21 @@ static ccf_status path_gains(const ccf_paths *paths, double *gains_db) {
         for (int64_t i = 0; i < links; i += WIDE) {
             double *own = gains_db + top * num_aps + i;
             load_some(gain, paths->scratch + i, links - i);
-            EACH_WAY gain[way] = greater(gain[way], splat(1));
+            EACH_WAY gain[way] = greater(gain[way], nearest);
             logarithms(gain, false);
-            EACH_WAY gain[way] = gain[way] * slope_db + offset_db;
-            if (shadowing > 0) {
-                load_some(normal, own, links - i);
-                EACH_WAY gain[way] += normal[way] * shadowing;
+            vector logs[WAYS];
+            load_some(term, paths->offsets_db + i, links - i);
+            EACH_WAY logs[way] = gain[way], gain[way] = gain[way] * slope_db + term[way];
+            if (shadowing > 0) load_some(term, own, links - i);
+            if (knee > 0) {
+                vector squares[WAYS];
+                load_some(squares, paths->scratch + i, links - i);
+                EACH_WAY {
+                    vector bend = (logs[way] - knee_log) * near_slope_db;
+                    gain[way] += where_less(splat(knee), squares[way], term[way] * shadowing, bend);
+                }
+            } else if (shadowing > 0) {
+                EACH_WAY gain[way] += term[way] * shadowing;
             }
             EACH_WAY largest = greater(gain[way] * gain[way], largest);
             store_some(own, links - i, gain);

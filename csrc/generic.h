@@ -35,6 +35,7 @@ TARGET("avx2,fma")
 #include "rank_one.h"
 #include "rates.h"
 #include "selection.h"
+#include "shadowing.h"
 #endif
 
 #if defined(__clang__) && VECTOR_BYTES > 16
@@ -58,6 +59,7 @@ const ccf_variant VARIANT = {
     .draw_fading = draw_fading,
     .mean_rates = mean_rates,
     .path_gains = path_gains,
+    .correlate = correlate_field,
     .amplitudes = amplitudes,
     .cosine_distances = cosine_distances,
     .average_linkage = average_linkage,

@@ -19,6 +19,7 @@ typedef struct {
     ccf_status (*draw_fading)(const ccf_block *, const ccf_tasks *, double *);
     ccf_status (*mean_rates)(const ccf_received *, double *, double *);
     ccf_status (*path_gains)(const ccf_paths *, double *);
+    ccf_status (*correlate)(const ccf_field *, ccf_scratch, double *, int8_t *);
     ccf_status (*amplitudes)(const double *, int64_t, int64_t, double, double *, double *);
     ccf_status (*cosine_distances)(const double *, int64_t, int64_t, double *, ccf_scratch,
                                    double *);

@@ -4,6 +4,7 @@ from .backends import BACKEND_NAMES, load_kernels
 from .families import Families, count_labels
 from .interface import (
     BATCH_DRAWS,
+    CORRELATION_JITTER,
     SCORE_NAMES,
     STRONGEST_DB,
     Channels,
@@ -28,6 +29,7 @@ from .standard_interface import (
 __all__ = [
     "BACKEND_NAMES",
     "BATCH_DRAWS",
+    "CORRELATION_JITTER",
     "SCORE_NAMES",
     "STRONGEST_DB",
     "ApMoments",

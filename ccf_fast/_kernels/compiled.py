@@ -6,9 +6,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import ComplexArray, FloatArray, IntArray, read_only
+from .._arrays import BoolArray, ComplexArray, FloatArray, IntArray, read_only
 from .families import Families
 from .interface import (
+    CORRELATION_JITTER,
     SCORE_NAMES,
     STRONGEST_DB,
     Channels,
@@ -81,10 +82,28 @@ class CompiledKernels:
         self, users: FloatArray, aps: FloatArray, model: PathLoss, gains_db: FloatArray
     ) -> None:
         by_axis = [read_only(points.transpose(0, 2, 1).copy()) for points in (users, aps)]
-        positions = by_axis[0], by_axis[1], read_only(model.squared_rises_m2)
-        numbers = model.period_m, model.slope_db, model.offset_db, model.shadowing_db
-        scratch = np.empty((_PATHS_AT_ONCE // aps.shape[1] + 1, aps.shape[1]))
-        _check(self.routines.path_gains(positions, numbers, scratch, gains_db))
+        offsets_db = np.tile(model.offsets_db, (_PATHS_AT_ONCE // aps.shape[1] + 1, 1))
+        positions = by_axis[0], by_axis[1], read_only(model.squared_rises_m2), offsets_db
+        numbers = model.period_m, model.slope_db, model.shadowing_db, *model[5:]
+        _check(self.routines.path_gains(positions, numbers, np.empty_like(offsets_db), gains_db))
+
+    def correlate(
+        self, points: FloatArray, decorrelation_m: float, period_m: float, values: FloatArray
+    ) -> BoolArray:
+        num_networks, count, columns = values.shape
+        by_axis = np.zeros((num_networks, 2, round_up(count, 32)))
+        by_axis[..., :count] = points.transpose(0, 2, 1)
+        # An odd number of cache lines per row keeps a column from crowding into one cache set.
+        width = by_axis.shape[2] + round_up(columns, 32) + 8
+        rows = aligned_empty((count + 1) * width).reshape(-1, width)
+        rows.fill(0)
+        field, factored = (
+            (period_m, decorrelation_m, CORRELATION_JITTER),
+            np.empty(num_networks, np.int8),
+        )
+        scratch = np.empty((1, width), np.int64), rows
+        require_done(self.routines.correlate(by_axis, field, scratch, values, factored))
+        return factored.view(np.bool_)
 
     def amplitudes(self, gains_db: FloatArray, out: FloatArray) -> FloatArray:
         extremes_db = np.empty((len(gains_db), 2))

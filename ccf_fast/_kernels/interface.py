@@ -22,6 +22,9 @@ SCORE_NAMES = (
 
 Updates: TypeAlias = Literal["previous", "first"] | None
 
+CORRELATION_JITTER = 1e-12
+"""On the diagonal, it keeps the correlation of points at the same place positive definite."""
+
 RANK_DEFICIENT = 1e26
 """A channel is rank-deficient if, with its rows scaled to norm 1, Σ 1/σ² reaches this."""
 
@@ -49,15 +52,23 @@ class Draws(NamedTuple):
 
 
 class PathLoss(NamedTuple):
-    """gain_db = slope_db ln(max(d², 1)) + offset_db + shadowing_db z, with d in metres."""
+    """gain_db = slope_db ln s + offset_db + shadowing_db z, with s = max(d², least_square_m2).
+
+    Up to a knee, if there is one, near_slope_db ln(s / knee_square_m2) replaces the shadowing.
+    """
 
     slope_db: float
-    offset_db: float
+    offsets_db: FloatArray
+    """`[APs]`."""
     shadowing_db: float
     squared_rises_m2: FloatArray
     """`[APs]`: what the heights add to d²."""
     period_m: float
     """The side of the square that wraps around, or 0."""
+    least_square_m2: float = 1.0
+    """At least 1."""
+    knee_square_m2: float = 0.0
+    near_slope_db: float = 0.0
 
 
 class Channels(NamedTuple):
@@ -172,6 +183,15 @@ class Kernels(Protocol):
         """Fill `gains_db[networks, users, APs]`, from positions `[networks, points, 2]`.
 
         With shadowing it holds z beforehand. The gains must come out within ±1000 dB.
+        """
+
+    def correlate(
+        self, points: FloatArray, decorrelation_m: float, period_m: float, values: FloatArray
+    ) -> BoolArray:
+        """Multiply `values[networks, points, any]` by the Cholesky factor of 2^(-Δ / distance).
+
+        Returns for which networks it did. The others' values are spoilt: their correlation is not
+        positive definite, or so nearly singular that rounding would show.
         """
 
     def amplitudes(self, gains_db: FloatArray, out: FloatArray) -> FloatArray:

@@ -81,14 +81,29 @@ class Routines(CombiningRoutines, Protocol):
 
     def path_gains(
         self,
-        positions: tuple[FloatArray, FloatArray, FloatArray],
-        model: tuple[float, float, float, float],
+        positions: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+        model: tuple[float, float, float, float, float, float],
         scratch: FloatArray,
         gains_db: FloatArray,
     ) -> int:
-        """`positions` are the users and the APs as `[networks, 2, points]`, and the squared rises.
+        """`positions` are the users and the APs as `[networks, 2, points]`, the squared rises, and
+        the offsets in each row of the shape of `scratch`, which is `[any, APs]`.
 
-        `model` is the period, the slope, the offset and the shadowing. `scratch` is `[any, APs]`.
+        `model` is the period, the slope, the shadowing, and the last three fields of `PathLoss`.
+        """
+
+    def correlate(
+        self,
+        points: FloatArray,
+        field: tuple[float, float, float],
+        scratch: tuple[IntArray, FloatArray],
+        values: FloatArray,
+        factored: NDArray[np.int8],
+    ) -> int:
+        """`points` are `[networks, 2, width]`, and `field` the period, decorrelation and jitter.
+
+        The scratch has a row of integers, and a row of zeros for each point and one more. A row
+        holds the width and then the columns of `values`, each padded to a multiple of 32.
         """
 
     def amplitudes(

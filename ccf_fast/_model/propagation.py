@@ -164,14 +164,21 @@ class Propagation:
         shadowing_db *= self.shadowing_db
         return shadowing_db
 
-    def path_loss(self, aps: FloatArray, period_m: float | None) -> PathLoss | None:
-        """The model for the kernels, if they have it, and for users at one height."""
-        if self.frequency_mhz is not None or (self.shadowing_db and self.decorrelation_m):
-            return None
-        exponent, at_one_metre_db = self._law()
-        rises_m = np.zeros(len(aps)) + self.ap_heights_m(aps) - self.user_heights_m(aps[:, :2])
+    def path_loss(self, aps: FloatArray, period_m: float | None) -> PathLoss:
+        """The model for the kernels, for users at one height."""
+        zeros, user_m = np.zeros(len(aps)), self.user_heights_m(aps[:, :2])
+        ap_m = zeros + self.ap_heights_m(aps)
+        if self.frequency_mhz is None:
+            exponent, at_one_metre_db = self._law()
+            offsets_db, rises_m2 = zeros + at_one_metre_db, (ap_m - user_m) ** 2
+            bend = _NEAREST_M**2, 0.0, 0.0
+        else:
+            # The exponent is 3.5 beyond the second knee, and 2 up to it. The loss is that at 1 km.
+            exponent, rises_m2 = 3.5, zeros
+            offsets_db = 3 * 35 - _hata_loss_db(self.frequency_mhz, ap_m, user_m)
+            bend = _FIRST_KNEE_M**2, _SECOND_KNEE_M**2, 5 * 1.5 / math.log(10)
         slope_db = -5 * exponent / math.log(10)
-        return PathLoss(slope_db, at_one_metre_db, self.shadowing_db, rises_m**2, period_m or 0.0)
+        return PathLoss(slope_db, offsets_db, self.shadowing_db, rises_m2, period_m or 0.0, *bend)
 
     def _law(self) -> tuple[float, float]:
         """The exponent of a log-distance law, and its gain in dB at one metre."""

@@ -1,6 +1,5 @@
 """Random networks: a placement and a propagation model, checked once and drawn many times."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +10,12 @@ from .._arrays import FloatArray, IntArray
 from .._checks import check_count, check_layout, check_seed
 from .._errors import InputError
 from .._kernels import Kernels, UnusableValuesError
-from .._schemes.streams import Stream
 from .blocks import NetworkBlock
 from .keywords import refuse_unknown
 from .network import Network, adopt_network
 from .placement import PLACEMENT_KEYWORDS, Placement, check_placement
 from .propagation import PROPAGATION_KEYWORDS, Propagation, check_propagation
+from .shadowing import block_shadowing
 
 SCENARIO_KEYWORDS = (*PROPAGATION_KEYWORDS, *PLACEMENT_KEYWORDS)
 
@@ -75,14 +74,17 @@ class Scenario:
             geometry = self.propagation.geometry(period_m)
             return adopt_network(room[index], users[index], aps[index], geometry=geometry)
 
-        if (model := self.propagation.path_loss(aps[0], period_m)) is not None:
-            if model.shadowing_db:
-                kernels.draw_streams(seed, Stream.SHADOWING, layouts, room, normal=True)
-            # Gains that are out of range get their message below.
-            with suppress(UnusableValuesError):
-                kernels.path_gains(users, aps[..., :2], model, room)
-                return NetworkBlock(room, borrowed, lasting)
-        return NetworkBlock.of([lasting(index) for index in range(len(layouts))])
+        model, done = self.propagation, np.ones(len(layouts), np.bool_)
+        if model.shadowing_db:
+            field = model.shadowing_correlation, model.decorrelation_m, period_m
+            done = block_shadowing(kernels, seed, layouts, (users, aps), field, room)
+        try:
+            kernels.path_gains(users, aps[..., :2], model.path_loss(aps[0], period_m), room)
+        except UnusableValuesError:
+            done[:] = False  # Gains that are out of range get their message below.
+        for index in np.flatnonzero(~done).tolist():
+            room[index] = lasting(index).gains_db
+        return NetworkBlock(room, borrowed, lasting)
 
     def _network(self, users: FloatArray, aps: FloatArray, seed: int, layout: int) -> Network:
         period_m = self.placement.period_m

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import BoolArray, FloatArray, IntArray
+from .._kernels import CORRELATION_JITTER, Kernels
+from .._schemes.streams import Stream
 from .positions import squared_distances
 
 _BLOCK_LINKS = 2**20
-# Keeps the correlation of points at the same place positive definite.
-_JITTER = 1e-12
+# Beyond this, LAPACK's blocked factorisation wins, and a layout outweighs the Python around it.
+_KERNEL_POINTS = 512
 
 
 def unit_shadowing(
@@ -40,6 +42,37 @@ def unit_shadowing(
     return both
 
 
+def block_shadowing(
+    kernels: Kernels,
+    seed: int,
+    layouts: IntArray,
+    points: tuple[FloatArray, FloatArray],
+    field: tuple[str, float | None, float | None],
+    out: FloatArray,
+) -> BoolArray:
+    """Fill `out` with each layout's `unit_shadowing`, and return for which of them it could.
+
+    `points` are the users and the APs of all, and `field` the last arguments of that function.
+    """
+    correlation, decorrelation_m, period_m = field
+    num_users, num_aps = out.shape[1:]
+
+    def correlate(places: FloatArray, values: FloatArray) -> BoolArray:
+        if decorrelation_m is None or places.shape[1] > _KERNEL_POINTS:
+            return np.full(len(layouts), decorrelation_m is None)
+        return kernels.correlate(places[..., :2], decorrelation_m, period_m or 0.0, values)
+
+    if correlation != "users-and-aps":
+        kernels.draw_streams(seed, Stream.SHADOWING, layouts, out, normal=True)
+        return correlate(points[0], out)
+    normals = np.empty((len(layouts), num_users + num_aps, 1))
+    kernels.draw_streams(seed, Stream.SHADOWING, layouts, normals, normal=True)
+    user_term, ap_term = (math.sqrt(0.5) * part for part in np.split(normals, [num_users], axis=1))
+    done = correlate(points[0], user_term) & correlate(points[1], ap_term)
+    np.add(user_term, ap_term.transpose(0, 2, 1), out=out)
+    return done
+
+
 def shadowing_bytes(num_users: int, num_aps: int, correlation: str) -> int:
     """The working memory of `unit_shadowing`: a correlation matrix and LAPACK's copies of it."""
     points = {"independent": 0, "users": num_users, "users-and-aps": max(num_users, num_aps)}
@@ -54,7 +87,7 @@ def _correlation_factor(
     np.sqrt(correlation, out=correlation)
     correlation /= -decorrelation_m
     np.exp2(correlation, out=correlation)
-    np.fill_diagonal(correlation, 1 + _JITTER)
+    np.fill_diagonal(correlation, 1 + CORRELATION_JITTER)
     try:
         return np.asarray(np.linalg.cholesky(correlation), dtype=np.float64)
     except np.linalg.LinAlgError:

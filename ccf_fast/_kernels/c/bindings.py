@@ -81,13 +81,25 @@ class CRoutines:
 
     def path_gains(
         self,
-        positions: tuple[FloatArray, FloatArray, FloatArray],
-        model: tuple[float, float, float, float],
+        positions: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+        model: tuple[float, float, float, float, float, float],
         scratch: FloatArray,
         gains_db: FloatArray,
     ) -> int:
         paths = *_pointers(*positions, scratch), len(scratch), *gains_db.shape, *model
         return int(_lib.ccf_path_gains(self._isa, [paths], _pointer(gains_db)))
+
+    def correlate(
+        self,
+        points: FloatArray,
+        field: tuple[float, float, float],
+        scratch: tuple[IntArray, FloatArray],
+        values: FloatArray,
+        factored: NDArray[np.int8],
+    ) -> int:
+        job = _pointer(points), points.shape[2], *values.shape, *field
+        arguments = [job], _scratch(*scratch), *_pointers(values, factored)
+        return int(_lib.ccf_correlate(self._isa, *arguments))
 
     def amplitudes(
         self, gains_db: FloatArray, strongest_db: float, out: FloatArray, extremes: FloatArray

@@ -20,6 +20,7 @@ from . import (
     reception,
     scores,
     selection,
+    shadowing,
     streams,
     target,
     zero_forcing,
@@ -34,6 +35,7 @@ class _Routines:
     select_aps = staticmethod(selection.select_aps)
     draw_streams = staticmethod(streams.draw_streams)
     path_gains = staticmethod(gains.path_gains)
+    correlate = staticmethod(shadowing.correlate)
     amplitudes = staticmethod(gains.amplitudes)
     score = staticmethod(scores.score)
     mean_rates = staticmethod(rates.mean_rates)

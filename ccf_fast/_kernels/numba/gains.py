@@ -1,6 +1,7 @@
 """From positions to gains in dB, and from those to amplitudes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +16,15 @@ _OCTAVES_PER_DB = math.log2(10) / 20
 
 @kernel
 def path_gains(
-    positions: tuple[FloatArray, FloatArray, FloatArray],
-    model: tuple[float, float, float, float],
+    positions: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
+    model: tuple[float, float, float, float, float, float],
     scratch: FloatArray,
     gains_db: FloatArray,
 ) -> int:
     """See `Routines.path_gains`."""
     users, aps, rises = pointer(positions[0]), pointer(positions[1]), pointer(positions[2])
-    period, slope_db, offset_db, shadowing_db = model
+    period, slope_db, shadowing_db, nearest, knee, near_slope_db = model
+    offsets_db, knee_log = pointer(positions[3]), math.log(knee) if knee > 0 else 0.0
     (num_networks, num_users, num_aps), gains = gains_db.shape, pointer(gains_db)
     squares, largest, all_rows = pointer(scratch), wide(0.0), num_networks * num_users
     for top in range(0, all_rows, len(scratch)):
@@ -34,14 +36,21 @@ def path_gains(
             for ap in range(num_aps):
                 x, y = user_x - aps[first_ap + ap], user_y - aps[first_ap + num_aps + ap]
                 if period > 0:
-                    x, y = _wrapped(x, period), _wrapped(y, period)
+                    x, y = wrapped(x, period), wrapped(y, period)
                 squares[row * num_aps + ap] = rises[ap] + x * x + y * y
         for link in range(0, rows * num_aps, WIDE):
             left = rows * num_aps - link
             square = load_some(squares, link, left)
-            gain = logarithm(where_less(1.0, square, square, 1.0), False) * slope_db + offset_db
+            logs = logarithm(where_less(nearest, square, square, nearest), False)
+            term = load_some(offsets_db, link, left)
+            gain = logs * slope_db + term
             if shadowing_db > 0:
-                gain += load_some(gains, top * num_aps + link, left) * shadowing_db
+                term = load_some(gains, top * num_aps + link, left)
+            if knee > 0:
+                bend = (logs - knee_log) * near_slope_db
+                gain += where_less(knee, square, term * shadowing_db, bend)
+            elif shadowing_db > 0:
+                gain += term * shadowing_db
             largest = where_less(largest, gain * gain, gain * gain, largest)
             store_some(gains, top * num_aps + link, left, gain)
     for index in range(WIDE):
@@ -51,7 +60,8 @@ def path_gains(
 
 
 @helper
-def _wrapped(offset: float, period: float) -> float:
+def wrapped(offset: Any, period: float) -> Any:
+    """The shortest way round a torus, for a number or a vector."""
     return offset - ((offset * (1 / period) + ROUNDING_SHIFT) - ROUNDING_SHIFT) * period
 
 

@@ -11,6 +11,7 @@ from .linkage import average_linkage
 from .rates import mean_rates
 from .scores import score
 from .selection import select_aps
+from .shadowing import correlate
 from .streams import draw_streams
 from .zero_forcing import zero_forcing
 
@@ -23,6 +24,7 @@ class _Reference:
     select_aps = staticmethod(np.vectorize(select_aps, signature="(k,l),(k),(r,m)->(r,l)"))
     draw_streams = staticmethod(draw_streams)
     path_gains = staticmethod(path_gains)
+    correlate = staticmethod(correlate)
     amplitudes = staticmethod(amplitudes)
     draw_fading = staticmethod(draw_fading)
     zero_forcing = staticmethod(zero_forcing)
