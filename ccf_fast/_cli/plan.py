@@ -1,10 +1,15 @@
-"""The flags of `ccf-fast plan`. `None` is a flag that was left out."""
+"""The flags of `ccf-fast plan`, and their spelling in messages. `None` is one left out."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+Flags = Mapping[str, Any]
+
+FILES = ("aps", "users", "gains")
 
 
 def _panel(title: str) -> Callable[..., Any]:
@@ -14,16 +19,17 @@ def _panel(title: str) -> Callable[..., Any]:
     return flag
 
 
-_main = _panel("Network and output")
+_main = _panel("Start here")
 _method = _panel("Method")
-_link = _panel("Antennas, pilots and precoder")
-_rates = _panel("Evaluation")
-_sites = _panel("Files of positions")
-_gains = _panel("Files of gains")
-_text = _panel("Any text file")
+_link = _panel("Antennas, pilots and direction")
 _system = _panel("Powers and noise")
 _model = _panel("Propagation")
 _random = _panel("Random layouts")
+_sites = _panel("Files of positions")
+_gains = _panel("Files of gains")
+_files = _panel("Any file")
+_rates = _panel("Evaluation")
+_output = _panel("Output")
 
 _Text = str | None
 _Number = float | None
@@ -34,24 +40,37 @@ _Switch = bool | None
 def plan(
     aps: Annotated[Path | None, _main("FILE", "AP sites, in degrees or metres.")] = None,
     users: Annotated[Path | None, _main("FILE", "User positions, likewise.")] = None,
-    gains: Annotated[Path | None, _main("FILE", "A matrix of large-scale gains.")] = None,
+    gains: Annotated[
+        Path | None, _main("FILE", "A matrix of gains, with --rows and --units.")
+    ] = None,
+    num_users: Annotated[
+        _Count, _main("K", "Random users, also among --aps. Default: 100.")
+    ] = None,
+    num_aps: Annotated[_Count, _main("L", "Random APs. Default: 200.")] = None,
+    propagation: Annotated[
+        _Text,
+        _main(
+            "NAME",
+            "The model: paper (default), log-distance, urban-microcell or three-slope.",
+        ),
+    ] = None,
+    method: Annotated[
+        str, _main("NAME", "ucr-apsel, balanced, matched, dcc...; a wrong name lists all.")
+    ] = "ucr-apsel",
     num_subnetworks: Annotated[
         _Count,
         _main("M", "How many. Default: 3, or as --max-users or --previous.", "--subnetworks"),
     ] = None,
-    max_users: Annotated[_Count, _main("N", "The most users in one subnetwork.")] = None,
-    sample_users: Annotated[_Count, _main("N", "Keep N of the file's users, at random.")] = None,
+    precoder: Annotated[
+        _Text, _main("NAME", "zf (default), mmse, p-mmse, p-rzf, mr, l-mmse, lp-mmse or l-mr.")
+    ] = None,
+    power: Annotated[
+        str, _main("NAME", "The power rule: equal, fractional, backoff, efficient or max-min.")
+    ] = "equal",
     seed: Annotated[int, _main("S", "Fixes everything that is random.")] = 0,
-    layout: Annotated[_Count, _main("N", "Which layout, from 0, of a stack or a seed.")] = None,
     out: Annotated[Path | None, _main("DIR", "Write the tables, summary and map here.")] = None,
-    as_json: Annotated[bool, _main(None, "Print JSON instead of the table.", "--json")] = False,
-    bom: Annotated[
-        bool, _main(None, "Start CSV files with a byte-order mark, for Excel.", "--bom")
-    ] = False,
     # Method
-    method: Annotated[
-        str, _method("NAME", "ucr-apsel, balanced, matched, dcc...; a wrong name lists all.")
-    ] = "ucr-apsel",
+    max_users: Annotated[_Count, _method("N", "The most users in one subnetwork.")] = None,
     ratio: Annotated[
         _Text,
         _method(
@@ -70,11 +89,8 @@ def plan(
     metric: Annotated[str, _method("NAME", "cosine or correlation.")] = "cosine",
     normalized: Annotated[bool, _method(None, "The Laplacian of graph-partitioning.")] = True,
     effort: Annotated[float, _method("X", "How long refined may search.")] = 1.0,
-    # Antennas, pilots and precoder
+    # Antennas, pilots and direction
     direction: Annotated[_Text, _link("NAME", "downlink (default) or uplink.")] = None,
-    precoder: Annotated[
-        _Text, _link("NAME", "zf (default), mmse, p-mmse, p-rzf, mr, l-mmse, lp-mmse or l-mr.")
-    ] = None,
     antennas: Annotated[_Count, _link("N", "For each AP. Default: 1.")] = None,
     angular_spread_deg: Annotated[
         _Number, _link("X", "Correlates an AP's antennas. Default: uncorrelated.")
@@ -85,21 +101,40 @@ def plan(
     fusion: Annotated[
         _Text, _link("NAME", "For a local uplink: optimal (default), near-optimal or sum.")
     ] = None,
-    # Evaluation
-    power: Annotated[
-        str, _rates("NAME", "equal, fractional, backoff, efficient or max-min.")
-    ] = "equal",
-    rate_floor: Annotated[
-        _Number, _rates("X", "The share of its rate that efficient leaves a user. Default: 0.9.")
+    # Powers and noise
+    noise_dbm: Annotated[_Number, _system("X", "Noise power. Default: -104.")] = None,
+    bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,
+    noise_figure_db: Annotated[_Number, _system("X", "Sets the noise, with a bandwidth.")] = None,
+    ap_power_w: Annotated[_Number, _system("X", "Transmit power per AP. Default: 2.")] = None,
+    uplink_power_w: Annotated[_Number, _system("X", "Per user, also pilots. Default: 0.1.")] = None,
+    amplifier_efficiency: Annotated[_Number, _system("X", "Default: 0.38.")] = None,
+    circuit_power_w: Annotated[_Number, _system("X", "Per active antenna. Default: 1.")] = None,
+    backhaul_fixed_w: Annotated[_Number, _system("X", "Per AP. Default: 0.05.")] = None,
+    backhaul_w_per_bps_hz: Annotated[_Number, _system("X", "For traffic. Default: 0.1.")] = None,
+    # Propagation
+    shadowing_db: Annotated[_Number, _model("X", "Default: the model's own.")] = None,
+    shadowing_correlation: Annotated[
+        _Text, _model("NAME", "independent, users or users-and-aps.")
     ] = None,
-    ap_power: Annotated[bool, _rates(None, "Report what each AP radiates.", "--ap-power")] = False,
-    draws: Annotated[int, _rates("N", "Fading draws to average.")] = 256,
-    sampling: Annotated[
-        str, _rates("NAME", "independent, or stratified for smaller errors.")
-    ] = "independent",
-    precision: Annotated[str, _rates("NAME", "single or double.")] = "single",
-    backend: Annotated[_Text, _rates("NAME", "auto, numba, c or reference.")] = None,
-    workers: Annotated[_Count, _rates("N", "Threads. Default: one per CPU.")] = None,
+    decorrelation_m: Annotated[_Number, _model("X", "Where that correlation halves.")] = None,
+    path_loss_exponent: Annotated[_Number, _model("X", "Default: 4.")] = None,
+    reference_gain_db: Annotated[_Number, _model("X", "For log-distance. Default: 0.")] = None,
+    reference_distance_m: Annotated[_Number, _model("X", "Where it holds. Default: 1.")] = None,
+    frequency_mhz: Annotated[_Number, _model("X", "For three-slope. Default: 1900.")] = None,
+    ap_height_m: Annotated[_Number, _model("X", "Default: the file's, or the model's.")] = None,
+    user_height_m: Annotated[_Number, _model("X", "Likewise.")] = None,
+    wrap_around: Annotated[
+        _Switch, _model(None, "Measure across the edges of a square.", "--wrap-around")
+    ] = None,
+    side_m: Annotated[_Number, _model("X", "The square's side. Default: 1000.")] = None,
+    # Random layouts
+    area: Annotated[_Text, _random("NAME", "disc, square, or the hull of --aps.")] = None,
+    radius_m: Annotated[_Number, _random("X", "The disc's radius. Default: 1000.")] = None,
+    ap_placement: Annotated[_Text, _random("NAME", "uniform or grid.")] = None,
+    user_placement: Annotated[_Text, _random("NAME", "uniform or hotspots.")] = None,
+    num_hotspots: Annotated[_Count, _random("N", "Default: 5.")] = None,
+    hotspot_radius_m: Annotated[_Number, _random("X", "Default: 100.")] = None,
+    hotspot_share: Annotated[_Number, _random("X", "Of the users. Default: 1.")] = None,
     # Files of positions
     ap_columns: Annotated[
         _Text, _sites("SPEC", "As lat=A,lon=B or x=2,y=3; also height=, id=, name=.")
@@ -137,53 +172,59 @@ def plan(
     layout_axis: Annotated[_Text, _gains("AXIS", "In a stack: first, middle or last.")] = None,
     sheet: Annotated[_Text, _gains("NAME", "The sheet of a workbook.")] = None,
     header: Annotated[_Switch, _gains(None, "Whether a first row of numbers is a header.")] = None,
-    encoding: Annotated[_Text, _text("NAME", "Such as cp1251. Default: detected.")] = None,
-    decimal: Annotated[_Text, _text("MARK", "'.' or ','. Default: detected.")] = None,
-    # Powers and noise
-    noise_dbm: Annotated[_Number, _system("X", "Noise power. Default: -104.")] = None,
-    bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,
-    noise_figure_db: Annotated[_Number, _system("X", "Sets the noise, with a bandwidth.")] = None,
-    ap_power_w: Annotated[_Number, _system("X", "Transmit power per AP. Default: 2.")] = None,
-    uplink_power_w: Annotated[_Number, _system("X", "Per user, also pilots. Default: 0.1.")] = None,
-    amplifier_efficiency: Annotated[_Number, _system("X", "Default: 0.38.")] = None,
-    circuit_power_w: Annotated[_Number, _system("X", "Per active antenna. Default: 1.")] = None,
-    backhaul_fixed_w: Annotated[_Number, _system("X", "Per AP. Default: 0.05.")] = None,
-    backhaul_w_per_bps_hz: Annotated[_Number, _system("X", "For traffic. Default: 0.1.")] = None,
-    # Propagation
-    propagation: Annotated[
-        _Text, _model("NAME", "paper (default), log-distance, urban-microcell or three-slope.")
+    # Any file
+    sample_users: Annotated[_Count, _files("N", "Keep N of the file's users, at random.")] = None,
+    layout: Annotated[_Count, _files("N", "Which layout, from 0, of a stack or a seed.")] = None,
+    encoding: Annotated[_Text, _files("NAME", "Such as cp1251. Default: detected.")] = None,
+    decimal: Annotated[_Text, _files("MARK", "'.' or ','. Default: detected.")] = None,
+    # Evaluation
+    rate_floor: Annotated[
+        _Number, _rates("X", "The share of its rate that efficient leaves a user. Default: 0.9.")
     ] = None,
-    shadowing_db: Annotated[_Number, _model("X", "Default: the model's own.")] = None,
-    shadowing_correlation: Annotated[
-        _Text, _model("NAME", "independent, users or users-and-aps.")
-    ] = None,
-    decorrelation_m: Annotated[_Number, _model("X", "Where that correlation halves.")] = None,
-    path_loss_exponent: Annotated[_Number, _model("X", "Default: 4.")] = None,
-    reference_gain_db: Annotated[_Number, _model("X", "For log-distance. Default: 0.")] = None,
-    reference_distance_m: Annotated[_Number, _model("X", "Where it holds. Default: 1.")] = None,
-    frequency_mhz: Annotated[_Number, _model("X", "For three-slope. Default: 1900.")] = None,
-    ap_height_m: Annotated[_Number, _model("X", "Default: the file's, or the model's.")] = None,
-    user_height_m: Annotated[_Number, _model("X", "Likewise.")] = None,
-    wrap_around: Annotated[
-        _Switch, _model(None, "Measure across the edges of a square.", "--wrap-around")
-    ] = None,
-    side_m: Annotated[_Number, _model("X", "The square's side. Default: 1000.")] = None,
-    # Random layouts
-    num_users: Annotated[_Count, _random("K", "Default: 100. Also works with --aps.")] = None,
-    num_aps: Annotated[_Count, _random("L", "Default: 200.")] = None,
-    area: Annotated[_Text, _random("NAME", "disc, square, or the hull of --aps.")] = None,
-    radius_m: Annotated[_Number, _random("X", "The disc's radius. Default: 1000.")] = None,
-    ap_placement: Annotated[_Text, _random("NAME", "uniform or grid.")] = None,
-    user_placement: Annotated[_Text, _random("NAME", "uniform or hotspots.")] = None,
-    num_hotspots: Annotated[_Count, _random("N", "Default: 5.")] = None,
-    hotspot_radius_m: Annotated[_Number, _random("X", "Default: 100.")] = None,
-    hotspot_share: Annotated[_Number, _random("X", "Of the users. Default: 1.")] = None,
+    ap_power: Annotated[bool, _rates(None, "Report what each AP radiates.", "--ap-power")] = False,
+    draws: Annotated[int, _rates("N", "Fading draws to average.")] = 256,
+    sampling: Annotated[
+        str, _rates("NAME", "independent, or stratified for smaller errors.")
+    ] = "independent",
+    precision: Annotated[str, _rates("NAME", "single or double.")] = "single",
+    backend: Annotated[_Text, _rates("NAME", "auto, numba, c or reference.")] = None,
+    workers: Annotated[_Count, _rates("N", "Threads. Default: one per CPU.")] = None,
+    # Output
+    as_json: Annotated[bool, _output(None, "Print JSON instead of the table.", "--json")] = False,
+    bom: Annotated[
+        bool, _output(None, "Start CSV files with a byte-order mark, for Excel.", "--bom")
+    ] = False,
 ) -> None:
     """Plan one network: its subnetworks, sleeping APs, rates and energy efficiency.
 
     Give --aps and --users, or --gains with --rows and --units, or no files for a random network.
+    The first twelve flags are enough for most plans. The groups below them have the rest.
     """
     flags = dict(locals())
     from .plan_run import run
 
     run(flags)
+
+
+def given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
+    return {name: flags[name] for name in names if flags.get(name) is not None}
+
+
+def flag_name(name: str) -> str:
+    return "--subnetworks" if name == "num_subnetworks" else "--" + name.replace("_", "-")
+
+
+def in_flags(message: str, flags: Flags) -> str:
+    """The library's message, with the arguments that it names spelt as flags."""
+    message = message.replace("leave previous out", "leave --previous out")
+    message = re.sub(r" \(\w+=(True)? in Python\)", "", message)
+
+    def spell(word: re.Match[str]) -> str:
+        leads = word.start() == 0 and message.startswith((" is ", " has "), word.end())
+        name = word[1]
+        is_keyword = word[2] == "=" and message.startswith("'", word.end())
+        if name not in flags or name in FILES or not (leads or "_" in name or is_keyword):
+            return word[0]
+        return flag_name(name) + {None: "", "=True": ""}.get(word[2], " ")
+
+    return re.sub(r"(?<![\w/\\.'-])(\w+)(=True|=)?(?![/\\]|\.\w|\w)", spell, message)

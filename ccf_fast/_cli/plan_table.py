@@ -1,6 +1,8 @@
 """The short table that `ccf-fast plan` prints."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -21,6 +23,7 @@ def print_plan(plan: Plan, *, suggest_best_ratio: bool) -> None:
         console.print(_title(plan), soft_wrap=True)
         if not result.link.is_paper:
             console.print(_link(result.link), soft_wrap=True)
+        console.print(_channel(plan.parameters), soft_wrap=True)
         if isinstance(clusters, Association):
             console.print(_overlap(clusters))
         else:
@@ -63,6 +66,20 @@ def _link(link: Link) -> str:
         f"{used['bound']} bound",
     ]
     return ", ".join(filter(None, parts))
+
+
+def _channel(used: Mapping[str, Any]) -> str:
+    """The defaults are the paper's, and seldom suit real sites, so every plan shows them."""
+    noise = f"noise {used['noise_dbm']:.4g} dBm"
+    if "propagation" not in used:
+        return f"Gains from {used['gains']}; {noise}"
+    parts = [
+        f"Propagation {used['propagation']}",
+        used["path_loss_exponent"] and f"exponent {used['path_loss_exponent']:g}",
+        used["frequency_mhz"] and f"{used['frequency_mhz']:g} MHz",
+        f"{used['shadowing_db']:g} dB of shadowing" if used["shadowing_db"] else "no shadowing",
+    ]
+    return f"{', '.join(filter(None, parts))}; {noise}"
 
 
 def _errors(plan: Plan) -> str:

@@ -11,14 +11,11 @@ from typer import Option
 from .. import _verify
 from .._errors import InputError
 from .._writers.tables import json_text
-from .plan import plan
-from .plan_flags import FILES, flag_name, given
-from .plan_network import _AP_FILE, _FROM_GAINS, _USER_FILE
-from .plan_run import read_network
+from .plan import FILES, flag_name, given, plan
+from .plan_run import FILE_FLAGS, read_network
 
 _MISMATCH = 1
 _PLAN_PARAMETERS = inspect.signature(plan).parameters
-_FILE_FLAGS = {*FILES, "layout", *_FROM_GAINS, *_AP_FILE, *_USER_FILE}
 
 
 def verify(
@@ -62,7 +59,7 @@ def verify(
 # Typer reads the signature. Taking the flags of files from plan's keeps the two commands alike.
 verify.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
     [
-        *(p for name, p in _PLAN_PARAMETERS.items() if name in _FILE_FLAGS),
+        *(p for name, p in _PLAN_PARAMETERS.items() if name in FILE_FLAGS),
         *(p for p in inspect.signature(verify).parameters.values() if p.kind != p.VAR_KEYWORD),
     ]
 )

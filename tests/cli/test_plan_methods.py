@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -261,3 +262,18 @@ def test_the_help_shows_switches_as_switches(say):
     text = say("--help")
     assert "optimum" not in text
     assert "<bool>" not in text
+
+
+def test_the_help_opens_with_a_dozen_flags(say):
+    first = say("--help").partition("Start here")[2].partition("Method")[0]
+    flags = re.findall(r"^\W+(--[a-z-]+)  ", first, re.MULTILINE)
+    assert len(flags) == 12
+    assert {"--aps", "--users", "--gains", "--out"} < set(flags)
+
+
+def test_the_table_shows_the_noise_and_where_the_gains_come_from(say):
+    assert "Propagation paper, exponent 4, no shadowing; noise -104 dBm" in say("--draws 2")
+    text = say("--draws 2 --propagation three-slope --bandwidth-hz 1e8 --noise-figure-db 7")
+    assert "Propagation three-slope, 1900 MHz, 8 dB of shadowing; noise -87 dBm" in text
+    np.save("own.npy", ccf.random_network(4, 9).gains_db)
+    assert "Gains from own.npy; noise -104 dBm" in say("--gains own.npy --rows users --units db")
