@@ -19,7 +19,7 @@ def check_workers(workers: object) -> int:
     if workers is not None:
         return check_count("workers", workers)
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cpus or 1, *_cpu_quotas()])
+    return min([cpus or 1, *_cpu_quotas(), *_slurm("CPUS_PER_TASK", "CPUS_ON_NODE")])
 
 
 def available_bytes() -> int:
@@ -29,6 +29,7 @@ def available_bytes() -> int:
     process = psutil.Process()
     used = process.memory_info()
     limits = [int(psutil.virtual_memory().available), *_cgroup_bytes_left(used.rss)]
+    limits += [limit - used.rss for limit in _slurm_bytes()]
     if hasattr(psutil, "RLIMIT_AS"):
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
@@ -48,6 +49,19 @@ def require_memory(needed_bytes: float, job: str, remedy: str) -> None:
         )
 
 
+def _slurm(*names: str) -> list[int]:
+    """Those of SLURM's counts that are set. Many clusters back them with no control group."""
+    texts = (os.environ.get(f"SLURM_{name}", "") for name in names)
+    return [int(text) for text in texts if text.isdecimal() and int(text) > 0]  # 0 is no limit.
+
+
+def _slurm_bytes() -> list[int]:
+    """The job's memory on this node, which SLURM gives in MiB."""
+    cpus = max(_slurm("CPUS_PER_TASK", "CPUS_ON_NODE"), default=1)
+    limits_mib = _slurm("MEM_PER_NODE") or [cpus * mib for mib in _slurm("MEM_PER_CPU")]
+    return [mib * 2**20 for mib in limits_mib]
+
+
 @cache
 def _cpu_quotas() -> tuple[int, ...]:
     """The CPUs that each limit on CPU time is worth, rounded up."""
@@ -61,13 +75,14 @@ def _cpu_quotas() -> tuple[int, ...]:
 
 def _cgroup_bytes_left(own_bytes: int) -> Iterator[int]:
     for folder in _cgroups("memory"):
-        match _words(folder, "memory.max", "memory.limit_in_bytes"):
-            case [limit] if limit.isdigit():
-                # The job's other processes count too. Cached files do not, as they give way.
-                words = _words(folder, "memory.stat")
-                counts = dict(zip(words[::2], words[1::2], strict=False))
-                names = ("anon", "shmem") if "anon" in counts else ("total_rss", "total_shmem")
-                yield int(limit) - (sum(int(counts.get(name, 0)) for name in names) or own_bytes)
+        # Above `memory.high` a job is not killed, but slowed almost to a halt.
+        limits = _words(folder, "memory.max", "memory.high", "memory.limit_in_bytes")
+        for limit in filter(str.isdigit, limits):
+            # The job's other processes count too. Cached files do not, as they give way.
+            words = _words(folder, "memory.stat")
+            counts = dict(zip(words[::2], words[1::2], strict=False))
+            names = ("anon", "shmem") if "anon" in counts else ("total_rss", "total_shmem")
+            yield int(limit) - (sum(int(counts.get(name, 0)) for name in names) or own_bytes)
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

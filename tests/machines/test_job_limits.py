@@ -53,6 +53,16 @@ JOBS = {
         V2,
         {"memory.max": 4 * GB, "memory.stat": f"anon {GB}", "cpu.max": "250000 100000"},
     ),
+    "a systemd slice that throttles": (
+        "0::/\n",
+        V2,
+        {
+            "memory.max": 9 * GB,
+            "memory.high": 4 * GB,
+            "memory.stat": f"anon {GB}",
+            "cpu.max": "250000 100000",
+        },
+    ),
     "a group in a container, v1": (
         "4:memory:/docker/abc/job\n2:cpu,cpuacct:/docker/abc\n",
         V1.format(top="/docker/abc"),
@@ -73,6 +83,8 @@ def enter(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=500 * GB))
     monkeypatch.delattr(psutil, "RLIMIT_AS", raising=False)
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
 
     def write(groups, mounts, files):
         tree = {f"sys/fs/cgroup/{name}": f"{value}\n" for name, value in files.items()}
@@ -96,6 +108,25 @@ def test_the_tightest_limit_among_the_ancestors_holds(job, enter):
     assert (_machine.check_workers(None), _machine.check_workers(8)) == (3, 8)
     with pytest.raises(InputError, match=r"needs about 3\.5 GB of memory, and 3\.0 GB is free"):
         _machine.require_memory(3.5 * GB, "The sweep", "use fewer users")
+
+
+@pytest.mark.parametrize(
+    ("variables", "workers", "free_mib"),
+    [
+        ({"CPUS_PER_TASK": "4", "CPUS_ON_NODE": "8", "MEM_PER_NODE": "6000"}, 4, 5900),
+        ({"CPUS_PER_TASK": "4", "CPUS_ON_NODE": "8", "MEM_PER_CPU": "1000"}, 4, 7900),
+        ({"CPUS_PER_TASK": "4", "MEM_PER_CPU": "1000"}, 4, 3900),
+        ({"CPUS_ON_NODE": "1", "MEM_PER_CPU": "1000"}, 1, 900),
+        ({"CPUS_PER_TASK": "128", "MEM_PER_NODE": "0"}, 64, 500 * GB / 2**20),
+        ({"CPUS_PER_TASK": "", "MEM_PER_NODE": "lots"}, 64, 500 * GB / 2**20),
+    ],
+)
+def test_slurm_without_control_groups(variables, workers, free_mib, enter, monkeypatch):
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=100 * 2**20))
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert _machine.check_workers(None) == workers
+    assert _machine.available_bytes() == free_mib * 2**20
 
 
 def test_without_control_groups_the_whole_machine_is_there(enter):
