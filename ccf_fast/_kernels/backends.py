@@ -14,7 +14,7 @@ FAST_BACKEND_NAMES = ("numba", "c")
 BACKEND_NAMES = ("auto", *FAST_BACKEND_NAMES, "reference")
 
 _REMEDIES = {
-    "numba": "install Numba and leave NUMBA_DISABLE_JIT unset",
+    "numba": "install a Numba that works with this release, and leave NUMBA_DISABLE_JIT unset",
     "c": "install ccf_fast again where there is a C compiler (GCC or Clang)",
 }
 
@@ -52,6 +52,8 @@ def find_backend(name: str) -> Backend:
     """Try to load one backend."""
     try:
         module = importlib.import_module(f"{__package__}.{name}")
+        if name == "numba":
+            importlib.import_module(f"{module.__name__}.trial").require_compiler()
     except Exception as error:  # A Numba that does not suit its NumPy fails in many ways.
         if name == "reference":
             raise

@@ -41,6 +41,36 @@ def test_auto_falls_back_to_c(needs_c, tmp_path):
     assert run(PLAN, PYTHONPATH=str(tmp_path)).stdout == "c True\n"
 
 
+def test_auto_falls_back_to_c_when_numba_cannot_compile(needs_c, tmp_path):
+    broken = "from numba.core import lowering; del lowering.Lower.lower_inst\n"
+    done = run(broken + PLAN, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (done.stdout, done.stderr) == ("c False\n", "")
+
+
+# A Numba that has renamed an attribute which exists only on the instances of a class.
+RENAMED = """
+import pathlib
+from importlib.machinery import SourceFileLoader
+
+def get_code(self, name, usual=SourceFileLoader.get_code):
+    if name != "numba.core.codegen":
+        return usual(self, name)
+    text = pathlib.Path(self.path).read_text("utf-8").replace("._final_module", "._module")
+    return compile(text, self.path, "exec")
+
+SourceFileLoader.get_code = get_code
+from ccf_fast._kernels import load_kernels
+print(load_kernels().name)  # Only after a kernel with a helper has given the right result.
+from ccf_fast._kernels.numba.linking import HelperCompiler
+print(HelperCompiler.takes_shortcut)
+"""
+
+
+def test_kernels_run_on_a_numba_that_lacks_a_private_attribute(tmp_path):
+    done = run(RENAMED, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "numba\nFalse\n", done.stderr
+
+
 def test_the_c_backend_does_not_import_numba(needs_c):
     assert run(PLAN, CCF_FAST_BACKEND="c").stdout == "c True\n"
 

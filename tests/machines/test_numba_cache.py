@@ -95,6 +95,16 @@ def test_the_code_of_another_version_or_cpu_is_never_run(
     assert hits(start()) == 0
 
 
+@pytest.mark.parametrize("setting", ["OPT=0", "LOOP_VECTORIZE=0", "BOUNDSCHECK=1"])
+def test_code_for_debugging_does_not_serve_later_runs(setting, start, monkeypatch):
+    with monkeypatch.context() as debugging:
+        debugging.setenv(*f"NUMBA_{setting}".split("="))
+        numba.config.reload_config()
+        assert hits(start()) == 0
+    numba.config.reload_config()
+    assert [hits(start()), hits(start())] == [0, 3]
+
+
 def test_a_changed_source_is_compiled_again(start, tmp_path):
     assert start().last(DOUBLES) == 2.5
     (tmp_path / "tiny.py").write_text(SOURCE.replace("-1", "1 - 1"), encoding="utf-8")

@@ -24,6 +24,12 @@ from ..._disk import check_writable, write_file
 from ..._errors import InputError
 
 _FORMAT_VERSION = 1
+# What `NUMBA_OPT` and its kin set. Each changes the code, and some make it ten times slower.
+_CODE_SETTINGS = (
+    *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML", "BOUNDSCHECK"),
+    *("DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "DEBUG_JIT", "DEBUG_NRT", "JIT_COVERAGE"),
+    *("LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
+)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -63,10 +69,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         python = (sys.implementation.cache_tag, getattr(sys, "abiflags", ""))
         versions = (_FORMAT_VERSION, numba.__version__, llvmlite.__version__, python)
         cpu = codegen.magic_tuple()
+        settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
         function = self._function
         place = (function.__qualname__, function.__code__.co_firstlineno, self._source_digest)
         closure = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
-        return repr((place, closure, signature, cpu, versions)).encode()
+        return repr((place, closure, signature, cpu, settings, versions)).encode()
 
     def _file_name(self, identity: bytes) -> str:
         # Short, as Windows limits a path to 260 characters.

@@ -33,6 +33,12 @@ with contextlib.suppress(Exception):  # With a Numba whose private parts moved: 
     _HELPER_OPTIONS["pipeline_class"] = HelperCompiler
 
 
+def compile_helpers_plainly() -> None:
+    """Do without `linking.py` from now on."""
+    if pipeline := _HELPER_OPTIONS.get("pipeline_class"):
+        pipeline.takes_shortcut = False
+
+
 def _sources_digest() -> str:
     """Of the kernels' files, and of those one level up from which they take constants."""
     here = Path(__file__).parent
@@ -78,7 +84,9 @@ def double_only(function: _Function) -> _Function:
 
 
 def _is_ours(compilation: Any) -> bool:
-    return bool(compilation.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST))
+    """Whether it is a kernel's. The trial is over in a moment, and may end in the C backend."""
+    name: str = compilation.data["dispatcher"].py_func.__qualname__
+    return name.endswith(_DIGEST) and not name.startswith("_trial_")
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

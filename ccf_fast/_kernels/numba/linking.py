@@ -2,7 +2,8 @@
 
 Numba optimises each function, and makes machine code of it, together with all that it calls. So a
 helper five calls deep is compiled six times, and only the last copy runs. This rests on private
-parts of Numba. Where they are missing the import fails, and helpers are compiled in the usual way.
+parts of Numba. Where they have moved, the import or `trial.py` fails, and helpers are compiled in
+the usual way.
 """
 
 from typing import Any
@@ -37,6 +38,10 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
     """The `pipeline_class` of a function that only kernels call."""
 
+    takes_shortcut = True
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        if self.takes_shortcut:
+            generator = self.state.targetctx.codegen()
+            self.state.library = _HelperLibrary(generator, function.__qualname__)
         return super().compile_extra(function)
