@@ -61,7 +61,10 @@ _MODEL = (*PROPAGATION_KEYWORDS, "wrap_around", "side_m")
 _INPUTS = {
     (): ("a random network", (*SCENARIO_KEYWORDS, "num_users", "num_aps")),
     ("aps",): ("--aps and random users", (*_AP_FILE, *SCENARIO_KEYWORDS, "num_users")),
-    ("aps", "users"): ("--aps and --users", (*_AP_FILE, *_USER_FILE, *_MODEL, "sample_users")),
+    ("aps", "users"): (
+        "--aps and --users",
+        (*_AP_FILE, *_USER_FILE, *_MODEL, "sample_users", "flatten"),
+    ),
     ("gains",): ("--gains", _FROM_GAINS),
     FILES: ("--gains", (*_FROM_GAINS, *_AP_FILE, *_USER_FILE)),
 }
@@ -232,10 +235,12 @@ def deploy(flags: Flags) -> tuple[Deployment, dict[str, Any]]:
         file = read_gain_file(flags["gains"], **given(flags, _GAIN_FILE))
         choices = given(flags, ("layout", "seed", *_GAIN_CHOICES))
         return deployments.from_gains(file, users, aps, **choices), {}
-    if flags["layout_axis"] and all(each is None or each.layouts == 1 for each in (aps, users)):
+    if flags["layout_axis"] and not any(each and each.is_stack for each in (aps, users)):
         raise InputError("--layout-axis has no meaning without a stack of layouts; leave it out.")
     keys = given(flags, ("seed", "layout"))
     if aps is not None and users is not None:
+        if flags["flatten"]:
+            users.require_map()
         model = given(flags, _MODEL)
         sample = flags["sample_users"]
         deployment = deployments.from_points(users, aps, sample_users=sample, **keys, **model)
@@ -254,4 +259,5 @@ def _read_points(flags: Flags, role: str) -> Points | None:
     if flags[f"{role}s"] is None:
         return None
     own = {name: flags[f"{role}_{name}"] for name in _OF_POINTS}
+    own["flatten"] = role == "user" and flags.get("flatten")
     return read_points(flags[f"{role}s"], role, **own, **given(flags, _BOTH_LISTS))

@@ -213,7 +213,11 @@ def _read_points(files: Mapping[str, Any], role: str, folder: Path) -> Points | 
         return None
     path, options = _file_table(f"{role}s", files[f"{role}s"], folder, read_points, "layout")
     layout = options.pop("layout", None)
+    if role == "user" and isinstance(files.get("gains"), dict):
+        options.setdefault("flatten", files["gains"].get("flatten"))
     points = read_points(path, role, **options)
+    if options.get("flatten") and "gains" not in files:
+        points.require_map()
     return points if layout is None else points.layout(layout)
 
 

@@ -17,7 +17,7 @@ from .gains import GainFile
 from .labels import Labels
 from .points import Points
 from .projection import project, unproject
-from .source import listing, option, quoted, setting
+from .source import listing, option, quoted, setting, shape_text
 
 
 @dataclass(frozen=True)
@@ -117,6 +117,7 @@ def _deploy(
         if file.from_links:
             users, aps = _by_name(file, file.user_names, users), _by_name(file, ap_names, aps)
         _require_same_counts(file, gains_db.shape, users, aps)
+        _require_same_grid(file, users)
         _require_same_order(file, file.user_names, users)
         _require_same_order(file, ap_names, aps)
         ap_positions, user_positions = project(aps, users)
@@ -190,6 +191,15 @@ def _require_same_counts(
         raise file.source.error(
             f"has gains for {shape[0]} users and {shape[1]} APs, and there are positions for "
             f"{counts[0]} and {counts[1]}; {remedy}"
+        )
+
+
+def _require_same_grid(file: GainFile, users: Points) -> None:
+    grids = [[size for size in grid if size > 1] for grid in (users.grid, file.grid)]
+    if all(grids) and grids[0] != grids[1]:
+        raise users.source.error(
+            f"has positions for a map of {shape_text(users.grid)} cells, and the gains are for "
+            f"{shape_text(file.grid)}; save the two with their axes in one order"
         )
 
 

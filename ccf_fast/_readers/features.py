@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import FloatArray
-from .frames import Frame, fit_degrees, orders_as_degrees
-from .labels import Labels, as_labels, label_keys
+from .frames import Frame, fit_degrees, known_system, orders_as_degrees
+from .labels import Labels, as_labels, label_keys, warn_of_trace
 from .numerals import any_number
 from .point_roles import Asked, heights_in_metres, named, named_unit
 from .points import DEGREES, METRES_PER_UNIT, Points
-from .source import Source, listing, quoted
+from .source import Source, listing, quoted, setting
 
 _WGS84_ENDINGS = ("CRS84", ":4326", ":4979")
 
@@ -72,13 +72,24 @@ def _in_system(
         return frame.lengths(source, values, system)
     unit = DEGREES if system.endswith(_WGS84_ENDINGS) else system
     # The flags serve both files, so they count only where the values belie the file.
-    if unit == DEGREES and frame.crs_unit_m and not fit_degrees(values):
+    stated = None if unit == DEGREES else known_system(unit)
+    if stated is not None and stated.is_projected:
+        if frame.says_degrees and orders_as_degrees(values):
+            return frame.settle(source, values, named_xy=True)
+        if orders := orders_as_degrees(values, named_xy=True):
+            source.warn(
+                f"has positions such as {values[0, 0]:g}, {values[0, 1]:g}, which look like "
+                f"degrees, but were read in its own system, {quoted(stated.name)}; if they are "
+                f"degrees, give {setting('coordinates', orders[-1])}"
+            )
+    elif frame.crs_unit_m and not fit_degrees(values):
         return frame.lengths(source, values)
-    if unit != DEGREES and frame.crs:
-        from pyproj import CRS
-
-        if not CRS(frame.crs).equals(unit):
-            source.warn(f"states its own coordinate system, {quoted(unit)}, which was used")
+    if stated is not None and frame.crs:
+        if not stated.equals(frame.crs):
+            source.warn(
+                f"states its own coordinate system, {quoted(unit)}, which was used; if that is "
+                "wrong, remove it (a shapefile has it in the .prj)"
+            )
     elif frame.says_lengths and "lonlat" not in orders_as_degrees(values):
         return frame.lengths(source, values)
     return values, unit
@@ -142,6 +153,9 @@ def _labels(
     for place, role in enumerate(("id", "name")):
         if role in asked.columns:
             chosen[place] = _key(source, keys, asked.columns[role])
+    if chosen[0] is not None or "id" not in asked.columns:
+        given = keys.index(chosen[0]) if chosen[0] and "id" in asked.columns else None
+        warn_of_trace(source, keys, lambda index: column(keys[index]), given)
     ids, names = (as_labels(column(key)) for key in chosen)
     if ids is None and "id" not in asked.columns:
         ids = as_labels([feature.id for feature in features])

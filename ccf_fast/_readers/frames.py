@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .._checks import check_choice
 from .._errors import InputError
 from .points import DEGREES, METRES_PER_UNIT
 from .source import Source, option, setting
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _LENGTH_UNITS = {"xy": "m", "km": "km", "ft": "ft"}
 COORDINATE_NAMES = ("latlon", "lonlat", *_LENGTH_UNITS)
@@ -33,6 +36,11 @@ class Frame:
     @property
     def says_lengths(self) -> bool:
         return self.coordinates in _LENGTH_UNITS
+
+    @property
+    def says_degrees(self) -> bool:
+        in_angles = self.crs is not None and self.crs_unit_m is None
+        return in_angles or self.coordinates in ("latlon", "lonlat")
 
     def settle(
         self, source: Source, pair: FloatArray, *, named_xy: bool = False
@@ -93,13 +101,7 @@ def check_frame(coordinates: str | None, crs: Any) -> Frame:
         check_choice("coordinates", coordinates, COORDINATE_NAMES)
     if crs is None:
         return Frame(coordinates)
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    try:
-        system = CRS.from_user_input(crs)
-    except CRSError:
-        system = None
+    system = known_system(crs)
     if system is None or not (system.is_projected or system.is_geographic):
         raise InputError(
             f"crs is {crs!r}, which is no known system of map coordinates; "
@@ -111,17 +113,23 @@ def check_frame(coordinates: str | None, crs: Any) -> Frame:
     return Frame(coordinates, system.to_string(), unit_m)
 
 
-def in_feet(unit: str) -> bool:
-    """Whether the unit of some `Points` is the foot, or a system that is in feet."""
-    if unit == DEGREES or unit in METRES_PER_UNIT:
-        return unit == "ft"
+def known_system(crs: Any) -> "CRS | None":
+    """The system, if pyproj knows it. The projection reports a file's unknown one."""
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
     try:
-        return "foot" in CRS(unit).axis_info[0].unit_name.lower()
-    except (CRSError, IndexError):
-        return False  # The projection reports it.
+        return CRS.from_user_input(crs)
+    except CRSError:
+        return None
+
+
+def in_feet(unit: str) -> bool:
+    """Whether the unit of some `Points` is the foot, or a system that is in feet."""
+    if unit == DEGREES or unit in METRES_PER_UNIT:
+        return unit == "ft"
+    system = known_system(unit)
+    return system is not None and any("foot" in x.unit_name.lower() for x in system.axis_info[:1])
 
 
 def _guess_order(source: Source, pair: FloatArray, named_xy: bool) -> str | None:

@@ -15,6 +15,7 @@ from .tables import Table
 
 UNIT_NAMES = ("db", "linear", "amplitude", "path-loss")
 IMPLAUSIBLY_WEAK_DB = -300.0
+_NORMALISED_DB = 1e-3
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,11 @@ def _warning(values: FloatArray, gains_db: FloatArray, units: str) -> str | None
     if units in ("db", "path-loss") and values.min() >= 0 and values.max() < 1:
         return (
             f"has only values from 0 to 1; if they are not in dB, set {option('units')} to linear"
+        )
+    if abs(strongest_db) < _NORMALISED_DB:
+        return (
+            "has a strongest gain of 0 dB, which looks normalised, and no real link loses nothing; "
+            f"if so, set {option('offset_db')} to that link's true gain in dB"
         )
     if strongest_db > 0:
         found = f"gives gains of up to +{strongest_db:.0f} dB, more than was sent"

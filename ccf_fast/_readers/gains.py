@@ -15,8 +15,8 @@ from .._model.keywords import check_flag
 from .arrays import read_array
 from .gain_tables import common_stem, gain_columns, pick_columns, split_gain_header
 from .gain_values import UNIT_NAMES, Matrix, decibels, table_matrix
-from .labels import Labels, as_labels, words
-from .layouts import check_layout_of, find_layout_axis
+from .labels import Labels, as_labels, cell_names, words
+from .layouts import check_layout_of, find_layout_axis, lost_last_axis, without_single_axes
 from .links import Links, read_links, split_links_header
 from .matlab import Variable
 from .other_columns import Choice, check_columns, named_otherwise
@@ -27,6 +27,10 @@ from .text import read_text
 ROW_NAMES = ("users", "aps")
 
 _NAMED_KINDS = {"ap": "aps", "wap": "aps", "bs": "aps", "user": "users", "ue": "users"}
+_OTHER_AXES = (
+    ". If some axes count antennas, average the linear power gains over those axes, and save that. "
+    f"Only if it is a map whose cells are the users, give {setting('flatten')}"
+)
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,9 @@ class GainFile:
         return np.asarray(self.gains_db[check_layout_of(self.source, len(self.gains_db), layout)])
 
     def names_of(self, users: IntArray) -> Labels:
-        """The names of some users. A cell of a map is named by its indices, as "(2, 3)"."""
+        """The names of some users."""
         if self.grid:
-            cells = np.transpose(np.unravel_index(users, self.grid)).tolist()
-            return tuple(str(tuple(cell)) for cell in cells)
+            return cell_names(np.transpose(np.unravel_index(users, self.grid)).tolist())
         return self.user_names and tuple(self.user_names[index] for index in users)
 
 
@@ -90,7 +93,7 @@ def read_gain_file(
         table = read_table(source, text, sheet, form)
     else:
         source.refuse_options(sheet=sheet, header=header)
-        values = _read_values(source, variable, bool(flatten))
+        values, layout_axis = _read_values(source, variable, bool(flatten), layout_axis)
 
     if links is not None:
         source.refuse_options(layout_axis=layout_axis)
@@ -157,7 +160,10 @@ def _could_be_a_map(variable: Variable) -> bool:
     return not variable.is_complex and len(variable.shape) > 2
 
 
-def _read_values(source: Source, variable: str | None, flatten: bool) -> FloatArray:
+def _read_values(
+    source: Source, variable: str | None, flatten: bool, layout_axis: int | str | None
+) -> tuple[FloatArray, int | str | None]:
+    """The array, and `layout_axis` unless the array is a stack of one that has lost that axis."""
     name, values = read_array(source, variable, _could_be_a_map if flatten else _could_be_gains)
     subject = f": {name or 'its array'}"
     if values.dtype.kind == "c":
@@ -165,12 +171,16 @@ def _read_values(source: Source, variable: str | None, flatten: bool) -> FloatAr
             f"{subject} is complex, as channels with fading are; give the large-scale gains, "
             "such as the mean of |h|² over the fading"
         )
+    shape = values.shape
+    if not flatten:
+        values = without_single_axes(values, layout_axis)
     if values.ndim < 2 or (values.ndim > 3 and not flatten):
         raise source.error(
-            f"{subject} is {shape_text(values.shape)}; give a matrix of users and APs, "
-            f"a 3-D stack of them, or a map with {setting('flatten')}"
+            f"{subject} is {shape_text(shape)}; give a matrix of users and APs, or a 3-D stack "
+            f"of them{_OTHER_AXES if values.ndim > 3 else ''}"
         )
-    return values
+    is_whole = values.ndim == 2 and (len(shape) > 2 or lost_last_axis(source, layout_axis))
+    return values, None if is_whole else layout_axis
 
 
 def _from_array(
@@ -229,5 +239,4 @@ def _layout_axis(
         source.refuse_options(layout_axis=given)
     if len(shape) == 2 or (flatten and given is None):
         return None
-    otherwise = f", or give {setting('flatten')} if it is a map whose cells are the users"
-    return find_layout_axis(source, shape, given, otherwise)
+    return find_layout_axis(source, shape, given, _OTHER_AXES)

@@ -6,11 +6,13 @@ no path, only bytes that are known to be of the one format.
 
 import fnmatch
 import io
+import re
 import struct
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
@@ -20,6 +22,7 @@ from .kml import plain_kml
 from .point_roles import Asked
 from .points import Points
 from .source import MAX_TEXT_BYTES, SHAPEFILE_MAGIC, Source, listing, option, quoted
+from .text import guess_encoding
 
 GIS_FORMATS = {
     "kml": "KML",
@@ -31,12 +34,18 @@ GIS_FORMATS = {
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _MEMORY_PER_BYTE = 16
+_CUT_LETTER = re.compile(rb"(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?)(?![\x80-\xbf])")
+# What a .dbf has for its code page when it names none, or "that of this computer".
+_NO_CODE_PAGE = (0, 0x57)
 # A view or a virtual table runs code of the file's choosing, so only stored tables are read.
 _STORED_TABLES = (
     "SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0 "
-    "AND lower(name) IN (SELECT lower(table_name) FROM gpkg_geometry_columns)"
+    "AND lower(name) IN (SELECT lower(table_name) FROM gpkg_geometry_columns "
+    "WHERE upper(geometry_type_name) GLOB '*POINT*' OR upper(geometry_type_name) GLOB 'GEOM*')"
 )
-_POINT, _LINE, _POLYGON = 1, 2, 3
+# The kinds of well-known binary: a line or an arc is a run of points, and a polygon or a triangle
+# has several runs. Every other kind is a collection.
+_POINT, _LINES, _POLYGONS = 1, (2, 8), (3, 17)
 
 
 class _Layer(NamedTuple):
@@ -44,6 +53,9 @@ class _Layer(NamedTuple):
     system: str | None
     features: list[Feature]
     other_shapes: int
+
+
+_Unread = tuple[str, Callable[[], _Layer]]
 
 
 def gis_points(
@@ -82,18 +94,20 @@ def _require_size(source: Source, size: int) -> None:
     source.require_room(_MEMORY_PER_BYTE * size)
 
 
-def _choose(source: Source, wanted: str | None, layers: list[_Layer]) -> list[_Layer]:
-    found = [layer for layer in layers if layer.features]
+def _choose(source: Source, wanted: str | None, layers: list[_Unread]) -> list[_Layer]:
+    """The layers of points that were asked for. Others are read only to be named in an error."""
+    asked = (read() for name, read in layers if wanted is None or _fits(name, wanted))
+    chosen = [layer for layer in asked if layer.features]
+    if len(chosen) == 1 or (chosen and wanted is not None):
+        return chosen
+    found = [each.name for each in chosen] or [name for name, read in layers if read().features]
     if not found:
         raise source.error("holds no points; export the sites as points")
-    chosen = found if wanted is None else [each for each in found if _fits(each.name, wanted)]
-    if not chosen or (wanted is None and len(chosen) > 1):
-        problem = "several layers" if wanted is None else f"no layer {quoted(str(wanted))}"
-        raise source.error(
-            f"has {problem} of points; set {source.option('layer')} to one of "
-            f"{listing(quoted(each.name) for each in found)}, or to '*' for all"
-        )
-    return chosen
+    problem = "several layers" if wanted is None else f"no layer {quoted(str(wanted))}"
+    raise source.error(
+        f"has {problem} of points; set {source.option('layer')} to one of "
+        f"{listing(map(quoted, found))}, or to '*' for all"
+    )
 
 
 def _fits(name: str, wanted: str) -> bool:
@@ -101,7 +115,7 @@ def _fits(name: str, wanted: str) -> bool:
     return name == wanted or fnmatch.fnmatchcase(name, wanted)
 
 
-def _layers(source: Source, encoding: str | None) -> Iterator[_Layer]:
+def _layers(source: Source, encoding: str | None) -> Iterator[_Unread]:
     from pyogrio import list_layers, raw
 
     with source.open() as file:
@@ -117,16 +131,17 @@ def _layers(source: Source, encoding: str | None) -> Iterator[_Layer]:
         with _quiet():
             names = raw.read(content, sql=_STORED_TABLES)[3][0]
         for name in names:
-            yield _read_layer(source, content, name, name)
+            yield name, partial(_read_layer, source, content, name, name)
     elif source.kind in ("kml", "kmz"):
-        content = plain_kml(source, _main_kml(source, content) if source.kind == "kmz" else content)
+        content = _main_kml(source, content) if source.kind == "kmz" else content
+        content = plain_kml(source, content, encoding)
         with _quiet():
             names = [name for name, _ in list_layers(content)]
         for index, name in enumerate(names):
-            yield _read_layer(source, content, index, name)
+            yield name, partial(_read_layer, source, content, index, name)
     else:
         for name, parts in _shapefiles(source, content).items():
-            yield _read_layer(source, _packed(source, name, parts), 0, name, encoding)
+            yield name, partial(_read_shapefile, source, name, parts, encoding)
 
 
 def _quiet() -> AbstractContextManager[None]:
@@ -168,7 +183,9 @@ def _shapefiles(source: Source, content: bytes) -> dict[str, dict[str, bytes]]:
     return {name: parts for name, parts in found.items() if ".shp" in parts}
 
 
-def _packed(source: Source, name: str, parts: dict[str, bytes]) -> bytes:
+def _read_shapefile(
+    source: Source, name: str, parts: dict[str, bytes], encoding: str | None
+) -> _Layer:
     if ".shx" not in parts:
         raise source.error(f"lacks {name}.shx; keep all the files of a shapefile together")
     if not parts[".shp"].startswith(SHAPEFILE_MAGIC):
@@ -177,11 +194,28 @@ def _packed(source: Source, name: str, parts: dict[str, bytes]) -> bytes:
     for suffix, content in parts.items():
         if len(content) < _declared_size(suffix, content):
             raise ValueError(f"{name}{suffix} is shorter than its header says")
+    if encoding is None and ".dbf" in parts and not parts.get(".cpg", b"").strip():
+        encoding, table = _table_encoding(source, parts[".dbf"])
+        parts = parts | {".dbf": table}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for suffix, content in parts.items():
             archive.writestr(f"points{suffix}", content)
-    return buffer.getvalue()
+    return _read_layer(source, buffer.getvalue(), 0, name, encoding)
+
+
+def _table_encoding(source: Source, table: bytes) -> tuple[str | None, bytes]:
+    """The encoding of a .dbf that has no .cpg, which GDAL would take for Latin-1, and the .dbf."""
+    start = int.from_bytes(table[8:10], "little")
+    names = [table[at : at + 11].partition(b"\0")[0] for at in range(32, start - 32, 32)]
+    # A field's width can cut its last letter in two.
+    records = _CUT_LETTER.sub(lambda cut: b" " * len(cut[0]), table[start:])
+    text = b" ".join([*names, records]).decode("utf-8", "replace")
+    if not text.isascii() and "\ufffd" not in text:
+        return "utf-8", table[:start] + records
+    if table[29] not in _NO_CODE_PAGE:
+        return None, table
+    return guess_encoding(source, b"\n".join([*names, *table[start:].split()])), table
 
 
 def _declared_size(suffix: str, content: bytes) -> int:
@@ -228,8 +262,8 @@ def _positions(shape: io.BytesIO) -> Iterator[list[float]]:
 
     if kind == _POINT:
         yield list(struct.unpack(f"{order}{size}d", shape.read(8 * size))[: 2 + has_z])
-    elif kind in (_LINE, _POLYGON):
-        for _ in range(count() if kind == _POLYGON else 1):
+    elif kind in _LINES + _POLYGONS:
+        for _ in range(count() if kind in _POLYGONS else 1):
             shape.seek(8 * size * count(), io.SEEK_CUR)
     else:
         for _ in range(count()):

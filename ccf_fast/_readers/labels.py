@@ -3,6 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from itertools import product
+
+from .source import Source, quoted
 
 Labels = tuple[str, ...] | None
 
@@ -10,6 +13,11 @@ _ID_WORDS = {"id", "objectid", "fid", "uid", "uuid", "index", "idx", "unnamed"}
 _ID_NAMES = {"", "#", "no", "nr", "number", "row", "point", "site", "user", "users", "ue", "ap"}
 _ID_NAMES |= {"aps", "bs", "siteid", "userid", "ueid", "apid", "cellid"}
 _NAME_WORDS = {"name", "names", "sitename", "label", "nom", "nombre", "libel", "libelle"}
+_TIME_WORDS = {"time", "times", "timestamp", "timestep", "datetime", "epoch", "zeit", "temps"}
+_TIME_NAMES = {"t", "t s", "t ms", "step", "frame", "slot", "tick", "sec", "second", "seconds"}
+_MOVER_NAMES = {"vehicle", "car", "node", "device", "track", "name"}
+# A drive test repeats its serving cell, and a register of sites its operator.
+_FIXED_WORDS = {"cell", "cellid", "ap", "apid", "bs", "site", "siteid", "operator", "building"}
 _DISTINCT_SHARE = 0.9
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -38,6 +46,36 @@ def label_keys(
     labels = [index for index, name in enumerate(names) if is_label_name(name)]
     labels.sort(key=lambda index: len(words(names[index])))
     return next((i for i in ids if not repeats(column(i))), None), next(iter(labels), None)
+
+
+def warn_of_trace(
+    source: Source, names: Sequence[str], column: Callable[[int], Sequence[object]], ids: int | None
+) -> None:
+    """Warn of a list that has each point once for each time. `ids` is the user's choice of IDs."""
+    parts = [words(name) for name in names]
+    times = [i for i, w in enumerate(parts) if _TIME_WORDS & {*w} or " ".join(w) in _TIME_NAMES]
+    movers = [
+        index
+        for index, name in enumerate(names)
+        if (is_id_name(name) or name.casefold() in _MOVER_NAMES)
+        and not _FIXED_WORDS.intersection(parts[index])
+    ]
+    for mover, time in product(movers if ids is None else [ids], times):
+        who, when = column(mover), column(time)
+        pairs = [pair for pair in zip(who, when, strict=True) if pair[0] not in (None, "")]
+        if repeats(who) and not repeats(pairs):
+            source.warn(
+                f": the IDs in {quoted(names[mover])} repeat beside the times in "
+                f"{quoted(names[time])}, so {len(set(who)):,} of them were read as {len(who):,} "
+                "points; keep the rows of one time, or if every row is meant as a point, give "
+                f"{source.setting('columns', 'id=none')}"
+            )
+            return
+
+
+def cell_names(cells: Iterable[Sequence[int]]) -> tuple[str, ...]:
+    """A cell of a map is named by its indices, as "(2, 3)"."""
+    return tuple(str(tuple(cell)) for cell in cells)
 
 
 def repeats(values: Sequence[object]) -> bool:

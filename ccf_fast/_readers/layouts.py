@@ -1,9 +1,29 @@
 """Arrays that hold several layouts: which axis counts them, and the choice of one."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from .._checks import check_choice, check_count
 from .source import Source, option, shape_text
 
 _AXES = {"first": 0, "middle": 1, "last": -1, "0": 0, "1": 1, "2": 2, "-1": -1}
+
+
+def without_single_axes(array: NDArray[Any], layout_axis: int | str | None) -> NDArray[Any]:
+    """An array of over three axes without those of length 1, such as a single antenna's.
+
+    Two axes always stay. So do all if `layout_axis` is a number, whose meaning would shift.
+    """
+    if array.ndim <= 3 or str(layout_axis) in ("1", "2"):
+        return array
+    single = [axis for axis, size in enumerate(array.shape) if size == 1]
+    return array.squeeze(tuple(single[::-1][: array.ndim - 2]))
+
+
+def lost_last_axis(source: Source, layout_axis: int | str | None) -> bool:
+    """Whether a matrix is a stack of one, as MATLAB saves no last axis of length 1."""
+    return source.kind in ("mat", "mat73") and str(layout_axis) in ("last", "2", "-1")
 
 
 def find_layout_axis(

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .frames import Frame, fit_degrees
-from .labels import Labels, as_labels, label_keys
+from .labels import Labels, as_labels, label_keys, warn_of_trace
 from .numerals import any_number, parse_angle
 from .point_cells import cell_position, named_order, order_beside, stated_order
 from .point_roles import Asked, above_the_sea, heights_in_metres, matches, named, named_unit
@@ -277,6 +277,8 @@ def _packed_coordinates(
 def _labels(table: Table, roles: dict[str, int]) -> tuple[Labels, Labels]:
     taken = {index for role, index in roles.items() if role not in ("id", "name")}
     names = ["?" if index in taken else name for index, name in enumerate(table.header or ())]
+    if table.header and roles.get("id") != table.width:
+        warn_of_trace(table.source, names, table.column, roles.get("id"))
     id_index, name_index = label_keys(names, table.column)
     id_index, name_index = roles.get("id", id_index), roles.get("name", name_index)
     if id_index is None and name_index is None:

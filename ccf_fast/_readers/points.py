@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import FloatArray, IntArray
 from .labels import Labels
 from .layouts import check_layout_of
-from .source import Source
+from .source import Source, option
 
 METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 DEGREES = "degrees"
@@ -18,7 +18,8 @@ class Points:
     """`values` is `[points, 2]`, east then north, in `unit`: degrees, m, km, ft or a named CRS.
 
     `places` say where each point is in the file, such as "row 7". A stack has the points of its
-    `layouts` one after another.
+    `layouts` one after another, and `is_stack` holds for a stack of one too. `grid` is the shape
+    of a map whose cells are the points.
     """
 
     source: Source
@@ -29,6 +30,8 @@ class Points:
     ids: Labels = None
     names: Labels = None
     layouts: int = 1
+    is_stack: bool = False
+    grid: tuple[int, ...] = ()
 
     @property
     def is_geographic(self) -> bool:
@@ -45,6 +48,11 @@ class Points:
         size = len(self.values) // self.layouts
         start = size * check_layout_of(self.source, self.layouts, layout)
         return replace(self.take(np.arange(start, start + size)), layouts=1)
+
+    def require_map(self) -> None:
+        """Refuse a `flatten` that only this file could have used."""
+        if not self.grid:
+            raise self.source.error(f"is no map of positions; leave {option('flatten')} out")
 
     def take(self, indices: IntArray) -> "Points":
         def some(texts: Labels) -> Labels:

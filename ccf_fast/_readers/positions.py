@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from .._arrays import FloatArray
 from .._disk import PathLike
+from .._model.keywords import check_flag
 from .frames import check_frame
 from .geojson import geojson_points
 from .gis import GIS_FORMATS, gis_points
@@ -42,15 +43,18 @@ def read_points(
     coordinates: str | None = None,
     crs: Any = None,
     layout_axis: int | str | None = None,
+    flatten: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Points:
     """The points of a file, as it gives them.
 
     `role` is "ap" or "user". It names the options in messages, and picks from a plan's GeoJSON.
-    `layout_axis` serves several files, so it is passed over where there is no stack.
+    `layout_axis` and `flatten` serve several files, so they are passed over where there is no
+    stack, or no map.
     """
     frame = check_frame(coordinates, crs)
+    flatten = flatten is not None and check_flag("flatten", flatten)
     form = TextForm(encoding=encoding, decimal=decimal)
     source = Source(path, role)
     asked = parse_columns(source, columns)
@@ -60,7 +64,7 @@ def read_points(
     source.refuse_options(layer=layer)
     if source.kind not in ("text", "workbook"):
         source.refuse_options(sheet=sheet)
-        return array_points(source, variable, asked, frame, layout_axis)
+        return array_points(source, variable, asked, frame, layout_axis, flatten)
     source.refuse_options(variable=variable)
     text = read_text(source, encoding) if source.kind == "text" else None
     if text is not None and (_is_json(text) or source.path.suffix.lower().endswith("json")):

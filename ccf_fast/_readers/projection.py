@@ -1,12 +1,14 @@
 """Lists of points on one plane in metres, and the checks that they belong together."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import BoolArray, FloatArray
 from .._model.positions import LENGTH_LIMIT_M
-from .frames import fit_degrees
+from .frames import fit_degrees, known_system
 from .points import DEGREES, METRES_PER_UNIT, Points
 from .source import listing, option, quoted
 
@@ -15,6 +17,7 @@ _SUSPICIOUSLY_FAR_M = 1000
 _SMALLEST_NETWORK_M = 3
 _HIGHEST_ANTENNA_M = 150
 _BEYOND_A_SYSTEM_DEG = 3
+_PROJ_LOCK = threading.Lock()
 
 
 def normalised(points: Points) -> Points:
@@ -96,16 +99,21 @@ def find_strays(plane: FloatArray) -> BoolArray:
 
 
 def _to_degrees(points: Points) -> FloatArray:
-    from pyproj import CRS, Transformer
+    from pyproj import CRS
     from pyproj.exceptions import ProjError
 
     try:
-        transformer = Transformer.from_crs(points.unit, "OGC:CRS84", always_xy=True)
+        # PROJ keeps its settings for each thread, so a new one leaves the caller's alone.
+        with _PROJ_LOCK, ThreadPoolExecutor(1) as thread:
+            degrees = thread.submit(_transform_offline, points.unit, points.values).result()
     except ProjError as error:
-        raise points.source.error(
-            f"is in the unknown coordinate system {quoted(points.unit)}; export it in WGS 84"
-        ) from error
-    degrees = np.column_stack(transformer.transform(*points.values.T.tolist()))
+        problem = f"is in the unknown coordinate system {quoted(points.unit)}"
+        if known_system(points.unit) is not None:
+            problem = (
+                f"is in the system {quoted(points.unit)}, which cannot be turned into degrees "
+                "here (a grid that it names is never downloaded)"
+            )
+        raise points.source.error(f"{problem}; export it in WGS 84") from error
     system = CRS(points.unit)
     remedy = "check the system, and that the easting is x and the northing y"
     if not np.isfinite(degrees).all():
@@ -123,6 +131,20 @@ def _to_degrees(points: Points) -> FloatArray:
                 f"{quoted(system.name)}; {remedy}"
             )
     return degrees
+
+
+def _transform_offline(system: str, values: FloatArray) -> FloatArray:
+    """With its network on, PROJ fetches any grid that a file names, and fails if it cannot."""
+    from pyproj import Transformer, network
+
+    # Switching also sets the default of threads to come, which is what this one began with.
+    default = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        transformer = Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
+        return np.column_stack(transformer.transform(*values.T.tolist()))
+    finally:
+        network.set_network_enabled(default)
 
 
 def _off_the_globe(points: Points, values: FloatArray) -> str:

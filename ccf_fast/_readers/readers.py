@@ -26,6 +26,7 @@ def read_positions(
     coordinates: str | None = None,
     crs: Any = None,
     layout_axis: str | None = None,
+    flatten: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     sample_users: int | None = None,
@@ -37,7 +38,7 @@ def read_positions(
     Files may be CSV, TSV, workbooks, GeoJSON, `.npy`, `.npz` or `.mat`, and with the extra `[gis]`
     KML, KMZ, shapefiles or GeoPackages. Degrees and map coordinates are projected to metres about
     the middle of the APs. IDs, or else names, become the network's `user_names` and `ap_names`.
-    What a file leaves in warning is an `InputError` that names the option to settle it.
+    What a file leaves in doubt is an `InputError` that names the option to settle it.
 
     Args:
         users, aps: The two files. They may be one workspace or workbook.
@@ -52,6 +53,8 @@ def read_positions(
         crs: The coordinate system of files that state none, as pyproj takes it: "EPSG:2272".
         layout_axis: In a stack of positions, the axis that counts the layouts: "first", "middle"
             or "last". `layout=` then picks one, from 0.
+        flatten: The users' array is a map, such as `[rows, columns, 3]`. Each cell is a user,
+            named by its indices.
         encoding, decimal: A text file's encoding, and its decimal mark, "." or ",".
         sample_users: Keep only this many users, picked at random, in the file's order.
         seed: It fixes that sample and the shadowing.
@@ -68,7 +71,11 @@ def read_positions(
     shared |= {"encoding": encoding, "decimal": decimal}
     of_users: _Options = {"columns": user_columns, "variable": user_variable, "sheet": user_sheet}
     of_aps: _Options = {"columns": ap_columns, "variable": ap_variable, "sheet": ap_sheet}
-    user_points = read_points(users, "user", layer=user_layer, **(shared | of_users))
+    user_points = read_points(
+        users, "user", layer=user_layer, flatten=flatten, **(shared | of_users)
+    )
+    if flatten:
+        user_points.require_map()
     ap_points = read_points(aps, "ap", layer=ap_layer, **(shared | of_aps))
     return from_points(
         user_points, ap_points, sample_users=sample_users, seed=seed, **options

@@ -57,7 +57,7 @@ class Source:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Expected the path of a file, and got a {type(path).__name__}.")
         self.path = Path(path)
-        self._role = role
+        self.role = role
         self._piped: bytes | None = None
         try:
             status = self.path.stat()
@@ -99,11 +99,11 @@ class Source:
 
     def option(self, name: str) -> str:
         """How to spell one of this file's own options."""
-        return option(f"{self._role}_{name}" if self._role else name)
+        return option(f"{self.role}_{name}" if self.role else name)
 
     def setting(self, name: str, value: str) -> str:
         """How to give one of this file's own options a value."""
-        return setting(f"{self._role}_{name}" if self._role else name, value)
+        return setting(f"{self.role}_{name}" if self.role else name, value)
 
     def refuse_options(self, **given: object) -> None:
         """Refuse options that this kind of file has no use for, sooner than ignore them."""

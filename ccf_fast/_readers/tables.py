@@ -28,7 +28,7 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.I)
 
 @dataclass(frozen=True, kw_only=True)
 class TextForm:
-    """What the user says of a text file where its content leaves warning."""
+    """What the user says of a text file where its content leaves doubt."""
 
     encoding: str | None = None
     decimal: str | None = None

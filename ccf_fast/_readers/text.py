@@ -30,7 +30,11 @@ def read_text(source: Source, encoding: str | None = None) -> str:
     source.require_size(source.size, MAX_TEXT_BYTES, "holds")
     source.require_room(_MEMORY_PER_BYTE * source.size)
     with source.open() as file:
-        raw = file.read()
+        return decode(source, file.read(), encoding)
+
+
+def decode(source: Source, raw: bytes, encoding: str | None) -> str:
+    """As `read_text`, for bytes that came out of the file."""
     encoding = _marked_encoding(raw) or encoding
     try:
         text = _guess(source, raw) if encoding is None else raw.decode(encoding)
@@ -62,21 +66,25 @@ def _guess(source: Source, raw: bytes) -> str:
             "is in no format that can be read; "
             "use CSV, xlsx, GeoJSON, a GIS file, .npy, .npz or .mat"
         )
+    encoding = guess_encoding(source, raw)
+    if encoding != "utf-8":
+        return raw.decode(encoding, "replace")
+    return _UNDECODED.sub(_western_letter, raw.decode("utf-8", "surrogateescape"))
+
+
+def guess_encoding(source: Source, raw: bytes) -> str:
+    """The likeliest encoding, with a warning unless every byte is valid UTF-8."""
     text = raw.decode("utf-8", "surrogateescape")
     undecoded = len(_UNDECODED.findall(text))
     if not undecoded:
-        return text
+        return "utf-8"
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    if beyond_ascii >= 2 * undecoded:
-        guess = "UTF-8 with stray cp1252 letters"
-        text = _UNDECODED.sub(_western_letter, text)
-    else:
-        guess = _code_page(raw)
-        text = raw.decode(guess, "replace")
+    encoding = "utf-8" if beyond_ascii >= 2 * undecoded else _code_page(raw)
+    guess = "UTF-8 with stray cp1252 letters" if encoding == "utf-8" else encoding
     source.warn(
         f"is not UTF-8, and was read as {guess}; if names look wrong, set {option('encoding')}"
     )
-    return text
+    return encoding
 
 
 def _western_letter(stray: re.Match[str]) -> str:
