@@ -23,10 +23,10 @@ from .._planning import partition
 from .._planning.methods.table import METHODS
 from .._readers import deployments
 from .._readers.deployments import Deployment
-from .._readers.gains import read_gain_file
+from .._readers.gains.read import read_gain_file
 from .._readers.plans import read_previous
-from .._readers.points import Points
-from .._readers.positions import read_points
+from .._readers.points.coordinates import Points
+from .._readers.points.read import read_points
 from .._schemes.link import LINK_FIELDS, is_zero_forcing
 from .._schemes.system import System
 from .._writers.geojson import geojson_note

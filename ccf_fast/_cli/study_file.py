@@ -13,12 +13,12 @@ from typing import Any
 from .._checks import check_number, check_positive, suggest
 from .._errors import InputError
 from .._readers.deployments import every_layout
-from .._readers.gains import read_gain_file
-from .._readers.points import Points
-from .._readers.positions import read_points
-from .._readers.projection import project
-from .._readers.source import Source, quoted
-from .._readers.text import read_text
+from .._readers.formats.input_file import InputFile, quoted
+from .._readers.formats.text import read_text
+from .._readers.gains.read import read_gain_file
+from .._readers.points.coordinates import Points
+from .._readers.points.projection import project
+from .._readers.points.read import read_points
 from .._schemes.link import LINK_FIELDS
 from .._sweeps.design import MAX_POINTS
 from .._sweeps.grid.points import PARAMETERS
@@ -65,7 +65,7 @@ _TEXT_KEYS = {"variable", "sheet", "layer", "encoding", "decimal"}
 
 def read_study_file(path: Path) -> dict[str, Any]:
     """The keywords for `sweep`, with the files that the study names read. It runs no code."""
-    source = Source(path)
+    source = InputFile(path)
     if source.size > _MAX_BYTES:
         raise source.error("is far too large for a study file; give the TOML file")
     study = _parse(source)
@@ -95,7 +95,7 @@ def read_study_file(path: Path) -> dict[str, Any]:
     return keywords
 
 
-def _parse(source: Source) -> dict[str, Any]:
+def _parse(source: InputFile) -> dict[str, Any]:
     text = read_text(source)
     # Text pasted from a document has typographic quotes and spaces. A sound file is left alone.
     for attempt in (text, text.translate(_LOOK_ALIKES)):

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
 from .._arrays import BoolArray, FloatArray
-from .._readers.projection import find_strays
+from .._readers.points.projection import find_strays
 
 MARGIN = 0.025
 """Round the outermost points, as a share of the map's longer side."""

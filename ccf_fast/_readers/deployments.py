@@ -13,11 +13,11 @@ from .._model import Network, random_network
 from .._model.gains import default_floor_db
 from .._model.keywords import check_flag
 from .._model.network import adopt_network, geometry_of, network_in_db
-from .gains import GainFile
-from .labels import Labels
-from .points import Points
-from .projection import project, unproject
-from .source import listing, option, quoted, setting, shape_text
+from .formats.input_file import listing, option, quoted, setting, shape_text
+from .formats.labels import Labels
+from .gains.read import GainFile
+from .points.coordinates import Points
+from .points.projection import project, unproject
 
 
 @dataclass(frozen=True)

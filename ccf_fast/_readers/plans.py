@@ -13,13 +13,10 @@ from .._errors import InputError
 from .._model import Network, Partition
 from .._model.partition import Purpose, made_for
 from .deployments import Deployment, renamed
-from .projection import normalised
-from .source import Source, option
-from .text import read_text
-
-PLAN_FORMAT = "ccf-fast plan"
-# Overlapping clusters have no subnetwork labels, on which a reader of version 1 counts.
-SUBNETWORKS_VERSION, OVERLAPPING_VERSION = 1, 2
+from .formats import OVERLAPPING_VERSION, PLAN_FORMAT, SUBNETWORKS_VERSION
+from .formats.input_file import InputFile, option
+from .formats.text import read_text
+from .points.projection import normalised
 
 # A new survey may move a site by some metres, but not by this much.
 _SAME_SITE_M = 100
@@ -32,7 +29,7 @@ def read_previous(path: Path, deployment: Deployment) -> tuple[Partition, Networ
         raise InputError(
             f"{path} holds no summary.json; give {option('previous')} a folder that --out wrote."
         )
-    source = Source(path / "summary.json" if path.is_dir() else path)
+    source = InputFile(path / "summary.json" if path.is_dir() else path)
     network = deployment.network
     with source.parsing("the summary of a plan"):
         summary = _summary(source)
@@ -70,7 +67,7 @@ def _needs_places(places: list[int] | None, deployment: Deployment) -> bool:
 
 
 def _comparable_places(
-    source: Source, before: Sequence[int], was_whole: bool, deployment: Deployment
+    source: InputFile, before: Sequence[int], was_whole: bool, deployment: Deployment
 ) -> list[int]:
     """The places of today's users in their file, unless that is plainly another file."""
     sample, count = deployment.user_indices, deployment.network.num_users
@@ -91,7 +88,7 @@ def _comparable_places(
     return now
 
 
-def _summary(source: Source) -> dict[str, Any]:
+def _summary(source: InputFile) -> dict[str, Any]:
     summary = json.loads(read_text(source))
     if not isinstance(summary, dict) or summary.get("format") != PLAN_FORMAT or "type" in summary:
         raise source.error("is not the summary of a plan; give a folder that --out wrote")
@@ -126,7 +123,7 @@ def _sites(folder: Path, num_aps: int) -> dict[str, FloatArray]:
 
 
 def _require_same_sites(
-    source: Source, previous: Partition, sites: dict[str, FloatArray], deployment: Deployment
+    source: InputFile, previous: Partition, sites: dict[str, FloatArray], deployment: Deployment
 ) -> None:
     """Two networks may well both call their APs 1, 2 and 3."""
     network, aps = deployment.network, deployment.aps

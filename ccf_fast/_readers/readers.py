@@ -65,7 +65,7 @@ def read_positions(
         <Network of 60 users and 125 APs>
     """
     from .deployments import from_points
-    from .positions import read_points
+    from .points.read import read_points
 
     shared: _Options = {"coordinates": coordinates, "crs": crs, "layout_axis": layout_axis}
     shared |= {"encoding": encoding, "decimal": decimal}
@@ -140,7 +140,7 @@ def read_gains(
         <Network of 10 users and 50 APs>
     """
     from .deployments import from_gains
-    from .gains import read_gain_file
+    from .gains.read import read_gain_file
 
     file = read_gain_file(
         path,

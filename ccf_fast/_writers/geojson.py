@@ -6,8 +6,8 @@ from typing import Any
 
 from .._arrays import FloatArray
 from .._readers.deployments import Deployment
-from .._readers.points import DEGREES, METRES_PER_UNIT
-from .._readers.projection import normalised
+from .._readers.points.coordinates import DEGREES, METRES_PER_UNIT
+from .._readers.points.projection import normalised
 from .tables import json_text
 
 _UNIT_NAMES = {"m": "metres", "km": "kilometres", "ft": "feet"}

@@ -8,7 +8,7 @@ from pathlib import Path
 from .._disk import check_writable, write_files
 from .._errors import InputError
 from .._model import Association
-from .._readers.plans import PLAN_FORMAT
+from .._readers.formats import PLAN_FORMAT
 from .geojson import geojson_text
 from .plan_contents import Plan, ap_columns, heading, summary, user_columns
 from .tables import csv_text, json_text, mat_bytes

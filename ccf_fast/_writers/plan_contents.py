@@ -12,10 +12,10 @@ from .._model import Association, Partition
 from .._model.association import Clusters, assign_pilots
 from .._model.changes import Changes
 from .._readers.deployments import Deployment
-from .._readers.labels import Labels
-from .._readers.plans import OVERLAPPING_VERSION, PLAN_FORMAT, SUBNETWORKS_VERSION
-from .._readers.points import Points
-from .._readers.projection import normalised
+from .._readers.formats import OVERLAPPING_VERSION, PLAN_FORMAT, SUBNETWORKS_VERSION
+from .._readers.formats.labels import Labels
+from .._readers.points.coordinates import Points
+from .._readers.points.projection import normalised
 from .._version import __version__
 
 _TOTALS = (

@@ -38,9 +38,9 @@ def plan(capsys, monkeypatch, tmp_path):
 
     def run(flags):
         out = tmp_path / "plan"
-        status = main(["plan", "--subnetworks=1", "--draws=8", f"--out={out}", *flags.split()])
+        status = main(["plan", "--draws=8", f"--out={out}", *flags.split()])
         error = capsys.readouterr().err
-        return error if status else pd.read_csv(out / "users.csv").set_index("name")
+        return error if status else pd.read_csv(out / "users.csv")
 
     return run
 
@@ -105,7 +105,7 @@ def test_the_cells_of_a_map_get_their_positions(sites, plan):
     flags = f"--gains {MAP.name} --variable path_gain --rows aps --units linear --flatten "
     users = plan(flags + POSITIONS.replace("tx_pos", sites) + " --sample-users 6 --seed 1")
     centres = np.load(MAP)["cell_centers"]
-    for name, row in users.iterrows():
+    for name, row in users.set_index("id").iterrows():
         cell = tuple(map(int, re.findall(r"\d+", name)))
         assert_allclose([row.x_m, row.y_m, row.height_m], centres[cell])
     assert len(users) == 6
@@ -126,7 +126,7 @@ def test_a_map_of_positions_alone(plan):
     assert "--flatten if it is a map" in plan(POSITIONS)
     users = plan(f"{POSITIONS} --flatten --method dcc --precoder l-mr")
     assert len(users) == 20
-    assert users.loc["(1, 2)", ["x_m", "y_m", "height_m"]].tolist() == [45, 25, 1.5]
+    assert users.set_index("id").loc["(1, 2)", ["x_m", "y_m", "height_m"]].tolist() == [45, 25, 1.5]
     assert "leave --flatten out" in plan("--aps six-aps.csv --users six-aps.csv --flatten")
 
 

@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat
 
 import ccf_fast as ccf
-from ccf_fast._readers import source
+from ccf_fast._readers.formats import input_file as source
 
 
 def read(path, **options):

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pyproj import Transformer
+from sites import read_sites
 
 import ccf_fast as ccf
-from ccf_fast._readers import gis
-from ccf_fast._readers.positions import read_points, read_sites
-from ccf_fast._readers.projection import normalised
+from ccf_fast._readers.points import gis
+from ccf_fast._readers.points.projection import normalised
+from ccf_fast._readers.points.read import read_points
 
 raw = pytest.importorskip("pyogrio.raw")
 pytestmark = pytest.mark.filterwarnings("error::ccf_fast.CcfWarning")

@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 from scipy.spatial.distance import pdist
+from sites import read_sites
 
 import ccf_fast as ccf
 from ccf_fast._cli import main
-from ccf_fast._readers.positions import read_sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccf_fast.CcfWarning")
 

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import Geod, Transformer
 from scipy.io import savemat
 from scipy.spatial.distance import pdist
+from sites import read_sites
 
 import ccf_fast as ccf
-from ccf_fast._readers.positions import read_points, read_sites
+from ccf_fast._readers.points.read import read_points
 
 pytestmark = pytest.mark.filterwarnings("error::ccf_fast.CcfWarning")
 

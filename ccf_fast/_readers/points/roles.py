@@ -4,11 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from .._arrays import FloatArray
-from .frames import in_feet
-from .labels import words
-from .points import METRES_PER_UNIT
-from .source import Source
+from ..._arrays import FloatArray
+from ..formats.input_file import InputFile
+from ..formats.labels import words
+from .coordinates import METRES_PER_UNIT, in_feet
 
 Columns = str | Sequence[str | int] | Mapping[str, str | int]
 
@@ -34,7 +33,7 @@ class Asked(NamedTuple):
     height_unit: str | None = None
 
 
-def parse_columns(source: Source, columns: Columns | None) -> Asked:
+def parse_columns(source: InputFile, columns: Columns | None) -> Asked:
     """From `lat=A,lon=B`, `A,B` or a mapping."""
     if columns is None:
         return Asked({})
@@ -110,7 +109,7 @@ def named_unit(name: str) -> str | None:
 
 
 def heights_in_metres(
-    source: Source, heights: FloatArray, unit: str | None, plane_unit: str
+    source: InputFile, heights: FloatArray, unit: str | None, plane_unit: str
 ) -> FloatArray:
     """`unit` is that of the heights, if anything gives it, and `plane_unit` that of x and y."""
     if unit is None and in_feet(plane_unit):

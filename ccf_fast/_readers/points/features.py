@@ -6,13 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .frames import Frame, fit_degrees, known_system, orders_as_degrees
-from .labels import Labels, as_labels, label_keys, warn_of_trace
-from .numerals import any_number
-from .point_roles import Asked, heights_in_metres, named, named_unit
-from .points import DEGREES, METRES_PER_UNIT, Points
-from .source import Source, listing, quoted, setting
+from ..._arrays import FloatArray
+from ..formats.input_file import InputFile, listing, quoted, setting
+from ..formats.labels import Labels, as_labels, label_keys, warn_of_trace
+from ..formats.numerals import any_number
+from .coordinates import (
+    DEGREES,
+    METRES_PER_UNIT,
+    Frame,
+    Points,
+    fit_degrees,
+    known_system,
+    orders_as_degrees,
+)
+from .roles import Asked, heights_in_metres, named, named_unit
 
 _WGS84_ENDINGS = ("CRS84", ":4326", ":4979")
 
@@ -27,7 +34,7 @@ class Feature(NamedTuple):
 
 
 def feature_points(
-    source: Source,
+    source: InputFile,
     features: list[Feature],
     system: str | None,
     asked: Asked,
@@ -64,7 +71,7 @@ def _has(value: object) -> bool:
 
 
 def _in_system(
-    source: Source, values: FloatArray, system: str | None, frame: Frame
+    source: InputFile, values: FloatArray, system: str | None, frame: Frame
 ) -> tuple[FloatArray, str]:
     if system is None:
         return frame.settle(source, values, named_xy=True)
@@ -95,7 +102,7 @@ def _in_system(
     return values, unit
 
 
-def _key(source: Source, keys: list[str], name: str) -> str | None:
+def _key(source: InputFile, keys: list[str], name: str) -> str | None:
     """The property that the user named. "none" is no property."""
     found = [key for key in keys if key.casefold() == name.casefold()]
     if found or name.casefold() == "none":
@@ -105,7 +112,7 @@ def _key(source: Source, keys: list[str], name: str) -> str | None:
 
 
 def _heights(
-    source: Source, features: list[Feature], keys: list[str], asked: Asked, above_ground: bool
+    source: InputFile, features: list[Feature], keys: list[str], asked: Asked, above_ground: bool
 ) -> FloatArray | None:
     wanted = asked.columns.get("height")
     thirds = [feature.position[2] for feature in features if len(feature.position) > 2]
@@ -132,7 +139,7 @@ def _heights(
     return None
 
 
-def _height(source: Source, feature: Feature, key: str) -> float:
+def _height(source: InputFile, feature: Feature, key: str) -> float:
     given = feature.properties.get(key)
     height = any_number(str(given).strip())
     if height is None or not math.isfinite(height):
@@ -142,7 +149,7 @@ def _height(source: Source, feature: Feature, key: str) -> float:
 
 
 def _labels(
-    source: Source, features: list[Feature], keys: list[str], asked: Asked
+    source: InputFile, features: list[Feature], keys: list[str], asked: Asked
 ) -> tuple[Labels, Labels]:
     def column(key: str | None) -> list[object]:
         values = (None if key is None else feature.properties.get(key) for feature in features)

@@ -1,4 +1,7 @@
-"""The cells that the workbook parser passes off as empty or 0: errors, and formulas never run."""
+"""The cells of a workbook's sheet, as text.
+
+The parser passes off errors, and formulas never run, as empty or 0, so they are found apart.
+"""
 
 import io
 import itertools
@@ -7,11 +10,13 @@ import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import PurePosixPath
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from .cells import Uncalculated, is_fault
-from .source import MAX_SHEET_CELLS, Source
+from .cells import PADDING, Row, Uncalculated, is_fault
+from .input_file import MAX_SHEET_CELLS, InputFile, listing, quoted
+from .numerals import any_number
 
 _MEMORY_PER_CELL = 150
 _FILLED_CELL = rb'c r="%b"[^>]*(?<!/)>'
@@ -22,10 +27,74 @@ _ERROR_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAM
 _ROW, _ERRORS, _SHEET = 0, (3, 11), 156
 
 # From (row, column), both from 1, to what the cell shows.
-Faults = dict[tuple[int, int], str]
+_Faults = dict[tuple[int, int], str]
 
 
-def find_faults(source: Source) -> dict[str, Faults]:
+def sheet_rows(source: InputFile, sheet: str | None) -> list[Row]:
+    """The rows of the named sheet, or of the only one that holds numbers."""
+    from python_calamine import CalamineWorkbook
+
+    with source.parsing("a workbook"), source.open() as file:
+        faults = _find_faults(source)
+        workbook = CalamineWorkbook.from_filelike(file)
+        sheet = _choose(source, workbook, sheet, faults)
+        page = workbook.get_sheet_by_name(sheet)
+        top, left = page.start or (0, 0)
+        cells = [[_text(value) for value in values] for values in page.to_python()]
+    if broken := faults.get(sheet):
+        # The parser leaves out an edge of the table that has nothing but faults.
+        corners = [(top + 1, left + 1), (top + len(cells), left + len(cells[0]))] if cells else []
+        rows, columns = (
+            range(min(each), max(each) + 1) for each in zip(*broken, *corners, strict=True)
+        )
+        _require_sheet_size(source, len(rows), len(columns))
+        whole = [[""] * len(columns) for _ in rows]
+        start = left + 1 - columns.start
+        for number, values in enumerate(cells, top + 1):
+            whole[number - rows.start][start : start + len(values)] = values
+        for (row, column), shown in broken.items():
+            whole[row - rows.start][column - columns.start] = shown
+        cells, top = whole, rows.start - 1
+    return [Row(number, row) for number, row in enumerate(cells, top + 1)]
+
+
+def _choose(source: InputFile, workbook: Any, sheet: str | None, faults: dict[str, _Faults]) -> str:
+    names: list[str] = workbook.sheet_names
+    if sheet in names or (sheet is None and len(names) == 1):
+        return sheet or names[0]
+    if sheet is None:
+        tops = {name: workbook.get_sheet_by_name(name).to_python(nrows=50) for name in names}
+        filled = [name for name in names if tops[name] or faults.get(name)]
+        numeric = [name for name in filled if _holds_numbers(tops[name]) or faults.get(name)]
+        if len(filled) == 1:
+            return filled[0]
+        if len(numeric) == 1:
+            source.warn(f"has numbers only on the sheet {quoted(numeric[0])}, which was read")
+            return numeric[0]
+    found = "several sheets" if sheet is None else f"no sheet {quoted(str(sheet))}"
+    raise source.error(
+        f"has {found}; set {source.option('sheet')} to one of {listing(map(quoted, names))}"
+    )
+
+
+def _holds_numbers(rows: list[list[Any]]) -> bool:
+    return sum(any_number(_text(value)) is not None for row in rows for value in row[:50]) > 1
+
+
+def _text(value: object) -> str:
+    return number_text(value) if isinstance(value, float) else str(value).strip(PADDING)
+
+
+def number_text(value: float) -> str:
+    """The number as a cell that reads back exactly."""
+    if value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    # A fourth decimal keeps 1.234 from passing for a thousand and more.
+    text = repr(value)
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+
+
+def _find_faults(source: InputFile) -> dict[str, _Faults]:
     """The faults of each sheet. It also refuses a sheet that is too large to parse."""
     with source.open() as file:
         if not zipfile.is_zipfile(file):
@@ -40,7 +109,7 @@ def find_faults(source: Source) -> dict[str, Faults]:
             return _ods_faults(source, archive.read("content.xml"))
 
 
-def require_sheet_size(source: Source, height: int, width: int) -> None:
+def _require_sheet_size(source: InputFile, height: int, width: int) -> None:
     """The parser fills a sheet's whole rectangle, and one far cell can make that terabytes."""
     source.require_shape((height, width), MAX_SHEET_CELLS)
     source.require_room(_MEMORY_PER_CELL * height * width)
@@ -62,7 +131,7 @@ def _targets(archive: zipfile.ZipFile, workbook: str) -> dict[str | None, str]:
     }
 
 
-def _xlsx_faults(source: Source, archive: zipfile.ZipFile) -> dict[str, Faults]:
+def _xlsx_faults(source: InputFile, archive: zipfile.ZipFile) -> dict[str, _Faults]:
     workbook, targets = archive.read("xl/workbook.xml"), _targets(archive, "workbook.xml")
     stale = bool(_RECALCULATED_ON_OPENING.search(workbook))
     found = {}
@@ -70,15 +139,15 @@ def _xlsx_faults(source: Source, archive: zipfile.ZipFile) -> dict[str, Faults]:
         xml = archive.read(targets[sheet["id"]])
         height = max(map(int, set(re.findall(_FILLED_CELL % rb"[A-Z]+(\d+)", xml))), default=0)
         columns = set(re.findall(_FILLED_CELL % rb"([A-Z]+)\d+", xml))
-        require_sheet_size(source, height, max(map(_column_number, columns), default=0))
+        _require_sheet_size(source, height, max(map(_column_number, columns), default=0))
         if _FORMULA_OR_ERROR.search(xml):
             found[sheet["name"]] = _xlsx_sheet_faults(xml, stale)
     return found
 
 
-def _xlsx_sheet_faults(xml: bytes, stale: bool) -> Faults:
-    faults: Faults = {}
-    zeros: Faults = {}
+def _xlsx_sheet_faults(xml: bytes, stale: bool) -> _Faults:
+    faults: _Faults = {}
+    zeros: _Faults = {}
     for place, cell in _xlsx_cells(xml):
         formula, value = cell.find("{*}f"), cell.findtext("{*}v")
         if cell.get("t") == "e":
@@ -112,7 +181,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _xls_faults(content: bytes) -> dict[str, Faults]:
+def _xls_faults(content: bytes) -> dict[str, _Faults]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -132,9 +201,9 @@ def _xls_faults(content: bytes) -> dict[str, Faults]:
     }
 
 
-def _xlsb_faults(source: Source, archive: zipfile.ZipFile) -> dict[str, Faults]:
+def _xlsb_faults(source: InputFile, archive: zipfile.ZipFile) -> dict[str, _Faults]:
     targets = _targets(archive, "workbook.bin")
-    found: dict[str, Faults] = {}
+    found: dict[str, _Faults] = {}
     for kind, body in _xlsb_records(archive.read("xl/workbook.bin")):
         if kind != _SHEET or body[8:12] == b"\xff" * 4:
             continue
@@ -151,7 +220,7 @@ def _xlsb_faults(source: Source, archive: zipfile.ZipFile) -> dict[str, Faults]:
                 height, width = max(height, row), max(width, column)
                 if kind in _ERRORS:
                     faults[row, column] = _ERROR_CODES.get(body[8], "#N/A")
-        require_sheet_size(source, height, width)
+        _require_sheet_size(source, height, width)
     return found
 
 
@@ -172,9 +241,9 @@ def _xlsb_records(content: bytes) -> Iterator[tuple[int, bytes]]:
         yield number(), stream.read(number())
 
 
-def _ods_faults(source: Source, xml: bytes) -> dict[str, Faults]:
-    found: dict[str, Faults] = {}
-    faults: Faults = {}
+def _ods_faults(source: InputFile, xml: bytes) -> dict[str, _Faults]:
+    found: dict[str, _Faults] = {}
+    faults: _Faults = {}
     top = width = 0
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if _local(element.tag) == "table":
@@ -188,7 +257,7 @@ def _ods_faults(source: Source, xml: bytes) -> dict[str, Faults]:
                 if "value-type" in given or "formula" in given:
                     width = max(width, right)
                     if bottom * width > MAX_SHEET_CELLS:
-                        require_sheet_size(source, bottom, width)
+                        _require_sheet_size(source, bottom, width)
                 if shown := _ods_fault(cell, given):
                     rows, columns = range(top + 1, bottom + 1), range(left + 1, right + 1)
                     faults |= dict.fromkeys(itertools.product(rows, columns), shown)

@@ -1,35 +1,18 @@
 """Lists of sites and users, from any kind of file."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from .._arrays import FloatArray
-from .._disk import PathLike
-from .._model.keywords import check_flag
-from .frames import check_frame
+from ..._disk import PathLike
+from ..._model.keywords import check_flag
+from ..formats.input_file import InputFile
+from ..formats.tables import TextForm, read_table
+from ..formats.text import read_text
+from .coordinates import Points, check_frame
+from .from_arrays import array_points
+from .from_tables import table_points
 from .geojson import geojson_points
 from .gis import GIS_FORMATS, gis_points
-from .labels import Labels
-from .point_arrays import array_points
-from .point_roles import Columns, parse_columns
-from .point_tables import table_points
-from .points import Points
-from .projection import project
-from .source import Source
-from .tables import TextForm, read_table
-from .text import read_text
-
-
-class Sites(NamedTuple):
-    """`positions` is `[sites, 2]` in metres, or `[sites, 3]` with heights."""
-
-    positions: FloatArray
-    names: Labels
-
-
-def read_sites(path: PathLike, **options: Any) -> Sites:
-    """AP sites on their own. Options are `read_points`'s."""
-    points = read_points(path, "", **options).layout(None)
-    return Sites(project(points)[0], points.labels)
+from .roles import Columns, parse_columns
 
 
 def read_points(
@@ -56,7 +39,7 @@ def read_points(
     frame = check_frame(coordinates, crs)
     flatten = flatten is not None and check_flag("flatten", flatten)
     form = TextForm(encoding=encoding, decimal=decimal)
-    source = Source(path, role)
+    source = InputFile(path, role)
     asked = parse_columns(source, columns)
     if source.kind in GIS_FORMATS:
         source.refuse_options(variable=variable, sheet=sheet)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import BoolArray, FloatArray
-from .._model.gains import GAIN_LIMIT_DB
-from .labels import Labels
-from .numerals import any_number
-from .source import Source, option
-from .tables import Table
+from ..._arrays import BoolArray, FloatArray
+from ..._model.gains import GAIN_LIMIT_DB
+from ..formats.input_file import InputFile, option
+from ..formats.labels import Labels
+from ..formats.numerals import any_number
+from ..formats.tables import Table
 
 UNIT_NAMES = ("db", "linear", "amplitude", "path-loss")
 IMPLAUSIBLY_WEAK_DB = -300.0
@@ -53,7 +53,7 @@ def in_db(values: FloatArray, units: str) -> FloatArray:
 
 
 def decibels(
-    source: Source, matrix: Matrix, units: str, marker: str | None, offset_db: float
+    source: InputFile, matrix: Matrix, units: str, marker: str | None, offset_db: float
 ) -> FloatArray:
     """The checked gains in dB, with `-inf` where a link was not heard."""
     values = matrix.values

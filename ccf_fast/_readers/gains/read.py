@@ -6,23 +6,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
-from .._checks import check_choice, check_number
-from .._disk import PathLike
-from .._errors import InputError
-from .._model.gains import GAIN_LIMIT_DB
-from .._model.keywords import check_flag
-from .arrays import read_array
-from .gain_tables import common_stem, gain_columns, pick_columns, split_gain_header
-from .gain_values import UNIT_NAMES, Matrix, decibels, table_matrix
-from .labels import Labels, as_labels, cell_names, words
-from .layouts import check_layout_of, find_layout_axis, lost_last_axis, without_single_axes
+from ..._arrays import FloatArray, IntArray
+from ..._checks import check_choice, check_number
+from ..._disk import PathLike
+from ..._errors import InputError
+from ..._model.gains import GAIN_LIMIT_DB
+from ..._model.keywords import check_flag
+from ..formats.arrays import (
+    check_layout_of,
+    find_layout_axis,
+    lost_last_axis,
+    read_array,
+    without_single_axes,
+)
+from ..formats.input_file import InputFile, listing, option, setting, shape_text
+from ..formats.labels import Labels, as_labels, cell_names, words
+from ..formats.matlab import Variable
+from ..formats.tables import Table, TextForm, array_table, read_table
+from ..formats.text import read_text
+from .columns import common_stem, gain_columns, pick_columns, split_gain_header
 from .links import Links, read_links, split_links_header
-from .matlab import Variable
 from .other_columns import Choice, check_columns, named_otherwise
-from .source import Source, listing, option, setting, shape_text
-from .tables import Table, TextForm, array_table, read_table
-from .text import read_text
+from .values import UNIT_NAMES, Matrix, decibels, table_matrix
 
 ROW_NAMES = ("users", "aps")
 
@@ -41,7 +46,7 @@ class GainFile:
     are only in the order in which a list of measurements first names them.
     """
 
-    source: Source
+    source: InputFile
     gains_db: FloatArray
     user_names: Labels
     ap_names: Labels
@@ -85,7 +90,7 @@ def read_gain_file(
     if links is not None and (columns is not None or flatten):
         other = option("flatten" if flatten else "columns")
         raise InputError(f"{other} has no meaning with {option('links')}; leave it out.")
-    source = Source(path)
+    source = InputFile(path)
     table = None
     if source.kind in ("text", "workbook"):
         source.refuse_options(variable=variable, flatten=flatten)
@@ -161,7 +166,7 @@ def _could_be_a_map(variable: Variable) -> bool:
 
 
 def _read_values(
-    source: Source, variable: str | None, flatten: bool, layout_axis: int | str | None
+    source: InputFile, variable: str | None, flatten: bool, layout_axis: int | str | None
 ) -> tuple[FloatArray, int | str | None]:
     """The array, and `layout_axis` unless the array is a stack of one that has lost that axis."""
     name, values = read_array(source, variable, _could_be_a_map if flatten else _could_be_gains)
@@ -184,7 +189,7 @@ def _read_values(
 
 
 def _from_array(
-    source: Source, values: FloatArray, wanted: str | Sequence[str] | None
+    source: InputFile, values: FloatArray, wanted: str | Sequence[str] | None
 ) -> tuple[Matrix, Choice | None]:
     width = values.shape[1]
     columns = list(range(width))
@@ -202,7 +207,7 @@ def _from_array(
 
 
 def _unsettled(
-    source: Source, values: FloatArray, rows: str | None, units: str | None
+    source: InputFile, values: FloatArray, rows: str | None, units: str | None
 ) -> InputError:
     finite = values[np.isfinite(values)]
     span = f" from {finite.min():.4g} to {finite.max():.4g}" if finite.size else ""
@@ -220,7 +225,7 @@ def _unsettled(
     )
 
 
-def _refuse_contrary_header(source: Source, matrix: Matrix, rows: str) -> None:
+def _refuse_contrary_header(source: InputFile, matrix: Matrix, rows: str) -> None:
     for names, line in ((matrix.column_names, "columns"), (matrix.row_names, "rows")):
         stem = common_stem(names or ())
         kind = _NAMED_KINDS.get(" ".join(words(stem or "")))
@@ -233,7 +238,7 @@ def _refuse_contrary_header(source: Source, matrix: Matrix, rows: str) -> None:
 
 
 def _layout_axis(
-    source: Source, shape: tuple[int, ...], given: int | str | None, flatten: bool
+    source: InputFile, shape: tuple[int, ...], given: int | str | None, flatten: bool
 ) -> int | None:
     if len(shape) == 2:
         source.refuse_options(layout_axis=given)

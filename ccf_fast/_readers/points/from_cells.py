@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .frames import fit_degrees
-from .labels import words
-from .numerals import any_number, parse_angle, plain_digits
+from ..formats.labels import words
+from ..formats.numerals import any_number, parse_angle, plain_digits
+from .coordinates import fit_degrees
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _PAIR = re.compile(

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .input_file import InputFile
 from .numerals import any_number
-from .source import Source
 
 # On a tie the earlier wins, as commas also serve as decimal marks.
 _DELIMITERS = "\t;|,"
@@ -39,7 +39,7 @@ def is_fault(cell: str) -> bool:
     return isinstance(cell, Uncalculated) or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
-def text_rows(source: Source, text: str) -> tuple[list[Row], str]:
+def text_rows(source: InputFile, text: str) -> tuple[list[Row], str]:
     """The rows of delimited text, and the delimiter. Blank lines are left out."""
     delimiter = None
     if declared := _SEPARATOR_LINE.match(text):
@@ -116,7 +116,7 @@ def _find_delimiter(text: str) -> str:
     return best if agreement[best] else ","
 
 
-def _refuse_swallowed_rows(source: Source, rows: list[Row], delimiter: str) -> None:
+def _refuse_swallowed_rows(source: InputFile, rows: list[Row], delimiter: str) -> None:
     """A quote that is never closed takes the rows below it into one cell, without an error."""
     for row in rows:
         if "\n" not in "".join(row.cells):

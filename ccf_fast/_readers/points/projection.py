@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import BoolArray, FloatArray
-from .._model.positions import LENGTH_LIMIT_M
-from .frames import fit_degrees, known_system
-from .points import DEGREES, METRES_PER_UNIT, Points
-from .source import listing, option, quoted
+from ..._arrays import BoolArray, FloatArray
+from ..._model.positions import LENGTH_LIMIT_M
+from ..formats.input_file import listing, option, quoted
+from .coordinates import DEGREES, METRES_PER_UNIT, Points, fit_degrees, known_system
 
 _NOWHERE_NEAR_M = 50_000
 _SUSPICIOUSLY_FAR_M = 1000
@@ -135,16 +134,17 @@ def _to_degrees(points: Points) -> FloatArray:
 
 def _transform_offline(system: str, values: FloatArray) -> FloatArray:
     """With its network on, PROJ fetches any grid that a file names, and fails if it cannot."""
-    from pyproj import Transformer, network
+    from pyproj import Transformer
+    from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
     # Switching also sets the default of threads to come, which is what this one began with.
-    default = network.is_network_enabled()
-    network.set_network_enabled(False)
+    default = is_network_enabled()
+    set_network_enabled(False)
     try:
         transformer = Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
         return np.column_stack(transformer.transform(*values.T.tolist()))
     finally:
-        network.set_network_enabled(default)
+        set_network_enabled(default)
 
 
 def _off_the_globe(points: Points, values: FloatArray) -> str:

@@ -15,10 +15,10 @@ from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from .._checks import suggest
-from .._disk import PathLike
-from .._errors import CcfWarning, InputError
-from .._machine import require_memory
+from ..._checks import suggest
+from ..._disk import PathLike
+from ..._errors import CcfWarning, InputError
+from ..._machine import require_memory
 
 MAX_TEXT_BYTES = 2**29
 MAX_FILE_BYTES = 2**33
@@ -47,7 +47,7 @@ _UNREADABLE = {
 }
 
 
-class Source:
+class InputFile:
     """One input file.
 
     `role` is "ap" or "user" for a list of sites, whose options carry it: `--ap-columns`.

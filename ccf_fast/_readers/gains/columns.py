@@ -5,12 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from .._errors import InputError
-from .cells import is_fault
-from .labels import is_id_name, is_label_name, repeats, words
-from .numerals import any_number
-from .source import Source, listing, option, quoted
-from .tables import (
+from ..._errors import InputError
+from ..formats.cells import is_fault
+from ..formats.input_file import InputFile, listing, option, quoted
+from ..formats.labels import is_id_name, is_label_name, repeats, words
+from ..formats.numerals import any_number
+from ..formats.tables import (
     TOP_ROWS,
     Table,
     could_be_ids,
@@ -75,7 +75,7 @@ def gain_columns(
 
 
 def pick_columns(
-    source: Source, wanted: str | Sequence[str], header: list[str] | None, width: int
+    source: InputFile, wanted: str | Sequence[str], header: list[str] | None, width: int
 ) -> list[int]:
     """The columns, in the file's order, that fit any of the names, patterns or ranges."""
     patterns = wanted.split(",") if isinstance(wanted, str) else wanted

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
-from .source import Source, quoted
+from .input_file import InputFile, quoted
 
 Labels = tuple[str, ...] | None
 
@@ -49,7 +49,10 @@ def label_keys(
 
 
 def warn_of_trace(
-    source: Source, names: Sequence[str], column: Callable[[int], Sequence[object]], ids: int | None
+    source: InputFile,
+    names: Sequence[str],
+    column: Callable[[int], Sequence[object]],
+    ids: int | None,
 ) -> None:
     """Warn of a list that has each point once for each time. `ids` is the user's choice of IDs."""
     parts = [words(name) for name in names]

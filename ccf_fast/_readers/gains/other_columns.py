@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import BoolArray, FloatArray
-from .._errors import InputError
-from .._model.gains import GAIN_LIMIT_DB
-from .gain_tables import common_stem, pick_columns
-from .gain_values import IMPLAUSIBLY_WEAK_DB, Matrix, in_db
-from .labels import words
+from ..._arrays import BoolArray, FloatArray
+from ..._errors import InputError
+from ..._model.gains import GAIN_LIMIT_DB
+from ..formats.input_file import InputFile, listing, quoted, setting
+from ..formats.labels import words
+from ..formats.tables import Table, array_table
+from .columns import common_stem, pick_columns
 from .links import refuse_list_of_links
-from .source import Source, listing, quoted, setting
-from .tables import Table, array_table
+from .values import IMPLAUSIBLY_WEAK_DB, Matrix, in_db
 
 _NOT_GAINS = {"x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "easting", "northing"}
 _NOT_GAINS |= {"height", "alt", "altitude", "elevation", "floor", "dist", "distance", "azimuth"}
@@ -63,7 +63,7 @@ def named_otherwise(header: list[str] | None, columns: list[int]) -> list[int]:
 
 
 def check_columns(
-    source: Source,
+    source: InputFile,
     matrix: Matrix,
     choice: Choice,
     units: str | None,
@@ -180,7 +180,7 @@ def _scattered(levels_db: FloatArray, heard: BoolArray, span_db: FloatArray) -> 
     return found
 
 
-def _advice(source: Source, choice: Choice, others: list[int], unsure: list[int]) -> str:
+def _advice(source: InputFile, choice: Choice, others: list[int], unsure: list[int]) -> str:
     """What is odd, and the columns to ask for. `unsure` are odd in nothing but their names."""
     header = choice.header
 
@@ -202,7 +202,7 @@ def _advice(source: Source, choice: Choice, others: list[int], unsure: list[int]
     return f"{advice}, or keep them with {pick(read)}" if choice.wanted is None else advice
 
 
-def _spell(source: Source, choice: Choice, columns: list[int]) -> str:
+def _spell(source: InputFile, choice: Choice, columns: list[int]) -> str:
     """A value for `columns` that picks exactly these: a pattern if one does, or else numbers."""
     header = choice.header
     if header:

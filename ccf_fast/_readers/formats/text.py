@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from .._errors import InputError
-from .source import MAX_TEXT_BYTES, Source, option
+from ..._errors import InputError
+from .input_file import MAX_TEXT_BYTES, InputFile, option
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -23,7 +23,7 @@ _SAMPLE_BYTES = 2**16
 _MEMORY_PER_BYTE = 16
 
 
-def read_text(source: Source, encoding: str | None = None) -> str:
+def read_text(source: InputFile, encoding: str | None = None) -> str:
     """The file's text, with `\\n` for every line end. A guessed code page is warned of."""
     if source.kind != "text":
         raise source.error("is not a text file; save it as text")
@@ -33,7 +33,7 @@ def read_text(source: Source, encoding: str | None = None) -> str:
         return decode(source, file.read(), encoding)
 
 
-def decode(source: Source, raw: bytes, encoding: str | None) -> str:
+def decode(source: InputFile, raw: bytes, encoding: str | None) -> str:
     """As `read_text`, for bytes that came out of the file."""
     encoding = _marked_encoding(raw) or encoding
     try:
@@ -59,7 +59,7 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _guess(source: Source, raw: bytes) -> str:
+def _guess(source: InputFile, raw: bytes) -> str:
     head = raw[:_SAMPLE_BYTES]
     if len(_BINARY.findall(head)) > 0.02 * len(head) or head.count(0) > len(head) / 2:
         raise source.error(
@@ -72,7 +72,7 @@ def _guess(source: Source, raw: bytes) -> str:
     return _UNDECODED.sub(_western_letter, raw.decode("utf-8", "surrogateescape"))
 
 
-def guess_encoding(source: Source, raw: bytes) -> str:
+def guess_encoding(source: InputFile, raw: bytes) -> str:
     """The likeliest encoding, with a warning unless every byte is valid UTF-8."""
     text = raw.decode("utf-8", "surrogateescape")
     undecoded = len(_UNDECODED.findall(text))

@@ -1,4 +1,4 @@
-"""Numeric arrays in NumPy and MATLAB files, and the choice of one by name."""
+"""Numeric arrays in NumPy and MATLAB files: the choice of one by name, and of a layout in it."""
 
 import zipfile
 from collections.abc import Callable, Iterator
@@ -10,16 +10,17 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._checks import suggest
-from .._errors import InputError
+from ..._checks import check_choice, check_count, suggest
+from ..._errors import InputError
+from .input_file import InputFile, listing, option, quoted, shape_text
 from .matlab import Variable, mat5_variables, mat73_variables
-from .source import Source, listing, quoted, shape_text
 
 _FORMS = {"npy": "an .npy file", "npz": "an .npz file", "mat": "a MAT-file", "mat73": "a MAT-file"}
+_AXES = {"first": 0, "middle": 1, "last": -1, "0": 0, "1": 1, "2": 2, "-1": -1}
 
 
 def read_array(
-    source: Source, name: str | None, suits: Callable[[Variable], bool]
+    source: InputFile, name: str | None, suits: Callable[[Variable], bool]
 ) -> tuple[str, NDArray[Any]]:
     """The named array, or the only one that suits: its name, and its values in double precision."""
     if source.kind not in _FORMS:
@@ -46,7 +47,10 @@ def read_array(
 
 
 def _choose(
-    source: Source, variables: list[Variable], name: str | None, suits: Callable[[Variable], bool]
+    source: InputFile,
+    variables: list[Variable],
+    name: str | None,
+    suits: Callable[[Variable], bool],
 ) -> Variable:
     by_name = {variable.name: variable for variable in variables}
     if name in by_name:
@@ -68,7 +72,7 @@ def _choose(
     )
 
 
-def _npy_variable(source: Source, name: str, file: IO[bytes]) -> Variable:
+def _npy_variable(source: InputFile, name: str, file: IO[bytes]) -> Variable:
     major, _ = npy.read_magic(file)
     read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
@@ -85,7 +89,7 @@ def _load_npy(file: IO[bytes]) -> NDArray[Any]:
     return npy.read_array(file, allow_pickle=False)
 
 
-def _npz_variables(source: Source, archive: zipfile.ZipFile) -> Iterator[Variable]:
+def _npz_variables(source: InputFile, archive: zipfile.ZipFile) -> Iterator[Variable]:
     refusals = []
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     for member in members:
@@ -95,3 +99,51 @@ def _npz_variables(source: Source, archive: zipfile.ZipFile) -> Iterator[Variabl
             refusals.append(refusal)
     if len(refusals) == len(members):
         raise refusals[0]
+
+
+def without_single_axes(array: NDArray[Any], layout_axis: int | str | None) -> NDArray[Any]:
+    """An array of over three axes without those of length 1, such as a single antenna's.
+
+    Two axes always stay. So do all if `layout_axis` is a number, whose meaning would shift.
+    """
+    if array.ndim <= 3 or str(layout_axis) in ("1", "2"):
+        return array
+    single = [axis for axis, size in enumerate(array.shape) if size == 1]
+    return array.squeeze(tuple(single[::-1][: array.ndim - 2]))
+
+
+def lost_last_axis(source: InputFile, layout_axis: int | str | None) -> bool:
+    """Whether a matrix is a stack of one, as MATLAB saves no last axis of length 1."""
+    return source.kind in ("mat", "mat73") and str(layout_axis) in ("last", "2", "-1")
+
+
+def find_layout_axis(
+    source: InputFile, shape: tuple[int, ...], given: int | str | None, otherwise: str = ""
+) -> int:
+    """The axis of a stack that counts its layouts. `otherwise` ends the advice for giving none."""
+    if given is not None:
+        axis = _AXES[check_choice("layout_axis", str(given), _AXES)]
+        if axis >= len(shape) or (given == "middle" and len(shape) != 3):
+            raise source.error(
+                f"holds {shape_text(shape)} values; set {option('layout_axis')} to first or last"
+            )
+        return axis
+    if shape.count(1) == 1:
+        return shape.index(1)
+    choices = "first, middle or last" if len(shape) == 3 else "first or last"
+    raise source.error(
+        f"holds {shape_text(shape)} values, and any axis could count the layouts; "
+        f"set {option('layout_axis')} to {choices}{otherwise}"
+    )
+
+
+def check_layout_of(source: InputFile, count: int, layout: int | None) -> int:
+    """One of a file's `count` layouts, which may be left out if there is no other."""
+    if layout is None and count == 1:
+        return 0
+    if layout is None or check_count("layout", layout, 0) >= count:
+        raise source.error(
+            f"holds {count} layout{'s' * (count > 1)}; "
+            f"set {option('layout')} to a number from 0 to {count - 1}"
+        )
+    return int(layout)

@@ -4,15 +4,14 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from ..formats import PLAN_FORMAT
+from ..formats.input_file import InputFile, quoted
+from .coordinates import METRES_PER_UNIT, Frame, Points
 from .features import Feature, feature_points
-from .frames import Frame
-from .plans import PLAN_FORMAT
-from .point_roles import Asked
-from .points import METRES_PER_UNIT, Points
-from .source import Source, quoted
+from .roles import Asked
 
 
-def geojson_points(source: Source, text: str, role: str, asked: Asked, frame: Frame) -> Points:
+def geojson_points(source: InputFile, text: str, role: str, asked: Asked, frame: Frame) -> Points:
     """Of a plan that this package wrote, only the points of `role`, if that is "ap" or "user"."""
     try:
         document = json.loads(text)
@@ -38,7 +37,7 @@ def geojson_points(source: Source, text: str, role: str, asked: Asked, frame: Fr
     return feature_points(source, features, system, asked, frame)
 
 
-def _features(source: Source, document: Any) -> list[Any]:
+def _features(source: InputFile, document: Any) -> list[Any]:
     kind = document.get("type") if isinstance(document, dict) else None
     if kind == "FeatureCollection":
         return list(document["features"])
@@ -47,7 +46,7 @@ def _features(source: Source, document: Any) -> list[Any]:
     return [document if kind == "Feature" else {"geometry": document}]
 
 
-def _positions(source: Source, number: int, geometry: Any) -> Iterator[list[float]]:
+def _positions(source: InputFile, number: int, geometry: Any) -> Iterator[list[float]]:
     kind = geometry.get("type") if isinstance(geometry, dict) else None
     if kind == "GeometryCollection":
         for part in geometry["geometries"]:

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
-from .source import Source, option, quoted
+from .input_file import InputFile, option, quoted
 from .text import decode
 
 _NAMESPACE = "http://www.opengis.net/kml/2.2"
@@ -18,7 +18,7 @@ _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _POSITION = re.compile(rf"{_NUMBER}(,{_NUMBER}){{1,2}}")
 
 
-def plain_kml(source: Source, content: bytes, encoding: str | None) -> bytes:
+def plain_kml(source: InputFile, content: bytes, encoding: str | None) -> bytes:
     """The folders and placemarks of a KML document, with their names, points and data."""
     root = _parse(decode(source, content, encoding or _declared_encoding(source, content)))
     if any(_tag(element) == "NetworkLink" for element in root.iter()):
@@ -29,7 +29,7 @@ def plain_kml(source: Source, content: bytes, encoding: str | None) -> bytes:
     return bytes(ElementTree.tostring(plain, "utf-8", xml_declaration=True))
 
 
-def _declared_encoding(source: Source, content: bytes) -> str | None:
+def _declared_encoding(source: InputFile, content: bytes) -> str | None:
     """None for UTF-16 too, which this declaration cannot be in if it reads as ASCII."""
     if not (declared := _DECLARATION.match(content)):
         return None
@@ -58,7 +58,7 @@ def _tag(element: Element) -> str:
     return element.tag.rpartition(":")[2]
 
 
-def _copy(source: Source, original: Element, copy: Element) -> None:
+def _copy(source: InputFile, original: Element, copy: Element) -> None:
     for child in original:
         tag = _tag(child)
         if tag == "SchemaData":
@@ -75,7 +75,7 @@ def _copy(source: Source, original: Element, copy: Element) -> None:
             _copy(source, child, kept)
 
 
-def _position(source: Source, text: str | None) -> str:
+def _position(source: InputFile, text: str | None) -> str:
     """GDAL reads what it can of a bad position, and says nothing."""
     position = re.sub(r"\s*,\s*", ",", (text or "").strip())
     if not _POSITION.fullmatch(position):

@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import FloatArray
-from .arrays import read_array
-from .frames import Frame
-from .labels import cell_names
-from .layouts import find_layout_axis, lost_last_axis, without_single_axes
-from .matlab import Variable
-from .point_roles import Asked, heights_in_metres
-from .point_tables import points_below_header
-from .points import Points
-from .source import Source, setting, shape_text
-from .tables import array_table, counts_up
+from ..._arrays import FloatArray
+from ..formats.arrays import find_layout_axis, lost_last_axis, read_array, without_single_axes
+from ..formats.input_file import InputFile, setting, shape_text
+from ..formats.labels import cell_names
+from ..formats.matlab import Variable
+from ..formats.tables import array_table, counts_up
+from .coordinates import Frame, Points
+from .from_tables import points_below_header
+from .roles import Asked, heights_in_metres
 
 
 def array_points(
-    source: Source,
+    source: InputFile,
     variable: str | None,
     asked: Asked,
     frame: Frame,
@@ -51,7 +49,7 @@ def array_points(
 
 
 def _stack_points(
-    source: Source, subject: str, stack: FloatArray, asked: Asked, frame: Frame, is_complex: bool
+    source: InputFile, subject: str, stack: FloatArray, asked: Asked, frame: Frame, is_complex: bool
 ) -> Points:
     by_column = bool(asked.columns.keys() - {"height"})
     layouts, count, width = stack.shape
@@ -82,7 +80,7 @@ def _could_be_positions(variable: Variable, *, wide: bool, stacked: bool) -> boo
 
 
 def _cells_in_rows(
-    source: Source,
+    source: InputFile,
     subject: str,
     array: NDArray[Any],
     layout_axis: int | str | None,
@@ -106,7 +104,7 @@ def _cells_in_rows(
 
 
 def _by_layout(
-    source: Source, subject: str, array: NDArray[Any], layout_axis: int | str | None
+    source: InputFile, subject: str, array: NDArray[Any], layout_axis: int | str | None
 ) -> NDArray[Any]:
     """A real `[layouts, rows, columns]` array, of one layout if the file has no stack."""
     is_complex = array.dtype.kind == "c"
@@ -126,7 +124,7 @@ def _by_layout(
     return np.stack([array.real, array.imag], axis=-1) if is_complex else array
 
 
-def _points_in_rows(source: Source, subject: str, stack: NDArray[Any]) -> NDArray[Any]:
+def _points_in_rows(source: InputFile, subject: str, stack: NDArray[Any]) -> NDArray[Any]:
     rows, columns = stack.shape[1:]
     by_column = f"name its columns with {source.option('columns')}, as x=2,y=3,height=4"
     if not {2, 3} & {rows, columns}:

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
-from .._errors import InputError
-from .cells import is_fault
-from .gain_values import decibels, table_matrix
-from .labels import Labels, as_labels, words
-from .numerals import any_number, parse_angle, plain_digits
-from .source import option, quoted, setting
-from .tables import TOP_ROWS, Table, is_numberlike
+from ..._arrays import FloatArray, IntArray
+from ..._errors import InputError
+from ..formats.cells import is_fault
+from ..formats.input_file import option, quoted, setting
+from ..formats.labels import Labels, as_labels, words
+from ..formats.numerals import any_number, parse_angle, plain_digits
+from ..formats.tables import TOP_ROWS, Table, is_numberlike
+from .values import decibels, table_matrix
 
 Links = str | Mapping[str, str | int | Sequence[str | int]]
 

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .source import MAX_UNPACKED_BYTES, Source
+from .input_file import MAX_UNPACKED_BYTES, InputFile
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
@@ -29,7 +29,7 @@ class Variable(NamedTuple):
     load: Callable[[], NDArray[Any]]
 
 
-def mat5_variables(source: Source, file: BinaryIO, wanted: str | None) -> list[Variable]:
+def mat5_variables(source: InputFile, file: BinaryIO, wanted: str | None) -> list[Variable]:
     """The arrays of a v4 to v7 file: all of them, unless `wanted` is found on its own."""
     unpacked_bytes = _unpacked_bytes(file)
     source.require_size(unpacked_bytes, MAX_UNPACKED_BYTES, "unpacks to")

@@ -1,4 +1,4 @@
-"""What a pair of coordinates is: degrees in either order, lengths, or a named system."""
+"""Points as a file gives them, and what their coordinates are: degrees, lengths or a system."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .._checks import check_choice
-from .._errors import InputError
-from .points import DEGREES, METRES_PER_UNIT
-from .source import Source, option, setting
+from ..._arrays import FloatArray, IntArray
+from ..._checks import check_choice
+from ..._errors import InputError
+from ..formats.arrays import check_layout_of
+from ..formats.input_file import InputFile, option, setting
+from ..formats.labels import Labels
 
+METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+DEGREES = "degrees"
 if TYPE_CHECKING:
     from pyproj import CRS
 
@@ -20,6 +23,61 @@ COORDINATE_NAMES = ("latlon", "lonlat", *_LENGTH_UNITS)
 
 # No local plane has its origin this far from its sites.
 _FAR_FROM_ORIGIN = 100_000
+
+
+@dataclass(frozen=True)
+class Points:
+    """`values` is `[points, 2]`, east then north, in `unit`: degrees, m, km, ft or a named CRS.
+
+    `places` say where each point is in the file, such as "row 7". A stack has the points of its
+    `layouts` one after another, and `is_stack` holds for a stack of one too. `grid` is the shape
+    of a map whose cells are the points.
+    """
+
+    source: InputFile
+    values: FloatArray
+    unit: str
+    places: tuple[str, ...]
+    heights_m: FloatArray | None = None
+    ids: Labels = None
+    names: Labels = None
+    layouts: int = 1
+    is_stack: bool = False
+    grid: tuple[int, ...] = ()
+
+    @property
+    def is_geographic(self) -> bool:
+        return self.unit not in METRES_PER_UNIT
+
+    @property
+    def labels(self) -> Labels:
+        return self.ids or self.names
+
+    def layout(self, layout: int | None) -> "Points":
+        """One layout of a stack. Any other list serves for every layout."""
+        if self.layouts == 1:
+            return self
+        size = len(self.values) // self.layouts
+        start = size * check_layout_of(self.source, self.layouts, layout)
+        return replace(self.take(np.arange(start, start + size)), layouts=1)
+
+    def require_map(self) -> None:
+        """Refuse a `flatten` that only this file could have used."""
+        if not self.grid:
+            raise self.source.error(f"is no map of positions; leave {option('flatten')} out")
+
+    def take(self, indices: IntArray) -> "Points":
+        def some(texts: Labels) -> Labels:
+            return texts and tuple(texts[index] for index in indices)
+
+        return replace(
+            self,
+            values=self.values[indices],
+            places=some(self.places) or (),
+            heights_m=None if self.heights_m is None else self.heights_m[indices],
+            ids=some(self.ids),
+            names=some(self.names),
+        )
 
 
 @dataclass(frozen=True)
@@ -43,7 +101,7 @@ class Frame:
         return in_angles or self.coordinates in ("latlon", "lonlat")
 
     def settle(
-        self, source: Source, pair: FloatArray, *, named_xy: bool = False
+        self, source: InputFile, pair: FloatArray, *, named_xy: bool = False
     ) -> tuple[FloatArray, str]:
         """East-north values and their unit, for two columns whose names do not settle them."""
         if self.says_lengths:
@@ -75,7 +133,7 @@ class Frame:
         return values, DEGREES
 
     def lengths(
-        self, source: Source, values: FloatArray, unit: str | None = None
+        self, source: InputFile, values: FloatArray, unit: str | None = None
     ) -> tuple[FloatArray, str]:
         """Values on a plane, and their unit. `unit` is the one that the file names."""
         if self.crs and self.crs_unit_m:
@@ -132,7 +190,7 @@ def in_feet(unit: str) -> bool:
     return system is not None and any("foot" in x.unit_name.lower() for x in system.axis_info[:1])
 
 
-def _guess_order(source: Source, pair: FloatArray, named_xy: bool) -> str | None:
+def _guess_order(source: InputFile, pair: FloatArray, named_xy: bool) -> str | None:
     """The order of values that can only be degrees, or `None` for lengths."""
     orders = orders_as_degrees(pair, named_xy)
     if not orders:

@@ -4,15 +4,14 @@ import re
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .frames import Frame, fit_degrees
-from .labels import Labels, as_labels, label_keys, warn_of_trace
-from .numerals import any_number, parse_angle
-from .point_cells import cell_position, named_order, order_beside, stated_order
-from .point_roles import Asked, above_the_sea, heights_in_metres, matches, named, named_unit
-from .points import Points
-from .source import listing, quoted
-from .tables import TOP_ROWS, Table, could_be_ids, count_numbers, counts_up
+from ..._arrays import FloatArray
+from ..formats.input_file import listing, quoted
+from ..formats.labels import Labels, as_labels, label_keys, warn_of_trace
+from ..formats.numerals import any_number, parse_angle
+from ..formats.tables import TOP_ROWS, Table, could_be_ids, count_numbers, counts_up
+from .coordinates import Frame, Points, fit_degrees
+from .from_cells import cell_position, named_order, order_beside, stated_order
+from .roles import Asked, above_the_sea, heights_in_metres, matches, named, named_unit
 
 _TALLEST_MAST_M = 500
 

@@ -16,13 +16,12 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
+from ..formats.input_file import MAX_TEXT_BYTES, SHAPEFILE_MAGIC, InputFile, listing, option, quoted
+from ..formats.kml import plain_kml
+from ..formats.text import guess_encoding
+from .coordinates import Frame, Points
 from .features import Feature, feature_points
-from .frames import Frame
-from .kml import plain_kml
-from .point_roles import Asked
-from .points import Points
-from .source import MAX_TEXT_BYTES, SHAPEFILE_MAGIC, Source, listing, option, quoted
-from .text import guess_encoding
+from .roles import Asked
 
 GIS_FORMATS = {
     "kml": "KML",
@@ -59,7 +58,7 @@ _Unread = tuple[str, Callable[[], _Layer]]
 
 
 def gis_points(
-    source: Source, layer: str | None, asked: Asked, frame: Frame, encoding: str | None
+    source: InputFile, layer: str | None, asked: Asked, frame: Frame, encoding: str | None
 ) -> Points:
     form = GIS_FORMATS[source.kind]
     try:
@@ -89,12 +88,12 @@ def gis_points(
     )
 
 
-def _require_size(source: Source, size: int) -> None:
+def _require_size(source: InputFile, size: int) -> None:
     source.require_size(size, MAX_TEXT_BYTES, "holds")
     source.require_room(_MEMORY_PER_BYTE * size)
 
 
-def _choose(source: Source, wanted: str | None, layers: list[_Unread]) -> list[_Layer]:
+def _choose(source: InputFile, wanted: str | None, layers: list[_Unread]) -> list[_Layer]:
     """The layers of points that were asked for. Others are read only to be named in an error."""
     asked = (read() for name, read in layers if wanted is None or _fits(name, wanted))
     chosen = [layer for layer in asked if layer.features]
@@ -115,7 +114,7 @@ def _fits(name: str, wanted: str) -> bool:
     return name == wanted or fnmatch.fnmatchcase(name, wanted)
 
 
-def _layers(source: Source, encoding: str | None) -> Iterator[_Unread]:
+def _layers(source: InputFile, encoding: str | None) -> Iterator[_Unread]:
     from pyogrio import list_layers, raw
 
     with source.open() as file:
@@ -149,7 +148,7 @@ def _quiet() -> AbstractContextManager[None]:
     return warnings.catch_warnings(action="ignore")
 
 
-def _main_kml(source: Source, content: bytes) -> bytes:
+def _main_kml(source: InputFile, content: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [each for each in archive.infolist() if each.filename.lower().endswith(".kml")]
         main = min(members, key=lambda each: (each.filename != "doc.kml", "/" in each.filename))
@@ -159,7 +158,7 @@ def _main_kml(source: Source, content: bytes) -> bytes:
         return archive.read(main)
 
 
-def _shapefiles(source: Source, content: bytes) -> dict[str, dict[str, bytes]]:
+def _shapefiles(source: InputFile, content: bytes) -> dict[str, dict[str, bytes]]:
     """The parts of each shapefile, by their suffixes."""
     if source.kind == "shp":
         beside = {
@@ -184,7 +183,7 @@ def _shapefiles(source: Source, content: bytes) -> dict[str, dict[str, bytes]]:
 
 
 def _read_shapefile(
-    source: Source, name: str, parts: dict[str, bytes], encoding: str | None
+    source: InputFile, name: str, parts: dict[str, bytes], encoding: str | None
 ) -> _Layer:
     if ".shx" not in parts:
         raise source.error(f"lacks {name}.shx; keep all the files of a shapefile together")
@@ -204,7 +203,7 @@ def _read_shapefile(
     return _read_layer(source, buffer.getvalue(), 0, name, encoding)
 
 
-def _table_encoding(source: Source, table: bytes) -> tuple[str | None, bytes]:
+def _table_encoding(source: InputFile, table: bytes) -> tuple[str | None, bytes]:
     """The encoding of a .dbf that has no .cpg, which GDAL would take for Latin-1, and the .dbf."""
     start = int.from_bytes(table[8:10], "little")
     names = [table[at : at + 11].partition(b"\0")[0] for at in range(32, start - 32, 32)]
@@ -226,7 +225,7 @@ def _declared_size(suffix: str, content: bytes) -> int:
 
 
 def _read_layer(
-    source: Source, content: bytes, layer: int | str, name: str, encoding: str | None = None
+    source: InputFile, content: bytes, layer: int | str, name: str, encoding: str | None = None
 ) -> _Layer:
     from pyogrio import raw, read_info
 

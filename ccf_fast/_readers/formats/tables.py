@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .._checks import check_choice
+from ..._arrays import FloatArray
+from ..._checks import check_choice
 from .cells import Row, Uncalculated, is_fault, text_rows
+from .input_file import InputFile, listing, option, quoted
 from .numerals import any_number, parse_number
-from .source import Source, listing, option, quoted
 from .workbooks import number_text, sheet_rows
 
 # How far down a header is looked for.
@@ -42,7 +42,7 @@ class Table:
     """Rows of text cells. `split_header` must run before the columns are read."""
 
     def __init__(
-        self, source: Source, rows: list[Row], delimiter: str = "", decimal: str | None = None
+        self, source: InputFile, rows: list[Row], delimiter: str = "", decimal: str | None = None
     ) -> None:
         self.source = source
         self._delimiter, self._decimal = delimiter, decimal
@@ -232,7 +232,7 @@ class Table:
         self.source.require_shape((len(self.rows), self.width))
 
 
-def read_table(source: Source, text: str | None, sheet: str | None, form: TextForm) -> Table:
+def read_table(source: InputFile, text: str | None, sheet: str | None, form: TextForm) -> Table:
     """The table in a file's text, or without text in a sheet of the workbook."""
     if text is None:
         return Table(source, sheet_rows(source, sheet), decimal=form.decimal)
@@ -240,7 +240,7 @@ def read_table(source: Source, text: str | None, sheet: str | None, form: TextFo
     return Table(source, *text_rows(source, text), decimal=form.decimal)
 
 
-def array_table(source: Source, values: FloatArray) -> Table:
+def array_table(source: InputFile, values: FloatArray) -> Table:
     """A matrix as a table without a header, so that its columns can be given roles."""
     source.require_room(_BYTES_PER_CELL * values.size)
     rows = [Row(n, [*map(number_text, row)]) for n, row in enumerate(values.tolist(), 1)]

@@ -1,0 +1,1 @@
+"""Gains: from a matrix, a map or a list of measurements to decibels."""

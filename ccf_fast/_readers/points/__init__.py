@@ -1,0 +1,1 @@
+"""Lists of sites and users: from the file to positions on a plane."""
