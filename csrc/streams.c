@@ -1,7 +1,7 @@
 /* The numbers of NumPy's generator for a layout's stream, without the cost of making one.
  *
  * The seed goes through O'Neill's seed_seq hash, the stream is PCG64 (XSL RR 128/64), and normals
- * come from Marsaglia and Tsang's ziggurat. The reference's streams.py calls NumPy itself.
+ * come from Marsaglia and Tsang's ziggurat. sampler.py is their definition.
  */
 #include <math.h>
 
@@ -11,21 +11,22 @@ typedef struct {
     uint64_t high, low, step_high, step_low;
 } generator;
 
-static inline uint64_t high_product(uint64_t a, uint64_t b) {
-#ifdef __SIZEOF_INT128__
-    return (uint64_t)(__extension__((unsigned __int128)a * b >> 64));
-#else
-    uint64_t cross = (a >> 32) * (uint32_t)b + ((uint64_t)(uint32_t)a * (uint32_t)b >> 32);
-    uint64_t carry = ((uint32_t)a * (b >> 32) + (uint32_t)cross) >> 32;
-    return (a >> 32) * (b >> 32) + (cross >> 32) + carry;
-#endif
-}
-
 static inline uint64_t next_bits(generator *g) {
     const uint64_t high = 0x2360ED051FC65DA4, low = 0x4385DF649FCCF645;
-    g->high = g->high * low + g->low * high + high_product(g->low, low) + g->step_high;
+    uint64_t cross = g->high * low + g->low * high;
+#ifdef __SIZEOF_INT128__
+    __extension__ typedef unsigned __int128 wide;
+    wide sum = (wide)g->low * low + ((wide)g->step_high << 64 | g->step_low);
+    g->high = (uint64_t)(sum >> 64) + cross;
+    g->low = (uint64_t)sum;
+#else
+    uint64_t upper = g->low >> 32, lower = (uint32_t)g->low;
+    uint64_t middle = upper * (uint32_t)low + (lower * (uint32_t)low >> 32);
+    uint64_t carry = (lower * (low >> 32) + (uint32_t)middle) >> 32;
     g->low = g->low * low + g->step_low;
+    g->high = cross + upper * (low >> 32) + (middle >> 32) + carry + g->step_high;
     g->high += g->low < g->step_low;
+#endif
     uint64_t folded = g->high ^ g->low, turn = g->high >> 58;
     return folded >> turn | folded << (-turn & 63);
 }
@@ -64,31 +65,39 @@ static generator seeded(const int64_t *key, int64_t layout) {
     return g;
 }
 
-static inline double next_normal(generator *g, const double *ziggurat) {
-    const double *widths = ziggurat, *inner_widths = ziggurat + 256, *heights = ziggurat + 512;
-    for (;;) {
-        uint64_t bits = next_bits(g), layer = bits & 255;
-        double x = (double)(int64_t)(bits >> 9 & 0xFFFFFFFFFFFFF) * 0x1p-52 * widths[layer];
-        double sign = (double)(1 - (int)(bits >> 7 & 2));
-        if (x < inner_widths[layer]) return sign * x;
-        while (layer == 0) {
-            double beyond = -log1p(-next_uniform(g)) / inner_widths[0];
-            if (-2 * log1p(-next_uniform(g)) > beyond * beyond) {
-                return (double)(1 - (int)(bits >> 16 & 2)) * (inner_widths[0] + beyond);
-            }
+/* The word in 70 that is not surely under the curve gives a normal, or NaN if it is rejected. */
+static __attribute__((noinline)) double settled(generator *g, uint64_t bits, double x,
+                                                const double *ziggurat) {
+    const double *heights = ziggurat + 1024 + (bits & 255), start = ziggurat[255] * 0x1p52;
+    while ((bits & 255) == 0) {
+        double beyond = -(1 / start) * log1p(-next_uniform(g));
+        if (-2 * log1p(-next_uniform(g)) > beyond * beyond) {
+            return bits >> 17 & 1 ? -(start + beyond) : start + beyond;
         }
-        double height = heights[layer] + (heights[layer - 1] - heights[layer]) * next_uniform(g);
-        if (height < exp(-0.5 * x * x)) return sign * x;
+    }
+    return heights[0] + (heights[-1] - heights[0]) * next_uniform(g) < exp(-0.5 * x * x) ? x : NAN;
+}
+
+static void fill_normals(generator g, const double *ziggurat, double *out, const double *end) {
+    while (out < end) {
+        uint64_t bits = next_bits(&g);
+        double steps = (double)(int64_t)(bits << 3 >> 12), x = steps * ziggurat[bits & 511];
+        if (__builtin_expect(!(steps < ziggurat[512 + (bits & 511)]), 0)) {
+            generator copy = g; /* So that g stays in registers. */
+            x = settled(&copy, bits, x, ziggurat);
+            g = copy;
+            if (isnan(x)) continue;
+        }
+        *out++ = x;
     }
 }
 
 ccf_status ccf_draw_streams(const int64_t *key, const int64_t *layouts, int64_t num_layouts,
                             const double *ziggurat, int64_t count, double *out) {
-    for (int64_t n = 0; n < num_layouts; n++) {
+    for (int64_t n = 0; n < num_layouts; n++, out += count) {
         generator g = seeded(key, layouts[n]);
-        for (int64_t i = 0; i < count; i++) {
-            *out++ = ziggurat ? next_normal(&g, ziggurat) : next_uniform(&g);
-        }
+        if (ziggurat) fill_normals(g, ziggurat, out, out + count);
+        for (int64_t i = 0; !ziggurat && i < count; i++) out[i] = next_uniform(&g);
     }
     return CCF_DONE;
 }

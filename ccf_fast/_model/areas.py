@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import BoolArray, FloatArray
 from .._errors import InputError
+from .._schemes.streams import Sampler
 
 
 class Area(Protocol):
@@ -22,7 +23,7 @@ class Area(Protocol):
         """Which of the points lie inside."""
 
 
-def uniform(area: Area, rng: np.random.Generator, count: int) -> FloatArray:
+def uniform(area: Area, rng: Sampler, count: int) -> FloatArray:
     """Points uniform over the area. A larger count extends a smaller."""
     return area.place(rng.random((count, area.draws_per_point)))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._checks import check_count, check_layout, check_number, check_seed
-from .._schemes.streams import Stream, layout_generator
+from .._schemes.streams import Sampler, Stream, layout_sampler
 from .keywords import check_length
 from .network import Network, adopt_network
 from .placement import Placement
@@ -83,14 +83,14 @@ def _networks(
     assert users is not None
     assert aps is not None
     model, period_m = scenario.propagation, scenario.placement.period_m
-    rng = layout_generator(seed, layout, Stream.WALK)
-    headings = rng.uniform(0, 2 * math.pi, len(users))
+    rng = layout_sampler(seed, layout, Stream.WALK)
+    headings = 2 * math.pi * rng.random(len(users))
     shadowing = (
         _Shadowing(model, users, aps, period_m, seed, layout) if model.shadowing_db else None
     )
     for _ in range(steps - 1):
         users, walked_m = _step(scenario.placement, users, headings, step_m)
-        headings += rng.normal(0, turn, len(users))
+        headings += turn * rng.standard_normal(len(users))
         kept = 2 ** (-walked_m / decorrelation_m)
         unit = None if shadowing is None else shadowing.advanced(users, kept)
         yield adopt_network(model.gains_db(users, aps, period_m, seed, layout, unit), users, aps)
@@ -126,14 +126,14 @@ class _Shadowing:
     ) -> None:
         self._model, self._period_m, self._aps = model, period_m, aps
         self._correlation = model.shadowing_correlation
-        whole = self._draw(layout_generator(seed, layout, Stream.SHADOWING), users)
+        whole = self._draw(layout_sampler(seed, layout, Stream.SHADOWING), users)
         self._share, self._walking = 1.0, whole
         if self._correlation == "users-and-aps":
             # It is one term for each user, which is drawn first, and one for each AP.
             self._share, self._correlation, self._aps = math.sqrt(0.5), "users", aps[:1]
-            self._walking = self._draw(layout_generator(seed, layout, Stream.SHADOWING), users)
+            self._walking = self._draw(layout_sampler(seed, layout, Stream.SHADOWING), users)
         self._standing = whole - self._share * self._walking
-        self._rng = layout_generator(seed, layout, Stream.WALK_SHADOWING)
+        self._rng = layout_sampler(seed, layout, Stream.WALK_SHADOWING)
 
     def advanced(self, users: FloatArray, kept: FloatArray) -> FloatArray:
         """`[users, APs]` at the next step; `kept` is each user's correlation with the last."""
@@ -141,6 +141,6 @@ class _Shadowing:
         self._walking = kept[:, None] * self._walking + np.sqrt(1 - kept**2)[:, None] * fresh
         return np.asarray(self._standing + self._share * self._walking)
 
-    def _draw(self, rng: np.random.Generator, users: FloatArray) -> FloatArray:
+    def _draw(self, rng: Sampler, users: FloatArray) -> FloatArray:
         distance_m = self._model.decorrelation_m
         return unit_shadowing(rng, users, self._aps, self._correlation, distance_m, self._period_m)

@@ -11,7 +11,7 @@ from .._arrays import FloatArray, IntArray
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError
 from .._kernels import Kernels
-from .._schemes.streams import Stream, layout_generator
+from .._schemes.streams import Sampler, Stream, layout_sampler
 from .areas import Area, Disc, Hull, Square, uniform
 from .keywords import Check, check_flag, check_length, resolve
 from .positions import checked_positions
@@ -102,7 +102,7 @@ class Placement:
         if self.user_placement == "uniform":
             points = self._uniform(count, seed, layouts, Stream.USERS, kernels)
         else:
-            rngs = (layout_generator(seed, layout, Stream.USERS) for layout in layouts.tolist())
+            rngs = (layout_sampler(seed, layout, Stream.USERS) for layout in layouts.tolist())
             points = np.array([self._hotspot_users(rng, count) for rng in rngs])
         return points + self.centre if self.centre.any() else points
 
@@ -110,20 +110,20 @@ class Placement:
         self, count: int, seed: int, layouts: IntArray, stream: Stream, kernels: Kernels | None
     ) -> FloatArray:
         if kernels is None:
-            rngs = (layout_generator(seed, layout, stream) for layout in layouts.tolist())
+            rngs = (layout_sampler(seed, layout, stream) for layout in layouts.tolist())
             return np.array([uniform(self.region, rng, count) for rng in rngs])
         draws = np.empty((len(layouts) * count, self.region.draws_per_point))
         kernels.draw_streams(seed, stream, layouts, draws.reshape(len(layouts), -1))
         return self.region.place(draws).reshape(len(layouts), count, 2)
 
-    def _hotspot_users(self, rng: np.random.Generator, count: int) -> FloatArray:
+    def _hotspot_users(self, rng: Sampler, count: int) -> FloatArray:
         assert self.num_hotspots is not None
         assert self.hotspot_radius_m is not None
         assert self.hotspot_share is not None
         centres = uniform(self.region, rng, self.num_hotspots)
         users: FloatArray = uniform(self.region, rng, count)
         waiting = np.arange(round(self.hotspot_share * count))
-        users[waiting] = centres[rng.integers(self.num_hotspots, size=waiting.size)]
+        users[waiting] = centres[rng.integers(self.num_hotspots, waiting.size)]
         hotspot = Disc(self.hotspot_radius_m)
         for _ in range(_MAX_REDRAWS):
             if waiting.size == 0:

@@ -13,7 +13,7 @@ from .._checks import check_choice, check_number, check_positive
 from .._errors import InputError
 from .._kernels import PathLoss
 from .._machine import require_memory
-from .._schemes.streams import Stream, layout_generator
+from .._schemes.streams import Stream, layout_sampler
 from .gains import GAIN_LIMIT_DB, within_limit
 from .geometry import Geometry
 from .keywords import Check, check_length, resolve
@@ -157,7 +157,7 @@ class Propagation:
     ) -> FloatArray | None:
         if self.shadowing_db == 0:
             return None
-        rng = layout_generator(seed, layout, Stream.SHADOWING)
+        rng = layout_sampler(seed, layout, Stream.SHADOWING)
         shadowing_db = unit_shadowing(
             rng, users, aps, self.shadowing_correlation, self.decorrelation_m, period_m
         )

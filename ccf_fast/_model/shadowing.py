@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import BoolArray, FloatArray, IntArray
 from .._kernels import CORRELATION_JITTER, Kernels
-from .._schemes.streams import Stream
+from .._schemes.streams import Sampler, Stream
 from .positions import squared_distances
 
 _BLOCK_LINKS = 2**20
@@ -15,7 +15,7 @@ _KERNEL_POINTS = 512
 
 
 def unit_shadowing(
-    rng: np.random.Generator,
+    rng: Sampler,
     users: FloatArray,
     aps: FloatArray,
     correlation: str,

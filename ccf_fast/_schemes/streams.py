@@ -4,6 +4,10 @@ import enum
 
 import numpy as np
 
+from .._kernels.sampler import Sampler, stream_bits
+
+__all__ = ["Sampler", "Stream", "layout_generator", "layout_sampler"]
+
 
 class Stream(enum.IntEnum):
     """Each has its own generator, so that more users do not move the APs, and so on."""
@@ -22,8 +26,11 @@ class Stream(enum.IntEnum):
     OWN_CONSUMPTION = 11
 
 
+def layout_sampler(seed: int, layout: int, stream: Stream) -> Sampler:
+    """Numbers that depend on nothing but these checked arguments, under any NumPy."""
+    return Sampler(stream_bits(seed, layout, stream))
+
+
 def layout_generator(seed: int, layout: int, stream: Stream) -> np.random.Generator:
-    """A generator that depends on nothing but its checked arguments."""
-    # Fixed-width words: from a list of integers, (2**32, 0) and (0, 1) would seed alike.
-    words = np.array([seed & 0xFFFFFFFF, seed >> 32, layout, stream], dtype=np.uint32)
-    return np.random.Generator(np.random.PCG64(words))
+    """NumPy's samplers on the same bits, for a user's function. NumPy may change them."""
+    return np.random.Generator(stream_bits(seed, layout, stream))

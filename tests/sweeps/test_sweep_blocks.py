@@ -90,7 +90,7 @@ def test_the_size_of_a_block_changes_no_bit(backend, monkeypatch, draws):
 def test_the_papers_methods_make_no_object_for_a_layout(monkeypatch):
     monkeypatch.setattr(blocks, "_Member", None)
     monkeypatch.setattr("ccf_fast._model.scenario.adopt_network", None)
-    monkeypatch.setattr("ccf_fast._model.placement.layout_generator", None)
+    monkeypatch.setattr("ccf_fast._model.placement.layout_sampler", None)
     methods = ["ucr-apsel", "uc-apsel", "user-centric"]
     study = ccf.sweep(num_users=8, num_aps=16, method=methods, shadowing_db=[0, 6], layouts=5)
     assert (study.trials["sum_rate"] > 0).all()
@@ -120,7 +120,7 @@ def test_a_layout_that_must_be_refused_is_named():
 
 
 def test_memory_beside_the_results_is_flat_in_the_layouts(monkeypatch):
-    for module in ("_model.blocks", "_sweeps.simulate"):
+    for module in ("_model.blocks", "_sweeps.run.simulate"):
         monkeypatch.setattr(f"ccf_fast.{module}.BLOCK_LINKS", 2**15)
 
     def peak_bytes(layouts):

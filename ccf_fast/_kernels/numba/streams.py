@@ -1,7 +1,7 @@
 """The numbers of NumPy's generator for a layout's stream, without the cost of making one.
 
 The seed goes through O'Neill's seed_seq hash, the stream is PCG64 (XSL RR 128/64), and normals
-come from Marsaglia and Tsang's ziggurat. The reference's `streams.py` calls NumPy itself.
+come from Marsaglia and Tsang's ziggurat. `sampler.py` is their definition.
 
 Numba mixes signed and unsigned integers into floats, so all bits are held in int64 here.
 """
@@ -100,14 +100,15 @@ def _seed(generator: _Generator, pool: Pointer) -> None:
 def _next_normal(generator: _Generator, ziggurat: Pointer) -> Any:
     while True:
         bits = _next_bits(generator)
-        layer, sign = bits & 255, 1 - (bits >> 7 & 2)
-        x = (bits >> 9 & 0xFFFFFFFFFFFFF) * 2.0**-52 * ziggurat[layer]
-        if x < ziggurat[256 + layer]:
-            return sign * x
+        steps = float(bits >> 9 & 0xFFFFFFFFFFFFF)
+        x = steps * ziggurat[bits & 511]
+        if steps < ziggurat[512 + (bits & 511)]:
+            return x
+        layer, start = bits & 255, ziggurat[255] * 2.0**52
         while layer == 0:
-            beyond = -math.log1p(-_next_uniform(generator)) / ziggurat[256]
+            beyond = -(1 / start) * math.log1p(-_next_uniform(generator))
             if -2 * math.log1p(-_next_uniform(generator)) > beyond * beyond:
-                return (1 - (bits >> 16 & 2)) * (ziggurat[256] + beyond)
-        low, high = ziggurat[512 + layer], ziggurat[511 + layer]
+                return (1 - (bits >> 16 & 2)) * (start + beyond)
+        low, high = ziggurat[1024 + layer], ziggurat[1023 + layer]
         if low + (high - low) * _next_uniform(generator) < math.exp(-0.5 * x * x):
-            return sign * x
+            return x

@@ -1,8 +1,7 @@
-"""The random streams of a layout: NumPy's own generator."""
-
-import numpy as np
+"""The random streams of a layout: NumPy's own bits."""
 
 from ..._arrays import FloatArray, IntArray
+from ..sampler import Sampler, stream_bits
 
 
 def draw_streams(
@@ -10,6 +9,5 @@ def draw_streams(
 ) -> None:
     """A generator for each layout."""
     for layout, numbers in zip(layouts, out, strict=True):
-        words = np.array([seed % 2**32, seed // 2**32, layout, stream], dtype=np.uint32)
-        generator = np.random.Generator(np.random.PCG64(words))
+        generator = Sampler(stream_bits(seed, layout, stream))
         numbers[...] = (generator.standard_normal if normal else generator.random)(numbers.shape)

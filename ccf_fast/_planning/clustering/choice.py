@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
-from ..._schemes.streams import Stream, layout_generator
+from ..._schemes.streams import Stream, layout_sampler
 from ..options import Options
 from ..planner import Planner
 from .kmeans import kmeans_labels
@@ -24,7 +24,7 @@ def cluster(planner: Planner, side: str, count: int, options: Options) -> IntArr
 
 def seeded_kmeans(points: FloatArray, count: int, options: Options) -> IntArray:
     """K-means labels that depend on nothing but the points, the seed and the layout."""
-    rng = layout_generator(options.seed, options.layout, Stream.CLUSTERING)
+    rng = layout_sampler(options.seed, options.layout, Stream.CLUSTERING)
     return kmeans_labels(points, count, rng)
 
 

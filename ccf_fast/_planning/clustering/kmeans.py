@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
+from ..._schemes.streams import Sampler
 from ..._stopping import check_stop
 
 _STARTS = 3
@@ -10,7 +11,7 @@ _STARTS = 3
 _MAX_STEPS = 1000
 
 
-def kmeans_labels(points: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+def kmeans_labels(points: FloatArray, count: int, rng: Sampler) -> IntArray:
     """The best of a few starts. Each of the `count` labels is used, even if points coincide."""
     # scikit-learn's KMeans costs ten times as much on a hundred points, and its sums depend on
     # the number of threads.
@@ -50,12 +51,12 @@ def _settled(points: FloatArray, centroids: FloatArray) -> FloatArray:
     return centroids
 
 
-def spread_start(points: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+def spread_start(points: FloatArray, count: int, rng: Sampler) -> FloatArray:
     """k-means++ (Arthur and Vassilvitskii, 2007); fewer than `count` if no distinct point is left.
 
     SciPy's own divides by zero in that case.
     """
-    chosen = [int(rng.integers(len(points)))]
+    chosen = [int(rng.integers(len(points), size=1)[0])]
     squared_gaps = np.full(len(points), np.inf)
     for draw in rng.random(count - 1):
         offsets = points - points[chosen[-1]]

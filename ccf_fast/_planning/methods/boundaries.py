@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..._arrays import BoolArray, FloatArray, IntArray
 from ..._machine import require_memory
-from ..._schemes.streams import Stream, layout_generator
+from ..._schemes.streams import Stream, layout_sampler
 from ..._stopping import check_stop
 from ..options import Options
 from ..planner import Planner
@@ -57,7 +57,7 @@ class Boundaries:
         count = len(gains_db)
         require_memory(24 * count**2, f"Grouping {count:,} users", "use a smaller network")
         self._max_users = max_users
-        self._rng = layout_generator(options.seed, options.layout, Stream.CLUSTERING)
+        self._rng = layout_sampler(options.seed, options.layout, Stream.CLUSTERING)
         self._distances = squareform(planner.distances("users", options.metric).astype(np.float32))
         aps = own_aps(planner) if count <= gains_db.shape[1] else gains_db.argmax(axis=1)
         heard_db = np.ascontiguousarray(gains_db[:, aps].T, np.float32)

@@ -21,7 +21,7 @@ from ..._model.network import adopt_network, geometry_of
 from ..._model.positions import checked_positions
 from ..._model.propagation import PROPAGATION_KEYWORDS, check_propagation
 from ..._model.scenario import SCENARIO_KEYWORDS, Scenario, check_scenario
-from ..._schemes.streams import Stream, layout_generator
+from ..._schemes.streams import Stream, layout_sampler
 from ..design import Value
 
 Gains: TypeAlias = ArrayLike | Network | Sequence[Network]
@@ -58,7 +58,7 @@ class NetworkSource:
 
     def _chosen_users(self, available: int, seed: int, layout: int) -> IntArray:
         """A fresh sample for each layout; a larger one holds every smaller one."""
-        order = layout_generator(seed, layout, Stream.USERS).permutation(available)
+        order = layout_sampler(seed, layout, Stream.USERS).permutation(available)
         return np.sort(order[: self.num_users])
 
 
