@@ -7,12 +7,17 @@ import json
 import logging
 import multiprocessing
 import os
+import pickle
+import re
+import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -42,6 +47,8 @@ def mine(network, num_subnetworks, beta, rng):
 def spread(trial):
     return trial.rates.std()
 """
+# One matrix of 1.6 MB, from which each layout samples its users.
+MAP = {"gains_db": np.random.default_rng(0).uniform(-120, -60, (2000, 100)), "num_users": 8}
 pytestmark = pytest.mark.filterwarnings("ignore:With draws=")
 LOCAL_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -57,21 +64,35 @@ def process_pool():
         yield pool
 
 
+def start_dask(stack, role, folder, *, has_package=True):
+    code = "from dask.__main__ import main; main()"
+    if not has_package:
+        code = f"import sys; sys.modules['ccf_fast'] = None; {code}"
+    if role[0] == "worker":
+        role = [*role, "--nthreads", "1", "--no-nanny", "--local-directory", str(folder)]
+    contact = ["--scheduler-file", str(folder / "scheduler.json")]
+    process = subprocess.Popen([sys.executable, "-c", code, *role, *LOCAL_ONLY, *contact])
+    stack.callback(process.wait)
+    stack.callback(process.kill)
+    return process
+
+
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """A client of `dask scheduler` with two `dask worker` processes, and those processes."""
+def dask_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("dask")
+
+
+@pytest.fixture(scope="module")
+def cluster(dask_folder):
+    """A client of `dask scheduler` with two `dask worker` processes, and those processes.
+
+    The scheduler cannot import the package.
+    """
     distributed = pytest.importorskip("distributed")
-    folder = tmp_path_factory.mktemp("dask")
-    contact = folder / "scheduler.json"
-    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(folder)]
+    contact = dask_folder / "scheduler.json"
     with contextlib.ExitStack() as stack:
-        processes = []
-        for role in (["scheduler", "--port", "0"], worker, worker):
-            command = [sys.executable, "-m", "dask", *role, *LOCAL_ONLY]
-            process = subprocess.Popen([*command, "--scheduler-file", str(contact)])
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            processes.append(process)
+        scheduler = start_dask(stack, ["scheduler", "--port", "0"], dask_folder, has_package=False)
+        processes = [scheduler, *(start_dask(stack, ["worker"], dask_folder) for _ in range(2))]
         while not (contact.exists() and contact.read_text().rstrip().endswith("}")):
             assert processes[0].poll() is None, "the scheduler did not start"
             time.sleep(0.05)
@@ -115,6 +136,37 @@ def test_a_stack_of_gains_reaches_other_processes(process_pool):
     stack = np.array([ccf.random_network(8, 20, layout=n).gains_db for n in range(5)])
     keywords = {"gains_db": stack, "draws": 2, "user_rates": True}
     assert_same(ccf.sweep(**keywords, executor=process_pool), ccf.sweep(**keywords))
+
+
+def test_a_fixed_matrix_is_not_sent_with_every_chunk(process_pool, monkeypatch, tmp_path):
+    sizes, submit = [], process_pool.submit
+    monkeypatch.setattr(
+        process_pool, "submit", lambda *call: sizes.append(len(pickle.dumps(call))) or submit(*call)
+    )
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    for offset_db in (0, 10):  # The workers must not take the second for the one that they keep.
+        keywords = MAP | {"gains_db": MAP["gains_db"] + offset_db, "layouts": 9, "user_rates": True}
+        assert_same(ccf.sweep(**keywords, executor=process_pool), ccf.sweep(**keywords))
+    assert len(sizes) == 18
+    assert max(sizes) < 1000
+    assert list(tmp_path.iterdir()) == []
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    assert_same(ccf.sweep(**keywords, executor=process_pool), ccf.sweep(**keywords))
+
+
+def test_a_worker_with_other_code_of_the_same_version_is_named(tmp_path, monkeypatch):
+    copy = shutil.copytree(Path(ccf.__file__).parent, tmp_path / "ccf_fast")
+    theory = copy / "theory.py"
+    theory.write_bytes(theory.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    monkeypatch.syspath_prepend(tmp_path)
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context) as pool:
+        assert len(ccf.sweep(**MAP, layouts=1, executor=pool).trials) == 1
+    theory.write_bytes(theory.read_bytes() + b"EDITED = True")
+    with ProcessPoolExecutor(1, context) as pool:
+        worker = pool.submit(os.getpid).result()
+        with pytest.raises(ccf.InputError, match=f"worker process {worker} on .* the same code"):
+            ccf.sweep(**MAP, layouts=1, executor=pool)
 
 
 def test_a_method_that_a_pool_cannot_be_sent_is_refused(process_pool):
@@ -211,6 +263,49 @@ def test_dask_from_the_command_line(expected, cluster, tmp_path):
     assert_same(ccf.load_study(tmp_path / "study.npz"), expected)
 
 
+def test_a_dask_worker_without_the_package_is_named(cluster, dask_folder):
+    client = cluster[0]
+    sound = set(client.nthreads())
+    with contextlib.ExitStack() as stack:
+        start_dask(stack, ["worker"], dask_folder, has_package=False)
+        client.wait_for_workers(3, timeout=120)
+        (address,) = set(client.nthreads()) - sound
+        with pytest.raises(ccf.InputError, match=f"{re.escape(address)} cannot import ccf-fast"):
+            ccf.sweep(**GRID, executor=client)
+        client.retire_workers([address])
+
+
+def test_each_dask_worker_fetches_a_fixed_matrix_once(cluster):
+    client = cluster[0]
+
+    def counts():
+        """Each worker's tasks, and the bytes that it has fetched."""
+        read = lambda dask_worker: (  # noqa: E731
+            dask_worker.state.executed_count,
+            sum(each["total"] for each in dask_worker.transfer_incoming_log),
+        )
+        return np.array([found for _, found in sorted(client.run(read).items())])
+
+    def slow(network, num_subnetworks):
+        time.sleep(0.01)
+        return ccf.partition(network, num_subnetworks)
+
+    before, submit, sizes = counts(), client.submit, []
+
+    def measured(function, *arguments, **options):
+        sizes.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
+        return submit(function, *arguments, **options)
+
+    keywords = MAP | {"method": slow, "layouts": 40, "user_rates": True}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(client, "submit", measured)
+        assert_same(ccf.sweep(**keywords, executor=client, workers=2), ccf.sweep(**keywords))
+    tasks, fetched = (counts() - before).T
+    assert tasks.min() > 1
+    assert sum(sizes) / MAP["gains_db"].nbytes == pytest.approx(1, abs=0.1)
+    assert fetched.sum() / MAP["gains_db"].nbytes == pytest.approx(1, abs=0.1)
+
+
 def test_losing_a_dask_worker(cluster, tmp_path):
     # The last test to use the cluster, which it leaves a worker short.
     client, processes = cluster
@@ -228,7 +323,7 @@ def test_losing_a_dask_worker(cluster, tmp_path):
         time.sleep(0.02)
         return ccf.partition(network, num_subnetworks)
 
-    keywords = GRID | {"method": mortal, "num_subnetworks": 2, "propagation": None, "layouts": 40}
+    keywords = MAP | {"method": mortal, "layouts": 40, "user_rates": True}
     survived = ccf.sweep(**keywords, executor=client)
     assert victim.wait(60) == 1
     assert 41 <= log.stat().st_size <= 44

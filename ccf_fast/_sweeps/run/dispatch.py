@@ -6,12 +6,14 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from ..._errors import InputError
 from ..grid.job import Finished, Job
+from .sending import Sender, share_as_file, simulate_sent
 from .simulate import simulate, single_threaded_libraries
 
 if TYPE_CHECKING:
@@ -50,7 +52,7 @@ def check_executor(executor: object, job: Job) -> None:
         _packed(job.only([0]), executor)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
-            f"Another process cannot be sent your method or measure ({error}); "
+            f"Another process cannot be sent one of your functions ({error}); "
             "define it at the top level of a module, or leave executor out."
         ) from error
 
@@ -70,15 +72,17 @@ def run_layouts(
     pending: dict[futures.Future[Finished], range] = {}
     largest = max(1, _CHUNK_BYTES // (8 * job.row_size))
     size = 1.0
-    with single_threaded_libraries(), _opened(executor, workers, pending) as (pool, stop):
+    with single_threaded_libraries(), ExitStack() as cleanup:
         try:
+            start = _opened(job, executor, workers, cleanup)
+            if isinstance(executor, futures.Executor):
+                cleanup.callback(lambda: [future.cancel() for future in pending])
             while work.waiting or pending:
                 busy = workers or _count_workers(executor)
                 while work.waiting and len(pending) < 2 * busy:
                     count = _chunk_size(size, work.waiting, busy, busy - len(pending))
                     chunk = work.take(min(count, largest))
-                    sent = _packed(job.only(chunk), executor)
-                    pending[pool.submit(_unpack_and_simulate, sent, chunk, stop)] = chunk
+                    pending[start(chunk)] = chunk
                 done = futures.wait(pending, _POLL_S, futures.FIRST_COMPLETED).done
                 # Failures last, so that what has been computed is saved first.
                 for future in sorted(done, key=lambda f: f.cancelled() or bool(f.exception())):
@@ -97,26 +101,11 @@ def run_layouts(
 
 
 def _packed(job: Job, executor: object) -> Job | bytes:
-    """A pool's worker dies of a task that it cannot unpickle, so the task unpickles its own job."""
     if _is_dask(executor):
         from distributed.protocol.pickle import dumps
 
         return bytes(dumps(job))  # type: ignore[no-untyped-call]
     return pickle.dumps(job) if isinstance(executor, futures.ProcessPoolExecutor) else job
-
-
-def _unpack_and_simulate(
-    sent: Job | bytes, layouts: range, stop: threading.Event | None
-) -> Finished:
-    try:
-        job = pickle.loads(sent) if isinstance(sent, bytes) else sent
-    except (AttributeError, ImportError) as error:
-        raise InputError(
-            f"A worker process cannot import your method or measure ({error}), as happens with "
-            "one that is defined in a notebook; move it into a module (a .py file) that the "
-            "workers can import, or leave executor out. Workers also need this release of ccf-fast."
-        ) from None
-    return simulate(job, layouts, stop)
 
 
 def _chunk_size(full_size: float, waiting: int, workers: int, idle: int) -> int:
@@ -134,32 +123,26 @@ def threads_ended(within_s: float) -> bool:
     return not any(thread.is_alive() for thread in threads)
 
 
-@contextmanager
 def _opened(
-    executor: "AnyExecutor | None", workers: int | None, pending: Iterable[futures.Future[Finished]]
-) -> Iterator[tuple[futures.Executor, threading.Event | None]]:
-    """The pool, and the flag that stops our own threads. Leaving cancels what is `pending`."""
+    job: Job, executor: "AnyExecutor | None", workers: int | None, cleanup: ExitStack
+) -> Callable[[range], futures.Future[Finished]]:
+    """What starts a chunk. `cleanup` ends what was opened, and stops our own threads."""
+    pool: futures.Executor
+    if executor is None:
+        pool, stop = futures.ThreadPoolExecutor(workers, _THREAD_NAME), threading.Event()
+        cleanup.callback(pool.shutdown, wait=False, cancel_futures=True)
+        cleanup.callback(stop.set)
+        return lambda chunk: pool.submit(simulate, job.only(chunk), chunk, stop)
+    share: Callable[[bytes], Any]
     if isinstance(executor, futures.Executor):
-        try:
-            yield executor, None
-        finally:
-            for future in pending:
-                future.cancel()
-    elif executor is not None:
+        pool, share = executor, partial(share_as_file, cleanup=cleanup)
+    else:
         from .dask_pool import DaskPool
 
-        remote = DaskPool(executor)
-        try:
-            yield remote, None
-        finally:
-            remote.shutdown()
-    else:
-        pool, stop = futures.ThreadPoolExecutor(workers, _THREAD_NAME), threading.Event()
-        try:
-            yield pool, stop
-        finally:
-            stop.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+        remote = cleanup.enter_context(DaskPool(executor))
+        pool, share = remote, remote.share
+    sender = Sender(job, partial(_packed, executor=executor), share)
+    return lambda chunk: pool.submit(simulate_sent, *sender.arguments(chunk))
 
 
 def _count_workers(executor: Any) -> int:
