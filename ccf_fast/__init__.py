@@ -3,10 +3,10 @@
 from . import _moved, theory
 from ._errors import CcfWarning, InputError
 from ._evaluation import Evaluation, Evaluations, draw_fading, evaluate, evaluate_many
-from ._model import Association, Link, Network, Partition, System, associate, random_network
+from ._model import Association, Link, Network, Partition, System, random_network
 from ._model.changes import Changes
 from ._model.moving import moving_network
-from ._planning import average_linkage, cosine_distances, partition, select_aps
+from ._planning import associate, average_linkage, cosine_distances, partition, select_aps
 from ._plots.maps import plot_map
 from ._readers.readers import read_gains, read_positions
 from ._sweeps.study import Study, load_study

@@ -8,7 +8,7 @@ _PRESENT_NAMES = {
     "_system": "_schemes.system",
     "_model.link": "_schemes.link",
     "_model.system": "_schemes.system",
-    "_evaluation.averages": "_evaluation.paper.averages",
+    "_evaluation.averages": "_evaluation.scores",
     "_study.study": "_sweeps.study.study",
 }
 

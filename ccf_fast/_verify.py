@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from ._arrays import FloatArray
 from ._checks import check_count, check_seed
 from ._errors import CcfWarning
-from ._evaluation import Channel, draw_fading, evaluate, rate_families
+from ._evaluation import Rater, Settings, check_scheme, draw_fading, evaluate
 from ._evaluation.fading import check_draws
 from ._kernels import Families, load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
-from ._model import Link, Network, Partition, associate, random_network
+from ._model import Link, Network, Partition, random_network
 from ._model.network import network_in_db
 from ._model.partition import require_network
 from ._model.scenario import check_scenario
-from ._planning import cosine_distances, partition, select_aps
+from ._planning import associate, cosine_distances, partition, select_aps
 from ._schemes.link import is_zero_forcing
 from ._schemes.system import System
 
@@ -178,8 +178,8 @@ def _quantities(
     # From 1, where the channel is worst conditioned, in steps small enough for rank-one updates.
     ratios = np.linspace(1, min(network.num_aps / network.num_users, 1.35), _SWEPT_RATIOS)
     rows = [select_aps(network.gains_db, plan.user_labels, r, backend=backend) for r in ratios]
-    channel = Channel(network, draws=draws, seed=seed, layout=0, backend=backend)
-    swept = rate_families(channel, Families.of(plan.user_labels[None], np.array([rows])), System())
+    rater = Rater.of(network, 0, Settings(draws=draws, seed=seed, backend=backend))
+    swept = rater.rate(Families.of(plan.user_labels[None], np.array([rows])), check_scheme())
     return [
         cosine_distances(network.gains_db, backend=backend),
         plan.user_labels,
@@ -196,10 +196,10 @@ def _block_rates(plan: Partition, seed: int, backend: str) -> FloatArray:
     layouts, shape = np.arange(_BLOCK_LAYOUTS), (len(plan.user_labels), len(plan.ap_labels))
     room = np.empty((len(layouts), *shape))
     block = check_scenario(shadowing_db=8).block(seed, layouts, load_kernels(backend), room)
-    channel = Channel(block.gains_db, draws=1, seed=seed, layout=layouts, backend=backend)
+    rater = Rater(block, layouts, Settings(draws=1, seed=seed, backend=backend))
     user_labels = np.tile(plan.user_labels, (len(layouts), 1))
     families = Families.of(user_labels, np.tile(plan.ap_labels, (len(layouts), 1, 1)))
-    return rate_families(channel, families, System()).means.rates
+    return rater.rate(families, check_scheme()).means.rates
 
 
 def _link_rates(

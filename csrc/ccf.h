@@ -132,17 +132,15 @@ typedef struct {
     const int64_t *users;       /* [families][subnetworks] */
     const int64_t *aps;         /* [families][rows][subnetworks] */
     const double *rates;        /* [families][rows][users] */
-    const double *radiated_w;   /* [families][rows] */
     int64_t num_families, num_rows, num_subnetworks, num_users;
-    double amplifier_efficiency, circuit_w, w_per_bps_hz, fixed_w;
     int64_t antennas;
     int antenna_each; /* Whether a subnetwork needs an antenna for each user, or only one. */
 } ccf_rated;
 
 /* These have the leading axes [families][rows]. */
 typedef struct {
-    /* [8]: the energy efficiency, the sum rate, the minimum rate, the active APs, the most users in
-     * a subnetwork, the variance over subnetworks, the share in outage, and the total power. */
+    /* [6]: the sum rate, the minimum rate, the active APs, the most users in a subnetwork, the
+     * variance over subnetworks, and the share in outage. */
     double *table;
     double *subnetwork_rates; /* [subnetworks]: NaN where one has no users. */
     int8_t *in_outage;        /* [users] */

@@ -31,14 +31,9 @@ static void score_row(const ccf_rated *job, int64_t row, const ccf_scores *out) 
         double gap = means[m] - total / (double)occupied;
         if (users[m]) squares += gap * gap;
     }
-    double consumed = job->radiated_w[row] / job->amplifier_efficiency +
-                      (double)(active * job->antennas) * job->circuit_w +
-                      sum * job->w_per_bps_hz + job->fixed_w;
-    double values[] = {
-        consumed > 0 ? sum / consumed : 0, sum, lowest, (double)active, (double)largest,
-        squares / (double)occupied, (double)silent / (double)num_users, consumed,
-    };
-    for (int n = 0; n < 8; n++) out->table[8 * row + n] = values[n];
+    double values[] = {sum, lowest, (double)active, (double)largest, squares / (double)occupied,
+                       (double)silent / (double)num_users};
+    for (int n = 0; n < 6; n++) out->table[6 * row + n] = values[n];
 }
 
 ccf_status ccf_score(const ccf_rated *rated, const ccf_scores *out) {

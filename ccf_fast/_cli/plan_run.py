@@ -9,17 +9,18 @@ from typing import Any
 
 from .._checks import check_choice, check_number, check_seed
 from .._errors import InputError
-from .._evaluation import check_power_rule, evaluate
+from .._evaluation import evaluate
 from .._evaluation.fading import check_draws, check_sampling
-from .._evaluation.paper.channel import PRECISION_NAMES
+from .._evaluation.power.arguments import check_power_rule
+from .._evaluation.settings import PRECISION_NAMES
 from .._machine import check_workers
 from .._model import Link, Network, random_network
-from .._model.association import Clusters, associate
+from .._model.association import Clusters
 from .._model.changes import Changes
 from .._model.placement import PLACEMENT_KEYWORDS
 from .._model.propagation import PROPAGATION_KEYWORDS, check_propagation
 from .._model.scenario import SCENARIO_KEYWORDS, check_scenario
-from .._planning import partition
+from .._planning import associate, partition
 from .._planning.methods.table import METHODS
 from .._readers import deployments
 from .._readers.deployments import Deployment
@@ -36,7 +37,6 @@ from .._writers.tables import json_text
 from .plan import FILES, Flags, flag_name, given, in_flags
 
 _DEFAULT_SUBNETWORKS = 3
-_OVERLAPPING_METHOD = "dcc"
 _METHOD = (
     *("num_subnetworks", "max_users", "ratio", "previous", "stickiness"),
     *("clustering", "metric", "normalized", "effort"),
@@ -130,10 +130,10 @@ def _check_flags(flags: Flags) -> None:
 
 
 def _check_method(flags: Flags, link: Link) -> None:
-    method = check_choice("method", flags["method"], (*METHODS, _OVERLAPPING_METHOD))
+    method = check_choice("method", flags["method"], METHODS)
     if flags["stickiness"] is not None and flags["previous"] is None:
         raise InputError("--stickiness is only for --previous; add that, or drop it.")
-    if method != _OVERLAPPING_METHOD:
+    if not METHODS[method].overlaps:
         return
     defaults = inspect.signature(partition).parameters
     for name in _METHOD:
@@ -158,7 +158,7 @@ def _method_settings(flags: Flags) -> dict[str, Any]:
         except ValueError:
             raise InputError(f"--ratio is {flags['ratio']!r}; give a number, or best.") from None
     counted = settings.keys() & {"num_subnetworks", "max_users", "previous"}
-    if not counted and flags["method"] != _OVERLAPPING_METHOD:
+    if not counted and not METHODS[flags["method"]].overlaps:
         settings["num_subnetworks"] = _DEFAULT_SUBNETWORKS
     return settings
 
@@ -186,8 +186,8 @@ def _make_plan(flags: Flags) -> Plan:
 def _cluster(
     deployment: Deployment, method: str, settings: dict[str, Any]
 ) -> tuple[Clusters, Changes | None]:
-    if method == _OVERLAPPING_METHOD:
-        return associate(deployment.network, link=settings["link"]), None
+    if METHODS[method].overlaps:
+        return associate(deployment.network, method=method, link=settings["link"]), None
     if "previous" not in settings:
         return partition(deployment.network, method=method, **settings), None
     previous, network = read_previous(settings.pop("previous"), deployment)

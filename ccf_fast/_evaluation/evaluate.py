@@ -1,28 +1,30 @@
 """`evaluate`: the rates and energy efficiency of one partition or association."""
 
-import dataclasses
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
-from .._checks import check_layout, check_number
+from .._checks import check_layout
 from .._errors import CcfWarning, InputError
-from .._kernels import Families, load_kernels
-from .._model import Association, Link, Network, Partition
-from .._model.association import Clusters, require_clusters, serving_matrix, subnetworks_of
+from .._model import Association, Link, Network, Partition, System
+from .._model.association import (
+    Clusters,
+    plans_of,
+    require_clusters,
+    serving_matrix,
+    subnetworks_of,
+)
 from .._model.partition import forgotten_warning, idle_aps_warning, require_network
-from .._schemes.link import check_link
-from .._schemes.system import System, check_system
 from .fading import DEFAULT_DRAWS, check_draws, check_fading
-from .paper.channel import Channel, check_settings
-from .paper.zero_forcing import rate_families
-from .result import Evaluation, evaluation_of, rank_warning
-from .scores import score
+from .power.arguments import check_scheme, scheme_warnings
+from .rater import Rater
+from .result import FOR_AN_EVALUATION, Evaluation, rank_warning
+from .settings import Supplied, check_settings
 from .standard import arguments
-from .standard.channel import LinkChannel, Supplied
-from .standard.rating import as_rated, radiated_w, transmit
 
 # Powers that were found on other draws, or rounded, may pass a limit by this share.
 _AP_POWER_SLACK = 0.05
@@ -38,11 +40,14 @@ def evaluate(
     seed: int = 0,
     layout: int = 0,
     sampling: str = "independent",
+    debias: bool = False,
     fading: ArrayLike | None = None,
     pilot_noise: ArrayLike | None = None,
     correlation: ArrayLike | None = None,
-    power: str | ArrayLike = "equal",
+    power: str | Callable[[Any], ArrayLike] | ArrayLike = "equal",
     rate_floor: float = 0.9,
+    target_rate: ArrayLike | None = None,
+    target_rate_mbps: ArrayLike | None = None,
     ap_power: bool = False,
     moments: bool = False,
     precision: str = "single",
@@ -79,6 +84,8 @@ def evaluate(
             `[users]`; for a local precoder's downlink, `[users, APs]`. The paper's link also has
             "backoff" and "efficient".
         rate_floor: The share of its equal-power rate that each user keeps under "efficient".
+        target_rate, target_rate_mbps: What each user must get under "least" or "efficient", in
+            bit/s/Hz or Mbit/s: one number, or `[users]`.
         ap_power: Also find the mean power that each AP radiates.
         moments: Also return the moments of an achievable bound, which score other powers without
             new draws. The centralised uplink's bound has none.
@@ -100,47 +107,45 @@ def evaluate(
         0
     """
     forgotten = isinstance(partition, Partition) and forgotten_warning(partition, link, system)
-    network, link, system = require_network(network), check_link(link), check_system(system)
+    by_rule = isinstance(power, str) or callable(power)
+    targets = target_rate, target_rate_mbps
+    scheme = check_scheme(link, system, power if by_rule else "equal", rate_floor, *targets)
+    network, link, system = require_network(network), scheme.link, scheme.system
     clusters = require_clusters("partition", partition, network, link)
     supplied = _check_supplied(network, link, fading, pilot_noise, correlation)
-    rate_floor = check_number("rate_floor", rate_floor, 0, 1)
-    chosen_power = _check_power(power, clusters, link)
+    watts = None if by_rule else check_given_watts(power, clusters, link)[None, None]
     if moments:
         arguments.require_moments(link)
-    count, layout = _count_draws(draws, supplied), check_layout(layout)
-    settings = check_settings(count, seed, sampling, precision, backend, workers)
+    settings = check_settings(
+        draws=_count_draws(draws, supplied),
+        seed=seed,
+        sampling=sampling,
+        debias=debias,
+        precision=precision,
+        backend=backend,
+        workers=workers,
+    )
     if supplied.fading is not None and sampling != "independent":
         raise InputError(
             "sampling chooses how the generator draws, and fading is your own; leave one out."
         )
+    texts = [forgotten or None, *scheme_warnings(scheme, network.num_users)]
 
-    spent_w = found_moments = None
-    if arguments.takes_paper_route(link, chosen_power):
-        assert isinstance(clusters, Partition)
-        own_fading = None if supplied.fading is None else supplied.fading[..., 0]
-        channel = Channel(network, layout=layout, fading=own_fading, **settings)
-        families = Families.of(clusters.user_labels[None], clusters.ap_labels[None, None])
-        rule = system, chosen_power, rate_floor
-        rated = rate_families(channel, families, *rule, ap_power=bool(ap_power))
-    else:
-        channels = LinkChannel(network, layout=layout, supplied=supplied, **settings)
-        got = transmit(channels, clusters, link, system, chosen_power, errors=True, moments=moments)
-        spent_w, found_moments = got.ap_power_w, got.moments
-        sent_w = radiated_w(clusters, link, system, chosen_power, got.user_power_w)
-        rated = as_rated(got, clusters, sent_w, bool(ap_power))
-    kernels = load_kernels(settings["backend"])
-    result = evaluation_of(
-        rated, score(rated, system, link, kernels), 0, link, system, kernels.name
-    )
+    rater = Rater.of(network, check_layout(layout), settings, supplied)
+    wanted = FOR_AN_EVALUATION._replace(ap_power=bool(ap_power), moments=bool(moments))
+    scored = rater.score(plans_of([clusters]), scheme, wanted, watts)
+    result = scored.evaluation(ap_power=bool(ap_power))
 
-    warning_texts = [forgotten or None, rank_warning(result.rank_deficient_draws)]
-    if isinstance(clusters, Partition) and 0 in rated.families.users[0, 0].tolist():
-        warning_texts.append(idle_aps_warning("partition", clusters))
-    if not isinstance(power, str):
-        warning_texts.append(_power_warning(result.user_power_w, spent_w, clusters, link, system))
-    for warning in filter(None, warning_texts):
-        warnings.warn(warning, CcfWarning, stacklevel=2)
-    return dataclasses.replace(result, moments=found_moments) if moments else result
+    texts.append(rank_warning(result.rank_deficient_draws))
+    if isinstance(clusters, Partition) and 0 in scored.rated.families.users[0, 0].tolist():
+        texts.append(idle_aps_warning("partition", clusters))
+    if watts is not None:
+        spent_w = scored.rated.means.ap_power_w
+        by_ap_w = None if spent_w is None else spent_w[0, 0]
+        texts.append(power_warning(result.user_power_w, by_ap_w, clusters, link, system))
+    for text in filter(None, texts):
+        warnings.warn(text, CcfWarning, stacklevel=2)
+    return result
 
 
 def _check_supplied(
@@ -173,15 +178,14 @@ def _count_draws(draws: object, supplied: Supplied) -> int:
     return count or DEFAULT_DRAWS
 
 
-def _check_power(power: str | ArrayLike, clusters: Clusters, link: Link) -> str | FloatArray:
-    if isinstance(power, str):
-        return arguments.check_power_rule(power, link)
+def check_given_watts(power: Any, clusters: Clusters, link: Link) -> FloatArray:
+    """`[users]`, or `[users, APs]` on a local downlink."""
     if link.is_local and not link.is_uplink:
         return arguments.check_link_watts(power, serving_matrix(clusters))
     return arguments.check_watts(power, len(subnetworks_of(clusters).user_labels))
 
 
-def _power_warning(
+def power_warning(
     watts: FloatArray, ap_watts: FloatArray | None, clusters: Clusters, link: Link, system: System
 ) -> str | None:
     """The text of a warning, if given watts pass the limit that equal power keeps."""

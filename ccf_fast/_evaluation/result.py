@@ -2,19 +2,18 @@
 
 import operator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import BoolArray, FloatArray, read_only
-from .._kernels import SCORE_NAMES, Kernels, Scores
+from .._kernels import Scores
 from .._model import Link, System
 from .._schemes.link import PAPER_LINK
-from .scores import Rated, score
-from .standard import LocalMoments, Moments
-
-_Scalar = TypeVar("_Scalar", bound=np.generic)
+from .consumption import Consumption
+from .scores import SCORE_NAMES, Rated, Wanted, efficiency_errors
+from .standard.moments import LocalMoments, Moments
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,6 +30,8 @@ class Evaluation:
         subnetwork_rates: The mean user rate of each subnetwork; NaN where it has no users.
         rate_variance: The variance of those over the subnetworks that have users.
         user_power_w: The power radiated for each user, `[users]`.
+        link_power_w: On a local precoder's downlink, what each AP spends on each user,
+            `[users, APs]`.
         total_power_w: All the power that the network consumes.
         energy_efficiency, energy_efficiency_stderr: `sum_rate / total_power_w`, in bit/s/Hz/W.
         in_outage: `[users]`; true where the user's subnetwork has no AP, or under "zf" fewer
@@ -69,6 +70,7 @@ class Evaluation:
     # The defaults serve the first release's pickles.
     link: Link = PAPER_LINK
     moments: Moments | LocalMoments | None = None
+    link_power_w: FloatArray | None = None
 
     @property
     def rates_mbps(self) -> FloatArray | None:
@@ -110,31 +112,41 @@ class Evaluations:
         draws, backend, system, link: What was used.
     """
 
-    def __init__(self, rated: Rated, link: Link, system: System, kernels: Kernels) -> None:
-        self._rated, self._scores = rated, score(rated, system, link, kernels)
-        self.draws, self.backend = rated.means.draws, kernels.name
-        self.system, self.link = system, link
-        named = dict(zip(SCORE_NAMES, _only_rows(self._scores.table).T, strict=True))
-        self.energy_efficiency, self.total_power_w = (
-            named["energy_efficiency"],
-            named["total_power_w"],
-        )
+    def __init__(self, blocks: list["Scored"]) -> None:
+        self._blocks = blocks
+        self._starts = np.cumsum([0, *(len(each.scores.table) for each in blocks)])
+        first = blocks[0]
+        self.draws, self.backend = first.rated.means.draws, first.backend
+        self.system, self.link = first.consumption.system, first.consumption.link
+
+        def joined(path: str) -> NDArray[Any]:
+            arrays = [operator.attrgetter(path)(each)[:, 0] for each in blocks]
+            return read_only(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+
+        named = dict(zip(SCORE_NAMES, joined("scores.table").T, strict=True))
+        self.energy_efficiency: FloatArray = named["energy_efficiency"]
+        self.energy_efficiency_stderr: FloatArray = joined("efficiency_errors")
+        self.total_power_w, self.rate_variance = named["total_power_w"], named["rate_variance"]
         self.sum_rate, self.min_rate = named["sum_rate"], named["min_rate"]
-        self.rate_variance, errors = named["rate_variance"], _only_rows(rated.means.errors)
-        self.rates, self.rates_stderr = _only_rows(rated.means.rates), errors[:, :-1]
-        self.user_power_w, self.sum_rate_stderr = _only_rows(rated.user_power_w), errors[:, -1]
-        self.in_outage = _only_rows(self._scores.in_outage)
-        self.rank_deficient_draws = _only_rows(rated.means.rank_deficient_draws)
-        self.energy_efficiency_stderr: FloatArray = read_only(
-            _efficiency_stderr(system, self.energy_efficiency, self.total_power_w, errors[:, -1])
-        )
+        self.rates, errors = joined("rated.means.rates"), joined("rated.means.errors")
+        self.rates_stderr, self.sum_rate_stderr = errors[:, :-1], errors[:, -1]
+        self.user_power_w, self.in_outage = joined("rated.user_power_w"), joined("scores.in_outage")
+        self.rank_deficient_draws = joined("rated.means.rank_deficient_draws")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_rated" in state:  # The second release kept one block, in these two parts.
+            rated, layouts = state["_rated"], np.zeros(len(self), np.int64)
+            consumption = Consumption(rated.families, self.link, self.system, 0, layouts)
+            Evaluations.__init__(self, [Scored(rated, state["_scores"], consumption, self.backend)])
 
     def __len__(self) -> int:
         return len(self.rates)
 
     def __getitem__(self, row: int) -> Evaluation:
-        used = self.link, self.system, self.backend
-        return evaluation_of(self._rated, self._scores, operator.index(row), *used)
+        row = range(len(self))[operator.index(row)]
+        block = int(np.searchsorted(self._starts, row, side="right")) - 1
+        return self._blocks[block].evaluation(row - self._starts[block])
 
     def __repr__(self) -> str:
         efficiency = self.energy_efficiency
@@ -144,44 +156,55 @@ class Evaluations:
         )
 
 
-def evaluation_of(
-    rated: Rated, scores: Scores, family: int, link: Link, system: System, backend: str
-) -> Evaluation:
-    """That of a family with one row."""
-    families, means, row = rated.families, rated.means, (family, 0)
-    named = dict(zip(SCORE_NAMES, scores.table[row].tolist(), strict=True))
-    efficiency, total_w = named["energy_efficiency"], named["total_power_w"]
-    errors = read_only(means.errors[row])
-    subnetworks = (families.users[row] + families.aps[row]).nonzero()[0].item(-1) + 1
-    return Evaluation(
-        rates=read_only(means.rates[row]),
-        rates_stderr=errors[:-1],
-        sum_rate=named["sum_rate"],
-        sum_rate_stderr=errors.item(-1),
-        min_rate=named["min_rate"],
-        subnetwork_rates=read_only(scores.subnetwork_rates[family, 0, :subnetworks]),
-        rate_variance=named["rate_variance"],
-        user_power_w=read_only(rated.user_power_w[row]),
-        total_power_w=total_w,
-        energy_efficiency=efficiency,
-        energy_efficiency_stderr=_efficiency_stderr(system, efficiency, total_w, errors.item(-1)),
-        in_outage=read_only(scores.in_outage[row]),
-        rank_deficient_draws=means.rank_deficient_draws.item(row),
-        ap_power_w=None if means.ap_power_w is None else read_only(means.ap_power_w[row]),
-        draws=means.draws,
-        backend=backend,
-        system=system,
-        link=link,
-    )
+FOR_AN_EVALUATION = Wanted(errors=True, link_power=True)
 
 
-def _efficiency_stderr(system: System, efficiency: Any, total_w: Any, sum_rate_stderr: Any) -> Any:
-    """By the delta method, as the sum rate is in the denominator too. For numbers or arrays."""
-    return (1 - system.backhaul_w_per_bps_hz * efficiency) * sum_rate_stderr / (total_w + 1e-300)
+class Scored(NamedTuple):
+    """A block of plans with all that is known of them."""
 
+    rated: Rated
+    scores: Scores
+    consumption: Consumption
+    backend: str
 
-def _only_rows(by_family: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    return read_only(by_family[:, 0])
+    @property
+    def efficiency_errors(self) -> FloatArray:
+        """`[layouts, rows]`."""
+        return efficiency_errors(self.rated, self.scores, self.consumption)
+
+    def evaluation(self, layout: int = 0, row: int = 0, *, ap_power: bool = False) -> Evaluation:
+        """That of one plan."""
+        rated, scores, place = self.rated, self.scores, (layout, row)
+        families, means = rated.families, rated.means
+        named = dict(zip(SCORE_NAMES, scores.table[place].tolist(), strict=True))
+        errors = read_only(means.errors[place])
+        subnetworks = (families.users[layout, 0] + families.aps[place]).nonzero()[0].item(-1) + 1
+
+        def own(array: FloatArray | None) -> FloatArray | None:
+            return None if array is None else read_only(array[place])
+
+        return Evaluation(
+            rates=read_only(means.rates[place]),
+            rates_stderr=errors[:-1],
+            sum_rate=named["sum_rate"],
+            sum_rate_stderr=errors.item(-1),
+            min_rate=named["min_rate"],
+            subnetwork_rates=read_only(scores.subnetwork_rates[layout, row, :subnetworks]),
+            rate_variance=named["rate_variance"],
+            user_power_w=read_only(rated.user_power_w[place]),
+            link_power_w=own(rated.link_power_w),
+            total_power_w=named["total_power_w"],
+            energy_efficiency=named["energy_efficiency"],
+            energy_efficiency_stderr=self.efficiency_errors.item(place),
+            in_outage=read_only(scores.in_outage[place]),
+            rank_deficient_draws=means.rank_deficient_draws.item(place),
+            ap_power_w=own(means.ap_power_w) if ap_power else None,
+            moments=rated.moments,
+            draws=means.draws,
+            backend=self.backend,
+            system=self.consumption.system,
+            link=self.consumption.link,
+        )
 
 
 def rank_warning(rank_deficient_draws: int) -> str | None:

@@ -10,11 +10,10 @@ from .._arrays import BoolArray, ComplexArray, FloatArray, IntArray, read_only
 from .families import Families
 from .interface import (
     CORRELATION_JITTER,
-    SCORE_NAMES,
+    RATE_SCORE_NAMES,
     STRONGEST_DB,
     Channels,
     Combiners,
-    Costs,
     Draws,
     Links,
     PathLoss,
@@ -150,13 +149,13 @@ class CompiledKernels:
         return out
 
     def score(
-        self, families: Families, rates: FloatArray, radiated_w: FloatArray, costs: Costs
+        self, families: Families, rates: FloatArray, antennas: int, antenna_each: bool
     ) -> Scores:
         # Copies, as any of these may be a strided or a read-only view.
         members = read_only(families.user_labels), families.users.copy(), families.aps.copy()
-        table = np.empty((*radiated_w.shape, len(SCORE_NAMES)))
+        table = np.empty((*rates.shape[:2], len(RATE_SCORE_NAMES)))
         out = table, np.empty(families.aps.shape), np.empty(rates.shape, np.int8)
-        require_done(self.routines.score(members, (rates.copy(), radiated_w), costs[:], out))
+        require_done(self.routines.score(members, rates.copy(), (antennas, antenna_each), out))
         return Scores(table, out[1], out[2].view(np.bool_))
 
     def combiners(self, scheme: Combining, *, single: bool) -> Combiners:

@@ -15,9 +15,9 @@ Stratified draws are stratified within such a batch, and independent from one ba
 STRONGEST_DB = 100.0
 """Where `amplitudes` puts a network's strongest link, so that float32 has room on both sides."""
 
-SCORE_NAMES = (
-    *("energy_efficiency", "sum_rate", "min_rate", "active_aps"),
-    *("largest_subnetwork", "rate_variance", "outage_share", "total_power_w"),
+RATE_SCORE_NAMES = (
+    *("sum_rate", "min_rate", "active_aps"),
+    *("largest_subnetwork", "rate_variance", "outage_share"),
 )
 
 Updates: TypeAlias = Literal["previous", "first"] | None
@@ -102,25 +102,11 @@ class Links(NamedTuple):
     """`[APs, draws]`: Σ P_j |w_lj|²."""
 
 
-class Costs(NamedTuple):
-    """What a network consumes beside the radiated power, and when a subnetwork is in outage."""
-
-    amplifier_efficiency: float
-    circuit_w: float
-    """For each antenna of an active AP."""
-    w_per_bps_hz: float
-    fixed_w: float
-    """Of the whole network."""
-    antennas: int
-    antenna_each: bool
-    """Whether a subnetwork needs an antenna for each user, or only one."""
-
-
 class Scores(NamedTuple):
     """The model's measures, with the leading axes `[families, rows]`."""
 
     table: FloatArray
-    """A column for each of `SCORE_NAMES`."""
+    """A column for each of `RATE_SCORE_NAMES`."""
     subnetwork_rates: FloatArray
     """`[subnetworks]`: the mean user rate, or NaN where there are no users."""
     in_outage: BoolArray
@@ -225,9 +211,12 @@ class Kernels(Protocol):
         """
 
     def score(
-        self, families: Families, rates: FloatArray, radiated_w: FloatArray, costs: Costs
+        self, families: Families, rates: FloatArray, antennas: int, antenna_each: bool
     ) -> Scores:
-        """The measures of every row, from its rates `[users]` and the power that it radiates."""
+        """The measures of every row, from its rates `[users]`.
+
+        A subnetwork is in outage without an `antenna_each` for its users, or else without any.
+        """
 
     def combiners(self, scheme: Combining, *, single: bool) -> Combiners:
         """Prepare a scheme of the standard model. `single` allows float32 where it is accurate."""

@@ -152,11 +152,11 @@ class Routines(CombiningRoutines, Protocol):
     def score(
         self,
         members: tuple[IntArray, IntArray, IntArray],
-        sent: tuple[FloatArray, FloatArray],
-        costs: tuple[float, float, float, float, int, bool],
+        rates: FloatArray,
+        outage: tuple[int, bool],
         out: tuple[FloatArray, FloatArray, NDArray[np.int8]],
     ) -> int:
-        """`members` are the user labels, K_m and L_m, and `sent` the rates and the radiated watts.
+        """`members` are the user labels, K_m and L_m.
 
-        `costs` and `out` have the fields of `Costs` and `Scores`.
+        `outage` is the last two arguments of `Kernels.score`, and `out` has the fields of `Scores`.
         """

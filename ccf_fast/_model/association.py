@@ -1,8 +1,9 @@
 """Overlapping clusters: which APs serve each user, and on which pilot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,10 @@ from numpy.typing import ArrayLike
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
 from .._checks import label_array, real_array, shaped_array
 from .._errors import InputError
-from .._schemes.link import Link, check_link, is_zero_forcing
+from .._kernels import Families
+from .._schemes.link import Link, is_zero_forcing
 from .network import Network
-from .partition import Partition, require_fit, require_network
+from .partition import Partition, require_fit
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -111,37 +113,56 @@ class Association:
         return self.serving.shape, self.serving.tobytes(), pilots
 
 
+class Overlaps(NamedTuple):
+    """An association for each layout of a block."""
+
+    serving: BoolArray
+    """`[layouts, users, APs]`."""
+    pilot_labels: IntArray | None
+    """`[layouts, users]`. Left out, the link's rule assigns them."""
+    subnetworks: Families
+    """The parts that share no AP, in one row for each layout."""
+
+    def part(self, layouts: slice) -> "Overlaps":
+        """Those of some layouts."""
+        labels = None if self.pilot_labels is None else self.pilot_labels[layouts]
+        return Overlaps(self.serving[layouts], labels, self.subnetworks.part(layouts))
+
+
 Clusters = Partition | Association
+Plans = Families | Overlaps
 
 
-def associate(network: Network, *, link: Link | None = None) -> Association:
-    """Dynamic cooperation clustering ("dcc"): Algorithm 4.1 of Demir, Björnson and Sanguinetti.
+def plans_of(clusters: Sequence[Clusters]) -> Plans:
+    """A block with one row for each. They are of one kind, and all or none have their pilots."""
+    parts = [subnetworks_of(each) for each in clusters]
+    families = Families.of(
+        np.array([each.user_labels for each in parts]),
+        np.array([each.ap_labels for each in parts])[:, None],
+    )
+    overlapping = [each for each in clusters if isinstance(each, Association)]
+    if not overlapping:
+        return families
+    labels = [each.pilot_labels for each in overlapping]
+    serving = np.array([each.serving for each in overlapping])
+    return Overlaps(serving, None if labels[0] is None else np.array(labels), families)
 
-    A user's master is its strongest AP. The first τp users take the τp pilots in order, and each
-    later one takes the pilot whose users so far are weakest at its master. An AP serves the users
-    whose master it is, and its strongest user on each pilot. Users may outnumber APs.
 
-    Args:
-        network: The gains.
-        link: It gives τp. Without pilots no two users contend for one, so every AP serves all.
+def kind_of(clusters: Clusters) -> tuple[bool, bool]:
+    """Equal for those that `plans_of` can put into one block."""
+    overlapping = isinstance(clusters, Association)
+    return overlapping, getattr(clusters, "pilot_labels", None) is not None
 
-    Example:
-        >>> network = Network([[-70.0, -90.0], [-95.0, -75.0]])
-        >>> associate(network, link=Link(pilots=1, precoder="mr")).serving
-        array([[ True, False],
-               [False,  True]])
-    """
-    gains_db, pilots = require_network(network).gains_db, check_link(link).pilots
-    if pilots is None:
-        return Association(np.ones(gains_db.shape, dtype=bool), method="dcc")
-    num_users, num_aps = gains_db.shape
-    pilot_labels = assign_pilots(gains_db, pilots)
-    serving = np.zeros(gains_db.shape, dtype=bool)
-    serving[np.arange(num_users), gains_db.argmax(axis=1)] = True
-    for pilot in range(min(pilots, num_users)):
-        users = np.flatnonzero(pilot_labels == pilot)
-        serving[users[gains_db[users].argmax(axis=0)], np.arange(num_aps)] = True
-    return Association(serving, pilot_labels, method="dcc")
+
+def clusters_at(
+    plans: Plans, layout: int, row: int = 0, ratio: float | None = None, method: str | None = None
+) -> Clusters:
+    """One plan of a block."""
+    if isinstance(plans, Families):
+        labels = plans.user_labels[layout], plans.ap_labels[layout, row]
+        return Partition(*labels, ratio=ratio, method=method)
+    pilots = None if plans.pilot_labels is None else plans.pilot_labels[layout]
+    return Association(plans.serving[layout], pilots, method=method)
 
 
 def assign_pilots(gains_db: FloatArray, pilots: int) -> IntArray:
@@ -169,27 +190,38 @@ def subnetworks_of(clusters: Clusters) -> Partition:
 
 def require_clusters(name: str, clusters: object, network: Network, link: Link) -> Clusters:
     """The partition or association, if it is one of this network that the link can serve."""
-    if isinstance(clusters, Partition):
-        return require_fit(name, clusters, network)
-    if not isinstance(clusters, Association):
+    if not isinstance(clusters, Partition | Association):
         raise InputError(
             f"{name} is a {type(clusters).__name__}; give the result of partition() or "
             "associate(), or Partition(user_labels, ap_labels), or Association(serving)."
         )
-    require_overlap_allowed(link)
+    require_own_clusters(name, clusters, network)
+    if isinstance(clusters, Association):
+        require_link_fit(clusters.pilot_labels, link)
+    return clusters
+
+
+def require_own_clusters(name: str, clusters: Clusters, network: Network) -> Clusters:
+    """The partition or association, if it is one of this network."""
+    if isinstance(clusters, Partition):
+        return require_fit(name, clusters, network)
     if clusters.serving.shape != network.gains_db.shape:
         raise InputError(
             f"{name}.serving has shape {clusters.serving.shape}; for this network give "
             f"{network.gains_db.shape}, which is [users, APs]."
         )
-    labels = clusters.pilot_labels
-    if labels is not None and link.pilots is not None and labels.max() >= link.pilots:
-        user = int(labels.argmax())
+    return clusters
+
+
+def require_link_fit(pilot_labels: IntArray | None, link: Link) -> None:
+    """Refuse a link that cannot serve overlapping clusters with these pilots, `[..., users]`."""
+    require_overlap_allowed(link)
+    if pilot_labels is not None and link.pilots is not None and pilot_labels.max() >= link.pilots:
+        user = int(pilot_labels.argmax()) % pilot_labels.shape[-1]
         raise InputError(
-            f"pilot_labels[{user}] is {labels[user]}, but the link has {link.pilots} pilots; "
+            f"pilot_labels[{user}] is {pilot_labels.max()}, but the link has {link.pilots} pilots; "
             f"number them from 0 to {link.pilots - 1}, or give the link more."
         )
-    return clusters
 
 
 def require_overlap_allowed(link: Link) -> None:

@@ -31,7 +31,7 @@ class NetworkBlock(NamedTuple):
         return cls(stacked, networks.__getitem__, networks.__getitem__)
 
 
-def block_size(count: int, links: int) -> int:
+def block_size(count: int, links: int, bytes_per_link: int = 16) -> int:
     """How many of so many networks go into each of about equal blocks."""
-    blocks = -(-count // max(BLOCK_LINKS // links, 1))
+    blocks = -(-count // max(16 * BLOCK_LINKS // (links * bytes_per_link), 1))
     return -(-count // blocks)

@@ -4,7 +4,7 @@ from .kernel_functions import average_linkage, cosine_distances, select_aps
 from .methods.table import METHOD_NAMES, Method, Planned, find_method
 from .options import Options
 from .planner import Planner
-from .public import partition
+from .public import associate, partition
 from .requests import check_request
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Options",
     "Planned",
     "Planner",
+    "associate",
     "average_linkage",
     "check_request",
     "cosine_distances",

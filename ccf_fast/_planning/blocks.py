@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import Families, UnusableValuesError, count_labels, load_kernels
+from .._model.association import Plans
 from .._model.blocks import NetworkBlock
 from .hierarchy import cut, dendrogram
 from .methods import paper
@@ -19,15 +20,15 @@ from .ratios import quotas
 class BlockPlanner:
     """Runs some methods on all networks at once, and gives the others their users' clusters."""
 
-    def __init__(self, block: NetworkBlock, backend: str) -> None:
+    def __init__(self, block: NetworkBlock, backend: str | None) -> None:
         self._block, self._kernels = block, load_kernels(backend)
         self._merges: dict[str, FloatArray | None] = {}
         self._clusters: dict[tuple[str, int], IntArray] = {}
         self._planners: dict[int, Planner] = {}
 
-    def families(
+    def plans(
         self, method: Method, num_subnetworks: int, ratios: Sequence[float], options: Options
-    ) -> Families | None:
+    ) -> Plans | None:
         """What `method.run` gives for each network, or `None` if it has to run on each."""
         select = _BLOCK_FORMS.get(method.run)
         if select is None or options.clustering != "hierarchical" or options.link.antennas > 1:

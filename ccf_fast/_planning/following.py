@@ -85,7 +85,7 @@ def _any_ratio(method: Method, options: Options) -> list[float]:
 
 
 def _fresh_clusters(method: Method, planner: Planner, count: int, options: Options) -> IntArray:
-    labels = method.run(planner, count, _any_ratio(method, options), options)[0].user_labels
+    labels = method.families(planner, count, _any_ratio(method, options), options)[0].user_labels
     if options.max_users is not None and np.bincount(labels).max() > options.max_users:
         return balanced_clusters(planner, count, options)
     return labels

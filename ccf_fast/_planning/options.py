@@ -6,11 +6,15 @@ import numpy as np
 
 from .._checks import check_choice, check_count, check_layout, check_number, check_seed
 from .._errors import InputError
+from .._evaluation import Scheme
+from .._evaluation.power.rules import POWER_RULES
+from .._evaluation.scheme import DEFAULT_RATE_FLOOR, PowerRule
 from .._schemes.link import PAPER_LINK, Link, check_link
 from .._schemes.system import System, check_system
 
 CLUSTERING_NAMES = ("hierarchical", "kmeans", "spectral")
 METRIC_NAMES = ("cosine", "correlation")
+SCHEME_FIELDS = tuple(Scheme.__dataclass_fields__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,14 @@ class Options:
     layout: int = 0
     max_users: int | None = None
     link: Link = PAPER_LINK
+    power: PowerRule = POWER_RULES["equal"]
+    rate_floor: float = DEFAULT_RATE_FLOOR
+    target_rate: float | tuple[float, ...] | None = None
+
+    @property
+    def scheme(self) -> Scheme:
+        """That under which a search judges its candidates."""
+        return Scheme(**{name: getattr(self, name) for name in SCHEME_FIELDS})
 
     def __post_init__(self) -> None:
         check_choice("clustering", self.clustering, CLUSTERING_NAMES)

@@ -1,14 +1,17 @@
-"""The public way to partition one network."""
+"""The public ways to plan one network."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_count, check_number
-from .._errors import CcfWarning, InputError
-from .._model import Network
+from .._errors import CcfWarning, InputError, warn
+from .._evaluation import check_scheme
+from .._evaluation.power.arguments import require_target_fit
+from .._model import Association, Network
 from .._model.changes import carried_labels
 from .._model.partition import (
     Partition,
@@ -19,10 +22,11 @@ from .._model.partition import (
     require_network,
     require_previous,
 )
-from .._schemes.link import Link, check_link
-from .._schemes.system import System, check_system
+from .._schemes.link import Link
+from .._schemes.system import System
 from .following import followed_clusters, kept_count, misfit_warning
-from .methods.table import Method, find_method
+from .methods.own import OwnMethod
+from .methods.table import Method, find_method, method_of
 from .options import Options
 from .planner import Planner
 from .requests import check_request, checked_clusters, refuse_unread, require_selection
@@ -47,6 +51,9 @@ def partition(
     effort: float = 1.0,
     system: System | None = None,
     link: Link | None = None,
+    power: str | Callable[[Any], ArrayLike] = "equal",
+    target_rate: ArrayLike | None = None,
+    target_rate_mbps: ArrayLike | None = None,
     seed: int = 0,
     layout: int = 0,
     backend: str | None = None,
@@ -85,6 +92,8 @@ def partition(
         effort: How long "refined" may search, as a multiple of its default.
         system: The powers and noise for which "refined" and `ratio="best"` optimise.
         link: The antennas, pilots and precoder to plan for. Left out, it is the paper's.
+        power, target_rate, target_rate_mbps: As in `evaluate`. A search judges its candidates
+            under them.
         seed, layout: They fix whatever a method draws at random.
         backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
 
@@ -100,19 +109,28 @@ def partition(
         array([20, 20, 20, 20, 20])
     """
     network, chosen = require_network(network), find_method(method)
+    if chosen.overlaps:
+        raise _other_kind(chosen, "makes clusters that overlap, and no subnetworks", "associate")
+    scheme = check_scheme(
+        link, system, power, target_rate=target_rate, target_rate_mbps=target_rate_mbps
+    )
     options = Options(
         clustering=clustering,
         metric=metric,
         normalized=normalized,
         effort=effort,
-        system=check_system(system),
         seed=seed,
         layout=layout,
         max_users=max_users,
-        link=check_link(link),
+        **vars(scheme),
     )
     refuse_unread(chosen, options, user_labels is not None)
     count = None if num_subnetworks is None else check_count("num_subnetworks", num_subnetworks)
+    if count is not None and not chosen.takes_count:
+        raise InputError(
+            f"The method {chosen.name} has no parameter for num_subnetworks; leave that out, or "
+            "give it the form f(network, num_subnetworks)."
+        )
     clusters = None
     if user_labels is not None:
         require_selection(chosen, "user_labels")
@@ -143,7 +161,11 @@ def partition(
         assert count is not None
         assert stickiness is not None
         planner = _following(chosen, planner, previous, count, stickiness, options)
-    (family,), ratios, _ = chosen.plan(planner, count, () if asked is None else (asked,), options)
+    wanted = () if asked is None else (asked,)
+    _check_scheme_is_read(chosen, wanted, options, network)
+    (family,), ratios, _ = chosen.plan(planner, count, wanted, options)
+    if isinstance(family, Association):
+        raise _other_kind(chosen, "makes clusters that overlap, and no subnetworks", "associate")
     plan = adopt_partition(family, network, ratios[0] if ratios else None, chosen.name)
     cap = options.max_users
     if cap is None and previous is not None:
@@ -158,6 +180,79 @@ def partition(
     for warning in planner.warning_texts.values():
         warnings.warn(warning, CcfWarning, stacklevel=2)
     return made_for(plan, Purpose(options.link, options.system, cap))
+
+
+def associate(
+    network: Network,
+    *,
+    method: str | Callable[..., object] = "dcc",
+    link: Link | None = None,
+    system: System | None = None,
+    target_rate: ArrayLike | None = None,
+    target_rate_mbps: ArrayLike | None = None,
+    seed: int = 0,
+    layout: int = 0,
+    backend: str | None = None,
+) -> Association:
+    """Give each user a cluster of APs. Clusters may overlap, and users may outnumber APs.
+
+    The default is dynamic cooperation clustering, Algorithm 4.1 of Demir, Björnson and Sanguinetti.
+    A user's master is its strongest AP. An AP serves the users whose master it is, and its
+    strongest user on each pilot.
+
+    Args:
+        network: The gains.
+        method: "dcc"; "all", in which every AP serves every user; "small-cells", in which each
+            user has its strongest AP alone; or a function `f(network)` that returns an
+            `Association`.
+        link: It gives the pilots. Without any, no two users contend for one, so under "dcc" every
+            AP serves all.
+        system, target_rate, target_rate_mbps, seed, layout, backend: As in `partition`.
+
+    Example:
+        >>> network = Network([[-70.0, -90.0], [-95.0, -75.0]])
+        >>> associate(network, link=Link(pilots=1, precoder="mr")).serving
+        array([[ True, False],
+               [False,  True]])
+    """
+    network, chosen = require_network(network), find_method(method)
+    if isinstance(chosen.run, OwnMethod):
+        chosen = method_of(chosen.run.without_count())
+    elif not chosen.overlaps:
+        raise _other_kind(chosen, "makes subnetworks", "partition")
+    scheme = check_scheme(link, system, target_rate=target_rate, target_rate_mbps=target_rate_mbps)
+    options = Options(seed=seed, layout=layout, **vars(scheme))
+    _check_scheme_is_read(chosen, (), options, network)
+    (plan,) = chosen.run(Planner(network, backend), 0, (), options)
+    if not isinstance(plan, Association):
+        raise _other_kind(chosen, "makes subnetworks", "partition")
+    return Association(plan.serving, plan.pilot_labels, method=chosen.name)
+
+
+def _other_kind(method: Method, makes: str, function: str) -> InputError:
+    return InputError(
+        f"The method {method.name!r} {makes}; call {function}(network, link=link) with it."
+    )
+
+
+def _check_scheme_is_read(
+    method: Method, ratios: Sequence[float | str], options: Options, network: Network
+) -> None:
+    """The link and the system are kept for `evaluate`, but a rule or a target must count now."""
+    reads = method.reads(ratios)
+    if options.target_rate is not None:
+        require_target_fit(options.scheme, network.num_users)
+        judged = "power" in reads and options.scheme.reads("target_rate")
+        if not (judged or "target_rate" in method.options):
+            raise InputError(
+                f"The method {method.name!r} does not plan for a target; leave it out, or use "
+                "'least-power', 'least-power-dcc' or ratio='least'."
+            )
+    if options.power != Options.power and "power" not in reads:
+        warn(
+            f"power is ignored, since the method {method.name!r} compares no candidates here; "
+            "give it to evaluate, or use ratio='best'."
+        )
 
 
 def _following(

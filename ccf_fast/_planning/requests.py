@@ -7,8 +7,9 @@ from .._arrays import IntArray
 from .._checks import check_count, label_array
 from .._errors import InputError
 from .._model import Network
+from .._model.association import require_overlap_allowed
 from .._schemes.link import Link, check_link
-from .methods.own import CustomRun
+from .methods.own import OwnMethod
 from .methods.table import METHODS, Method
 from .options import Options
 from .ratios import BEST, DEFAULT, check_ratio, require_enough_aps
@@ -30,11 +31,15 @@ def check_request(
     That is `BEST` or `DEFAULT` where it depends on the network; `Method.plan` takes those.
     """
     link = check_link(link)
-    own = method.run if isinstance(method.run, CustomRun) else None
+    own = method.run if isinstance(method.run, OwnMethod) else None
     if own is not None:
-        own.require_options()
-    subnetworks = _checked_subnetworks(num_users, num_subnetworks, max_users)
-    require_enough_aps(num_users, num_aps, link.antennas)
+        own.with_options({"ratio": None}).own.require_options()
+    subnetworks = None
+    if method.overlaps:
+        require_overlap_allowed(link)
+    elif method.takes_count:
+        subnetworks = _checked_subnetworks(num_users, num_subnetworks, max_users)
+        require_enough_aps(num_users, num_aps, link.antennas)
     if method.needs_positions and not has_positions:
         raise InputError(
             f"The method {method.name!r} clusters by position, and this network has gains only; "
@@ -57,7 +62,7 @@ def check_request(
         return check_ratio(ratio, num_users, num_aps, link.antennas)
     if own is not None and own.fixed_ratio is not None:
         return own.fixed_ratio
-    if method.default_ratio is None or not link.is_paper:
+    if method.default_ratio is None or not (link.is_paper and method.takes_count):
         return BEST
     return DEFAULT if subnetworks is None else method.default_ratio(num_users, num_aps, subnetworks)
 

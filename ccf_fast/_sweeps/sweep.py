@@ -1,5 +1,6 @@
 """The public `sweep`: check everything, resume, compute what is missing, and wrap the results."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -7,12 +8,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_choice, check_seed, suggest
+from .._checks import check_seed, suggest
 from .._disk import PathLike
-from .._errors import CcfWarning, InputError
-from .._evaluation.fading import check_draws, check_sampling
-from .._evaluation.paper.channel import PRECISION_NAMES
-from .._kernels import load_kernels
+from .._errors import CcfWarning, InputError, each_warning_once
+from .._evaluation import check_settings
 from .._machine import check_workers, require_memory
 from .._model.keywords import check_flag
 from .._schemes.fingerprint import code_fingerprint
@@ -48,6 +47,7 @@ OneOrMany: TypeAlias = _T | Iterable[_T]
 Method: TypeAlias = str | Callable[..., Any]
 Measure: TypeAlias = str | Callable[[Trial], Any]
 
+_STORED_SETTINGS = ("draws", "seed", "sampling", "precision", "backend")
 _DEFAULT_LAYOUTS = 1000
 # With stderr and no cap of the user's, a target that is out of reach ends at one of these.
 _MOST_LAYOUTS = 10**7
@@ -157,19 +157,20 @@ def sweep(
         "system": system,
         "link": link,
     }
-    grid = Grid(parameters, methods, deployment, seed)
+    with each_warning_once():
+        grid = Grid(parameters, methods, deployment, seed)
     wanted = [*targets, *extra.asked]
     usual_draws = DEFAULT_DRAWS
     if targets or biased_link(grid.cases):
         usual_draws = quickest_draws(grid.cases, wanted, user_rates)
-    shared: dict[str, Any] = {
-        "draws": usual_draws if draws is None else check_draws(draws),
-        "seed": seed,
-        "sampling": check_sampling(sampling),
-        "precision": check_choice("precision", precision, PRECISION_NAMES),
-        "backend": load_kernels(backend).name,
-    }
-    settings = shared | {
+    checked = check_settings(
+        draws=usual_draws if draws is None else draws,
+        seed=seed,
+        sampling=sampling,
+        precision=precision,
+        backend=backend,
+    )
+    settings = {name: getattr(checked, name) for name in _STORED_SETTINGS} | {
         "user_rates": user_rates,
         "deployment": deployment.fingerprint(),
         "method_code": methods.code(),
@@ -190,8 +191,7 @@ def sweep(
         design.row_size,
         design.measure_names,
         extra,
-        threads_per_layout=max(1, local_threads // limit),
-        **shared,
+        dataclasses.replace(checked, workers=max(1, local_threads // limit)),
     )
     check_executor(executor, job)
     _require_room(job, 1 if targets else limit, min(local_threads, limit))
@@ -201,7 +201,7 @@ def sweep(
     for warning in fill(ledger, job, design, executor, workers, checkpoint, progress):
         warnings.warn(warning, CcfWarning, stacklevel=2)
     results = Results(design, *design.split(ledger.rows))
-    if draws is None and job.draws < DEFAULT_DRAWS:
+    if draws is None and job.settings.draws < DEFAULT_DRAWS:
         for name in NEED_MANY_DRAWS:
             results.measures[name][:] = np.nan
     if rule is not None and (shortfall := rule.shortfall()):
@@ -252,10 +252,10 @@ def _warn_of_bias(job: Job, targets: Iterable[str]) -> None:
     biased = [name for name in targets if needs_many_draws(name)]
     if link := biased_link(job.cases):
         biased.insert(0, f"every rate of {link.precoder!r} on the {link.direction}")
-    if biased and job.draws < ENOUGH_DRAWS:
+    if biased and job.settings.draws < ENOUGH_DRAWS:
         warnings.warn(
-            f"With draws={job.draws}, {biased[0]} has a bias that its standard error does not "
-            f"show; give draws={MANY_DRAWS}.",
+            f"With draws={job.settings.draws}, {biased[0]} has a bias that its standard error "
+            f"does not show; give draws={MANY_DRAWS}.",
             CcfWarning,
             stacklevel=3,
         )

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, rate_families, score
-from ccf_fast._kernels import SCORE_NAMES, Families
+from ccf_fast._evaluation import Rater, Settings, check_scheme
+from ccf_fast._evaluation.scores import SCORE_NAMES
+from ccf_fast._kernels import Families
 
 NETWORK = ccf.random_network(12, 30, seed=1)
 PLAN = ccf.Partition([0, 1, 2] * 4, [0, 1, 2, 0, -1] * 6)
@@ -107,9 +108,9 @@ def test_a_family_scores_each_row_as_evaluate_does():
     ratios = np.linspace(1, 2, 140)
     plans = [ccf.partition(network, 4, method="uc-apsel", ratio=ratio) for ratio in ratios]
     family = Families.of(plans[0].user_labels[None], np.array([[plan.ap_labels for plan in plans]]))
-    channel = Channel(network, draws=20, seed=3, layout=1)
-    rated = rate_families(channel, family, system)
-    table = score(rated, system, ccf.Link(), channel.kernels).table[0]
+    rater = Rater.of(network, 1, Settings(draws=20, seed=3))
+    rated, found, *_ = rater.score(family, check_scheme(system=system))
+    table = found.table[0]
     scores = dict(zip(SCORE_NAMES, table.T, strict=True), rates=rated.means.rates[0])
     assert scores["outage_share"][0] > scores["outage_share"][-1]
     for row, plan in enumerate(plans):

@@ -103,13 +103,13 @@ def changed(labels, value):
         ({"user_labels": APS + 1, "ap_labels": USERS}, r"give \(6, 9\)"),
         ({"network": NETWORKS[:2]}, "for 2 partitions"),
         ({"network": [*NETWORKS[:5], ccf.random_network(9, 21)]}, r"network\[5\].* of one size"),
-        ({"network": np.zeros((6, 9, 20))}, "give a Network"),
+        ({"network": np.zeros((9, 20))}, "shape .n, users, APs."),
         ({"user_labels": changed(USERS, -1)}, r"user_labels\[2, 4\] is -1"),
         ({"ap_labels": changed(APS, 0.5)}, r"ap_labels\[2, 4\] is 0.5"),
         ({"ap_labels": changed(APS, 10**12)}, r"ap_labels\[2, 4\] is 10+, but"),
         ({"layout": [1, 2]}, "give one number, or 6"),
         ({"layout": [2**32] * 6}, "layout is 4294967296"),
-        ({"power": np.ones(9)}, "use one of 'equal'"),
+        ({"power": np.ones(9)}, "shape .n, users."),
     ],
 )
 def test_bad_input_is_refused(changes, message):

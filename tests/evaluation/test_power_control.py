@@ -8,8 +8,9 @@ from scipy.optimize import minimize
 
 import ccf_fast as ccf
 from ccf_fast import _machine
-from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
+from ccf_fast._evaluation.paper.channel import Channel
+from ccf_fast._kernels import load_kernels
 
 CONTROLS = ["backoff", "efficient", "max-min"]
 SYSTEM = ccf.System()
@@ -70,7 +71,7 @@ def trained(network, plan, drawn, system=SYSTEM, **options):
     watts = ccf.evaluate(
         network, plan, system=system, draws=1, precision="double", **options
     ).user_power_w
-    kernels = Channel(network, draws=1, seed=0, layout=0).kernels
+    kernels = load_kernels()
     runs = [run for run in drawn if run.first >= MAX_DRAWS]
     fading = np.concatenate([kernels.draw_fading(*network.gains_db.shape, run) for run in runs])
     return watts, Model(network, plan, fading, system)

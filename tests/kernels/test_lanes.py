@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, rate_families, score
-from ccf_fast._kernels import Costs, Families, load_kernels
+from ccf_fast._evaluation import Rater, Settings, check_scheme
+from ccf_fast._kernels import Families, load_kernels
 from ccf_fast._kernels.paper import chains
+from ccf_fast._model.blocks import NetworkBlock
 
 TOLERANCES = {"single": 1e-3, "double": 1e-7}
 
@@ -51,10 +52,10 @@ settings = st.fixed_dictionaries(
 def scores(backend, block, chosen=slice(None), **options):
     gains_db, user_labels, ap_labels = (each[chosen].copy() for each in block)
     layouts = (2**32 - 1 - np.arange(len(block[0])))[chosen]
-    channel = Channel(gains_db, layout=layouts, backend=backend, **options)
-    system = ccf.System(noise_dbm=-150)
-    rated = rate_families(channel, Families.of(user_labels, ap_labels), system)
-    found = score(rated, system, ccf.Link(), channel.kernels)
+    seed_and_draws = Settings(backend=backend, **options)
+    rater = Rater(NetworkBlock(gains_db, None, None), layouts, seed_and_draws)
+    scheme = check_scheme(system=ccf.System(noise_dbm=-150))
+    rated, found, *_ = rater.score(Families.of(user_labels, ap_labels), scheme)
     return SimpleNamespace(**rated.means._asdict(), **found._asdict())
 
 
@@ -72,12 +73,11 @@ def test_a_block_equals_the_reference(backend, block, options):
     assert np.array_equal(found.rank_deficient_draws, expected.rank_deficient_draws)
 
 
-@given(blocks(), rngs, st.integers(1, 3), st.booleans(), st.sampled_from([0.0, 0.7]))
-def test_scores_equal_the_reference(backend, block, rng, antennas, antenna_each, watts):
+@given(blocks(), rngs, st.integers(1, 3), st.booleans())
+def test_scores_equal_the_reference(backend, block, rng, antennas, antenna_each):
     families = Families.of(*block[1:])
     rates = rng.exponential(size=families.places().shape)
-    costs = Costs(0.4, watts, watts / 7, 3 * watts, antennas, antenna_each)
-    job = families, rates, watts * rng.random(rates.shape[:2]), costs
+    job = families, rates, antennas, antenna_each
     found, expected = (load_kernels(name).score(*job) for name in (backend, "reference"))
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-25)

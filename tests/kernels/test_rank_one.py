@@ -5,13 +5,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel, measures
+from ccf_fast._evaluation import Settings, measures
+from ccf_fast._evaluation.paper.channel import Channel
 from ccf_fast._kernels import Draws
 from ccf_fast._kernels.paper import chains, links
 
 
 def family_rates(backend, network, user_labels, rows, size=3, from_first=False, **options):
-    channel = Channel(network, draws=size, seed=7, layout=0, backend=backend, **options)
+    channel = Channel(
+        network.gains_db[None],
+        np.array([0]),
+        Settings(draws=size, seed=7, backend=backend, **options),
+    )
     found = channel.family_links(user_labels, rows, Draws(7, 0, 0, size), from_first=from_first)
     system = ccf.System(ap_power_w=1)
     return measures.draw_rates(found.user_power, *found[:2], channel.noise(system)).mean(axis=2)

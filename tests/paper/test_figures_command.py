@@ -78,7 +78,7 @@ def test_a_second_run_computes_nothing_and_another_seed_starts_afresh(tmp_path, 
     assert figures(tmp_path, "2", "--layouts", "2") == 0
     first = (tmp_path / "fig02.csv").read_text()
     with monkeypatch.context() as patch:
-        patch.setattr(simulate, "rate_families", None)
+        patch.setattr(simulate, "Rater", None)
         assert figures(tmp_path, "2", "--layouts", "2") == 0
     assert (tmp_path / "fig02.csv").read_text() == first
     assert figures(tmp_path, "2", "--layouts", "2", "--seed", "1") == 0

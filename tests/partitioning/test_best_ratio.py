@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
+from ccf_fast._evaluation.paper.channel import Channel
 from ccf_fast._planning import Options, Planner, check_request, find_method
 from ccf_fast._stopping import stopped_by
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import Channel
 from ccf_fast._evaluation.fading import MAX_DRAWS
+from ccf_fast._evaluation.paper.channel import Channel
 from ccf_fast._model.partition import Family
 from ccf_fast._planning import Options, Planner
 from ccf_fast._planning.search.ap_moves import improve_aps

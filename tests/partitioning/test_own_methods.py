@@ -56,7 +56,9 @@ def test_own_options_are_set_by_name_and_survive_a_pickle():
     assert (method.name, method.own_options) == ("label", ("beta",))
     assert method.with_options({"other": 1}) is method
     bound = pickle.loads(pickle.dumps(method.with_options({"beta": 0.3, "other": 1})))
-    assert ccf.Partition(*bound.run.function(NETWORK, 3, 1)) == ccf.partition(NETWORK, 3, ratio=1.3)
+    assert ccf.Partition(*bound.run.own.function(NETWORK, 3, 1)) == ccf.partition(
+        NETWORK, 3, ratio=1.3
+    )
 
 
 def test_a_parameter_without_a_value_is_named():

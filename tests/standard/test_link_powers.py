@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from test_links import ARRAY, DCC, NETWORK, PLAN, name, run
 
 import ccf_fast as ccf
-from ccf_fast._evaluation.standard import Moments
+from ccf_fast._evaluation.standard.moments import Moments
 from ccf_fast._evaluation.standard.powers import max_min_watts
 
 

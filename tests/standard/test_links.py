@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation import LinkChannel, link_efficiency, rate_clusters, score
 from ccf_fast._model.network import network_in_db
 from ccf_fast._schemes.link import PRECODERS
 
@@ -82,12 +81,11 @@ def test_every_scheme_scores_a_partition_as_sweeps_do(scheme):
     assert (result.rates > 0).all()
     assert np.isfinite([*result.rates_stderr, result.energy_efficiency_stderr]).all()
 
-    channel = LinkChannel(NETWORK, draws=48, seed=2, layout=0, precision="double")
-    rated = rate_clusters(channel, PLAN, link, SYSTEM)
-    np.testing.assert_allclose(rated.means.rates[0, 0], result.rates, atol=1e-9)
-    efficiency = score(rated, SYSTEM, link, channel.kernels).table[0, 0, 0]
-    assert efficiency == pytest.approx(result.energy_efficiency)
-    assert link_efficiency(channel, PLAN, link, SYSTEM) == pytest.approx(result.energy_efficiency)
+    many = ccf.evaluate_many(
+        NETWORK, PLAN, link=link, system=SYSTEM, draws=48, seed=2, precision="double"
+    )
+    np.testing.assert_allclose(many.rates[0], result.rates, atol=1e-9)
+    assert many.energy_efficiency[0] == pytest.approx(result.energy_efficiency)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=name)

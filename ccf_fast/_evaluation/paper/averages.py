@@ -1,7 +1,6 @@
 """Means over the fading draws, with their standard errors, for a block of partitions."""
 
 import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._kernels import BATCH_DRAWS, Families, Updates
 from ..._schemes.system import System
+from ..scores import Averages
 from ..threads import in_order
 from .channel import Channel
 
@@ -16,28 +16,6 @@ from .channel import Channel
 _ENTRIES_PER_CALL = 2**17
 # Bounds the links of one family, and how long Ctrl-C waits for a chain.
 _ROWS_PER_CALL = 128
-
-
-class Averages(NamedTuple):
-    """Means at given powers, with the leading axes `[families, rows]`."""
-
-    rates: FloatArray
-    """`[users]`."""
-    errors: FloatArray
-    """`[users + 1]`: the standard errors of the rates and of their sum. NaN for one sample."""
-    rank_deficient_draws: IntArray
-    ap_power_w: FloatArray | None
-    """`[APs]`, if it was asked for."""
-    draws: int
-
-    @classmethod
-    def joined(cls, pieces: Sequence["Averages"], axis: int = 0) -> "Averages":
-        """More families, or on axis 1 more rows."""
-        if len(pieces) == 1:
-            return pieces[0]
-        fields = zip(*(piece[:-1] for piece in pieces), strict=True)
-        arrays = (None if each[0] is None else np.concatenate(each, axis) for each in fields)
-        return cls._make([*arrays, pieces[0].draws])
 
 
 def average_over_draws(

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import FloatArray, IntArray
-from ..._checks import check_choice, check_seed
 from ..._kernels import (
     BATCH_DRAWS,
     STRONGEST_DB,
@@ -18,13 +17,11 @@ from ..._kernels import (
     Updates,
     load_kernels,
 )
-from ..._machine import check_workers, require_memory
-from ..._model import Network
+from ..._machine import require_memory
 from ..._schemes.system import System
 from ..._stopping import check_stop
-from ..fading import MAX_DRAWS, check_sampling
-
-PRECISION_NAMES = ("single", "double")
+from ..fading import MAX_DRAWS
+from ..settings import Settings
 
 # Beyond this spread, the squares of the weakest links come near the end of float32's range.
 _SINGLE_SPREAD_DB = 250.0
@@ -33,69 +30,41 @@ _LINKS_PER_RUN = 3 * 2**20
 _MAX_RUN_DRAWS = 1024
 
 
-def check_settings(
-    draws: int,
-    seed: object,
-    sampling: object,
-    precision: object,
-    backend: str | None,
-    workers: object,
-) -> dict[str, Any]:
-    """The keywords of a channel on any link."""
-    return {
-        "draws": draws,
-        "seed": check_seed(seed),
-        "sampling": check_sampling(sampling),
-        "precision": check_choice("precision", precision, PRECISION_NAMES),
-        "backend": load_kernels(backend).name,
-        "workers": check_workers(workers),
-    }
-
-
 class Channel:
     """The amplitudes of some networks, with their fading. All arguments arrive checked.
 
     Amplitudes are scaled to suit float32; `noises` gives the noise on each network's scale.
 
     Args:
-        networks: One, or gains `[networks, users, APs]`.
-        layout: The number of each network's layout, which with the seed fixes its fading. One
-            network stands as often as it is given numbers.
+        gains_db: `[networks, users, APs]`.
+        layouts: As for a `Rater`.
         room: An array of the gains' shape, which the amplitudes may take.
     """
 
     def __init__(
         self,
-        networks: Network | FloatArray,
-        *,
-        draws: int,
-        seed: int,
-        layout: int | IntArray,
-        sampling: str = "independent",
-        precision: str = "single",
-        backend: str | None = None,
-        workers: int = 1,
+        gains_db: FloatArray,
+        layouts: IntArray,
+        settings: Settings,
         fading: NDArray[np.generic] | None = None,
         room: FloatArray | None = None,
     ) -> None:
-        gains_db = networks.gains_db[None] if isinstance(networks, Network) else networks
-        self.kernels = load_kernels(backend)
+        self.kernels = load_kernels(settings.backend)
         _, self.num_users, self.num_aps = gains_db.shape
-        self.draws, self.seed, self.workers = draws, seed, workers
-        self.stratified, self._fading = sampling == "stratified", fading
-
+        self.draws, self.seed, self.workers = settings.draws, settings.seed, settings.workers
+        self.stratified, self._fading, self._first = settings.sampling == "stratified", fading, 0
         if room is None:
             job = f"Evaluating {self.num_users:,} users and {self.num_aps:,} APs"
             require_memory(gains_db.nbytes, job, "use a smaller network")
             room = np.empty(gains_db.shape)
         extremes_db = self.kernels.amplitudes(gains_db, room)
-        count = len(layout) if isinstance(layout, np.ndarray) else len(gains_db)
+        count = len(layouts)
         origins = np.empty((count, 2), np.int64)
-        origins[:, 0], origins[:, 1] = np.arange(len(gains_db)), layout
+        origins[:, 0], origins[:, 1] = np.arange(len(gains_db)), layouts
         if count > len(gains_db):
             extremes_db = extremes_db.repeat(count, axis=0)
         lowest_db, highest_db = extremes_db[:, 0], extremes_db[:, 1]
-        widest_db = _SINGLE_SPREAD_DB if precision == "single" else -1.0
+        widest_db = _SINGLE_SPREAD_DB if settings.precision == "single" else -1.0
         self._channels = Channels(room, origins, highest_db - lowest_db <= widest_db)
         self._scales: FloatArray = 10.0 ** ((STRONGEST_DB - highest_db) / 10.0)
 
@@ -104,6 +73,12 @@ class Channel:
         other, (amplitudes, origins, single) = copy.copy(self), self._channels
         other._channels = Channels(amplitudes, origins[networks], single[networks])
         other._scales = self._scales[networks]
+        return other
+
+    def for_training(self, draws: int) -> "Channel":
+        """The same networks, with so many Rayleigh draws to optimise on."""
+        other = copy.copy(self)
+        other.draws, other._first, other._fading = draws, MAX_DRAWS, None
         return other
 
     def noises(self, system: System) -> FloatArray:
@@ -158,4 +133,5 @@ class Channel:
         size, supplied = min(size, self.draws - first), None
         if self._fading is not None:
             supplied = np.asarray(self._fading[first : first + size], dtype=np.complex128)
+        first += self._first
         return Draws(self.seed, 0, first, size, supplied, self.draws, stratified=self.stratified)

@@ -4,42 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray
-from ..._checks import check_choice, real_array, require_finite, shaped_array
+from ..._checks import real_array, require_finite, shaped_array
 from ..._errors import InputError
 from ..._machine import require_memory
 from ..._schemes.link import Link
 from ..fading import check_samples
-from ..power import POWER_NAMES
 from .matrices import adjoint, traces
 
 _MAX_USER_POWER_W = 1e18
 # Matrices that were stored in float32, or found by quadrature, are this far from exact.
 _CORRELATION_TOLERANCE = 1e-5
-
-
-def takes_paper_route(link: Link, power: object) -> bool:
-    """Whether the zero-forcing kernels of the paper's model compute this."""
-    return link.is_paper and not (isinstance(power, str) and power == "fractional")
-
-
-def check_power_rule(power: object, link: Link) -> str:
-    """The name of a power rule that supports the link."""
-    name = check_choice("power", power, POWER_NAMES)
-    local_downlink = link.is_local and not link.is_uplink
-    if name == "max-min" and local_downlink:
-        raise InputError(
-            f"power='max-min' does not support the downlink with precoder={link.precoder!r}; "
-            "use 'equal' or 'fractional', or a centralised precoder such as 'p-mmse'."
-        )
-    if name in ("backoff", "efficient") and not link.is_paper:
-        others = (
-            "'equal' or 'fractional'" if local_downlink else "'equal', 'fractional' or 'max-min'"
-        )
-        raise InputError(
-            f"power={name!r} supports only the paper's link: downlink 'zf' with one antenna, no "
-            f"pilots and the genie bound; with this link, use {others}."
-        )
-    return name
 
 
 def check_watts(power: ArrayLike, num_users: int) -> FloatArray:

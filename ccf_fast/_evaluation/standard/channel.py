@@ -3,10 +3,9 @@
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..._errors import InputError
@@ -17,6 +16,7 @@ from ..._model.association import assign_pilots
 from ..._model.network import geometry_of
 from ..._schemes.link import traits_of
 from ..fading import MAX_DRAWS
+from ..settings import NOTHING_SUPPLIED, Settings, Supplied
 from ..threads import in_order
 from .arguments import require_directions
 from .batches import Batches, Summary
@@ -29,63 +29,43 @@ _STRONGEST_SNR_DB = 250.0
 # A run of draws covers about this many channel coefficients, which bounds the wait for Ctrl-C.
 _COEFFICIENTS_PER_RUN = 2**22
 _MAX_RUN_DRAWS = 1024
-_MIN_TRAINING_DRAWS = 256
 _REMEMBERED = 4
 
 _Value = TypeVar("_Value")
 
 
-class Supplied(NamedTuple):
-    """What a user gave in place of the generator's draws and the scattering model."""
-
-    fading: NDArray[np.generic] | None = None
-    pilot_noise: NDArray[np.generic] | None = None
-    correlation: ComplexArray | None = None
-
-
-_NOTHING = Supplied()
-
-
 class LinkChannel:
     """A network with its draws. All arguments arrive checked.
 
-    It remembers the latest statistics, which schemes, partitions and ratios then share. With
-    `training`, it takes the draws that no score uses.
+    It remembers the latest statistics, which schemes, partitions and ratios then share.
     """
 
     def __init__(
         self,
         network: Network,
-        *,
-        draws: int,
-        seed: int,
         layout: int,
-        sampling: str = "independent",
-        precision: str = "single",
-        backend: str | None = None,
-        workers: int = 1,
-        training: bool = False,
-        supplied: Supplied = _NOTHING,
+        settings: Settings,
+        supplied: Supplied = NOTHING_SUPPLIED,
     ) -> None:
         if network.num_aps > ANTENNA_STRIDE:
             raise InputError(
                 f"The network has {network.num_aps:,} APs, and links other than the paper's take "
                 f"at most {ANTENNA_STRIDE:,}; leave out the APs that no user hears."
             )
-        self.network, self.kernels = network, load_kernels(backend)
-        self.draws, self.seed, self.layout, self.workers = draws, seed, layout, workers
-        self._single, self._supplied = precision == "single", supplied
-        self._first = MAX_DRAWS if training else 0
+        self.network, self.layout, self.settings = network, layout, settings
+        self.kernels = load_kernels(settings.backend)
+        self.draws, self.seed, self.workers = settings.draws, settings.seed, settings.workers
+        self._single, self._supplied, self._first = settings.precision == "single", supplied, 0
         # Draws are independent from one group to the next.
-        self.group = BATCH_DRAWS if sampling == "stratified" else 1
+        self.group = BATCH_DRAWS if settings.sampling == "stratified" else 1
         self._pilot_labels: dict[Hashable, IntArray] = {}
         self._covariances: dict[Hashable, Covariances] = {}
         self._statistics: dict[Hashable, Statistics] = {}
 
-    def for_training(self) -> "LinkChannel":
+    def for_training(self, draws: int) -> "LinkChannel":
         """The same channels, with Rayleigh draws to optimise on."""
         channel = copy.copy(self)
-        channel._first, channel.draws = MAX_DRAWS, max(self.draws, _MIN_TRAINING_DRAWS)
+        channel._first, channel.draws = MAX_DRAWS, draws
         channel._supplied = Supplied(correlation=self._supplied.correlation)
         return channel
 

@@ -5,6 +5,8 @@ A centralised downlink's rule maps the precoders' `shares` to watts `[..., users
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +15,20 @@ from ..._stopping import check_stop
 from .moments import Moments, ratio, sharing_an_ap
 
 _RELATIVE_GAP = 1e-10
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A rule that needs no rates. Its functions take β, 0 outside the clusters, and a limit."""
+
+    name: str
+    uplink: Callable[[FloatArray, float], FloatArray]
+    centralised: Callable[[FloatArray, FloatArray, float], FloatArray]
+    """It takes the shares too."""
+    local: Callable[[FloatArray, float], FloatArray]
+
+    def __reduce__(self) -> str:
+        return self.name  # Engines know a formula by its identity, in another process too.
 
 
 def filling_an_ap(watts: FloatArray, shares: FloatArray, limit_w: float) -> FloatArray:
@@ -39,6 +55,22 @@ def fractional_uplink(gains: FloatArray, limit_w: float) -> FloatArray:
     """A user sends less the stronger it is than the weakest with which it shares an AP."""
     weights = ratio(1.0, np.sqrt(gains.sum(axis=1)))
     return limit_w * ratio(weights, (sharing_an_ap(gains > 0) * weights).max(axis=1))
+
+
+EQUAL = Formula(
+    "EQUAL",
+    lambda gains, limit_w: np.where(gains.any(axis=1), limit_w, 0.0),
+    lambda gains, shares, limit_w: filling_an_ap(
+        np.where(gains.any(axis=1), limit_w, 0.0), shares, limit_w
+    ),
+    lambda gains, limit_w: split_by_ap(gains > 0, limit_w),
+)
+FRACTIONAL = Formula(
+    "FRACTIONAL",
+    fractional_uplink,
+    fractional_centralised,
+    lambda gains, limit_w: split_by_ap(np.sqrt(gains), limit_w),
+)
 
 
 def max_min_watts(model: Moments, limit_w: float) -> FloatArray:

@@ -74,3 +74,5 @@ class Outcome(NamedTuple):
     """What scores other powers exactly, if the rates rest on moments."""
     model: Moments | None = None
     """How the interference follows the users' powers, exactly or on average."""
+    link_power_w: FloatArray | None = None
+    """`[users, APs]`, on a local downlink."""

@@ -140,11 +140,11 @@ class CRoutines:
     def score(
         self,
         members: tuple[IntArray, IntArray, IntArray],
-        sent: tuple[FloatArray, FloatArray],
-        costs: tuple[float, float, float, float, int, bool],
+        rates: FloatArray,
+        outage: tuple[int, bool],
         out: tuple[FloatArray, FloatArray, NDArray[np.int8]],
     ) -> int:
-        job = *_pointers(*members, *sent), *members[2].shape, members[0].shape[1], *costs
+        job = *_pointers(*members, rates), *members[2].shape, members[0].shape[1], *outage
         return int(_lib.ccf_score([job], [_pointers(*out)]))
 
 

@@ -12,14 +12,14 @@ from .vectors import pointer
 @kernel
 def score(
     members: tuple[IntArray, IntArray, IntArray],
-    sent: tuple[FloatArray, FloatArray],
-    costs: tuple[float, float, float, float, int, bool],
+    all_rates: FloatArray,
+    outage: tuple[int, bool],
     out: tuple[FloatArray, FloatArray, NDArray[np.int8]],
 ) -> int:
     """See `Routines.score`."""
     labels, users, aps = pointer(members[0]), pointer(members[1]), pointer(members[2])
-    rates, table, means = pointer(sent[0]), pointer(out[0]), pointer(out[1])
-    amplifier_efficiency, circuit_w, w_per_bps_hz, fixed_w, antennas, antenna_each = costs
+    rates, table, means = pointer(all_rates), pointer(out[0]), pointer(out[1])
+    antennas, antenna_each = outage
     (count, rows, size), num_users = members[2].shape, members[0].shape[1]
     for row in range(count * rows):
         family, first = row // rows, row * size
@@ -45,10 +45,7 @@ def score(
             gap = means[first + m] - mean / occupied
             if users[family * size + m]:
                 squares += gap * gap
-        consumed = pointer(sent[1])[row] / amplifier_efficiency + active * antennas * circuit_w
-        consumed = consumed + total * w_per_bps_hz + fixed_w
-        table[8 * row] = total / consumed if consumed > 0 else 0.0
-        table[8 * row + 1], table[8 * row + 2], table[8 * row + 3] = total, lowest, active
-        table[8 * row + 4], table[8 * row + 5] = largest, squares / occupied
-        table[8 * row + 6], table[8 * row + 7] = silent / num_users, consumed
+        table[6 * row], table[6 * row + 1], table[6 * row + 2] = total, lowest, active
+        table[6 * row + 3], table[6 * row + 4] = largest, squares / occupied
+        table[6 * row + 5] = silent / num_users
     return DONE

@@ -1,24 +1,22 @@
 """A user's own function in the place of a method."""
 
 import dataclasses
-import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..._checks import check_number
 from ..._errors import InputError
-from ..._model.partition import Family, Partition, idle_aps_warning, require_fit
-from ..._schemes.streams import Stream, layout_generator
-from ..._stopping import check_stop
+from ..._model.association import Association, Clusters, require_own_clusters
+from ..._model.partition import Family, Partition, idle_aps_warning
+from ..._schemes.own import OwnFunction, Part
+from ..._schemes.streams import Stream
 from ..options import Options
 from ..planner import Planner
 from ..ratios import BEST
 
-_FORMS = "f(network, num_subnetworks) or f(network, num_subnetworks, ratio)"
 # The parameters that a function is given if it has them, and the fields of `Options` behind each.
 _SUPPLIED = {
     "rng": ("seed", "layout"),
@@ -28,147 +26,119 @@ _SUPPLIED = {
     "link": ("link",),
     "max_users": (),
 }
-_EMPTY = inspect.Parameter.empty
+# These keep the function's default unless the caller gives a value.
+_OPTIONAL = ("link", "max_users")
+_COUNTED = Part("method", ("network", "num_subnetworks"), Stream.OWN_METHOD, tuple(_SUPPLIED))
+_UNCOUNTED = _COUNTED._replace(arguments=("network",))
 
 
 @dataclass(frozen=True)
-class CustomRun:
-    """Calls the function, and checks what it returns. It pickles if the function does."""
+class OwnMethod:
+    """Calls the function, and checks what it returns."""
 
-    function: Callable[..., object]
-    name: str
-    supplied: tuple[str, ...]
-    """Its parameters that are among `_SUPPLIED`."""
-    optional: tuple[str, ...]
-    """Those of them that keep the function's default unless the caller gives a value."""
-    own_options: tuple[str, ...]
-    """Its other parameters, after the first two and apart from `ratio`."""
-    unset: tuple[str, ...]
-    """Those of `own_options` that have no value yet."""
-    takes_ratio: bool
-    own_ratio: object
+    own: OwnFunction
 
     @classmethod
-    def of(cls, function: Callable[..., object], name: str | None = None) -> "CustomRun":
-        """Read a function's signature. One that cannot take a network and a count is refused."""
-        name = name or _name_of(function)
-        defaults = _keyword_defaults(function, name)
-        # What the user has fixed with functools.partial stays fixed.
-        fixed = function.keywords if isinstance(function, functools.partial) else {}
-        own = tuple(each for each in defaults if each != "ratio" and each not in _SUPPLIED)
-        return cls(
-            function,
-            name,
-            supplied=tuple(each for each in defaults if each in _SUPPLIED and each not in fixed),
-            optional=tuple(
-                each for each in ("link", "max_users") if defaults.get(each, _EMPTY) is not _EMPTY
-            ),
-            own_options=own,
-            unset=tuple(each for each in own if defaults[each] is _EMPTY),
-            takes_ratio="ratio" in defaults,
-            own_ratio=None if defaults.get("ratio") is _EMPTY else defaults.get("ratio"),
-        )
+    def of(
+        cls, function: Callable[..., object], label: str | None, options: Collection[str] = ()
+    ) -> "OwnMethod":
+        """A second parameter is the number of subnetworks, unless its name says otherwise."""
+        second = _second_parameter(function)
+        named = second is not None and second.name in {*_SUPPLIED, *options, "ratio"}
+        part = _UNCOUNTED if second is None or named else _COUNTED
+        return cls(OwnFunction.of(function, part, label))
 
     @property
-    def options(self) -> tuple[str, ...]:
+    def takes_count(self) -> bool:
+        return self.own.part == _COUNTED
+
+    @property
+    def reads(self) -> tuple[str, ...]:
         """The fields of `Options` on which its result can depend."""
-        return tuple(dict.fromkeys(field for each in self.supplied for field in _SUPPLIED[each]))
-
-    def with_options(self, values: Mapping[str, object]) -> "CustomRun":
-        """The same, with values for some of `own_options`."""
-        return dataclasses.replace(
-            self,
-            function=functools.partial(self.function, **values),
-            unset=tuple(each for each in self.unset if each not in values),
-        )
-
-    def require_options(self) -> None:
-        """Refuse a function that has a parameter without a value."""
-        if self.unset:
-            raise InputError(
-                f"The method {self.name} has no value for its parameter {self.unset[0]}; give it "
-                "a default, fix it with functools.partial, or list it in a sweep's method_options."
-            )
+        fields = [name for each in self.own.supplied for name in _SUPPLIED[each]]
+        return tuple(dict.fromkeys(fields))
 
     @property
     def fixed_ratio(self) -> float | str | None:
         """The function's own ratio, if it has one."""
-        if self.own_ratio is None or (isinstance(self.own_ratio, str) and self.own_ratio == BEST):
-            return self.own_ratio
-        return check_number(f"The default ratio of the method {self.name}", self.own_ratio)
+        ratio = self.own.defaults["ratio"] if self.own.has_default("ratio") else None
+        if ratio is None or (isinstance(ratio, str) and ratio == BEST):
+            return ratio
+        return check_number(f"The default ratio of the method {self.own.label}", ratio)
+
+    def with_options(self, values: Mapping[str, object]) -> "OwnMethod":
+        return dataclasses.replace(self, own=self.own.with_options(values))
+
+    def without_count(self) -> "OwnMethod":
+        """The same, with its second parameter as an option."""
+        return OwnMethod(OwnFunction.of(self.own.function, _UNCOUNTED, self.own.label))
 
     def __call__(
         self, planner: Planner, num_subnetworks: int, ratios: Sequence[float], options: Options
-    ) -> list[Family]:
-        families: list[Family] = []
-        for keywords in [{"ratio": ratio} for ratio in ratios] or [{}]:
-            check_stop()
-            supplied = {
-                each: _value_of(each, options)
-                for each in self.supplied
-                if each not in self.optional or getattr(options, each) != getattr(Options, each)
-            }
-            result = self.function(planner.network, num_subnetworks, **keywords, **supplied)
-            plan = self._as_partition(result)
-            require_fit(f"The result of the method {self.name}", plan, planner.network)
+    ) -> list[Family | Association]:
+        given = {"system": options.system} | {
+            name: value
+            for name in _OPTIONAL
+            if (value := getattr(options, name)) != getattr(Options, name)
+            or not self.own.has_default(name)
+        }
+        arguments = (planner.network, num_subnetworks)[: len(self.own.part.arguments)]
+        plans: list[Family | Association] = []
+        for ratio in [{"ratio": ratio} for ratio in ratios] or [{}]:
+            own = self.own.with_options(ratio)
+            result = own.run(*arguments, seed=options.seed, layout=options.layout, **given)
+            plan = self._checked(result, planner, options)
+            if isinstance(plan, Association):
+                if self._misread_a_count():
+                    return self.without_count()(planner, num_subnetworks, ratios, options)
+                plans.append(plan)
+                continue
             self._note_warnings(planner, plan, num_subnetworks)
-            rows = plan.ap_labels[None, :]
-            if families and np.array_equal(families[-1].user_labels, plan.user_labels):
-                rows = np.vstack([families.pop().ap_labels, rows])
-            families.append(Family(plan.user_labels, rows))
-        return families
+            rows, last = plan.ap_labels[None, :], plans[-1] if plans else None
+            if isinstance(last, Family) and np.array_equal(last.user_labels, plan.user_labels):
+                rows = np.vstack([last.ap_labels, rows])
+                plans.pop()
+            plans.append(Family(plan.user_labels, rows))
+        return plans
 
-    def _as_partition(self, result: object) -> Partition:
-        if isinstance(result, Partition):
-            return result
-        if isinstance(result, tuple | list) and len(result) == 2:
-            return Partition(*result)
-        raise InputError(
-            f"The method {self.name} returned a {type(result).__name__}; "
-            "return a Partition, or the pair (user_labels, ap_labels)."
-        )
+    def _misread_a_count(self) -> bool:
+        """In `top(network, n=4)`, only the overlapping result shows that n is an option."""
+        second = _second_parameter(self.own.function) if self.takes_count else None
+        return second is not None and second.default is not second.empty
+
+    def _checked(self, result: object, planner: Planner, options: Options) -> Clusters:
+        subject = f"The result of the method {self.own.label}"
+        try:
+            if isinstance(result, tuple | list) and len(result) == 2:
+                result = Partition(*result)
+            if isinstance(result, Partition | Association):
+                return require_own_clusters(subject, result, planner.network)
+        except InputError as error:
+            where = f"The method {self.own.label} returned this on layout {options.layout}."
+            raise InputError(f"{error} {where}") from None
+        wanted = "a Partition, the pair (user_labels, ap_labels), or an Association"
+        raise self.own.refusal(options.layout, f"a {type(result).__name__}", wanted)
 
     def _note_warnings(self, planner: Planner, plan: Partition, asked: int) -> None:
-        subject = f"The result of the method {self.name}"
+        label = self.own.label
+        subject = f"The result of the method {label}"
         if idle := idle_aps_warning(subject, plan):
-            planner.warning_texts.setdefault((self.name, "idle APs"), idle)
+            planner.warning_texts.setdefault((label, "idle APs"), idle)
         served = int(np.count_nonzero(plan.users_per_subnetwork))
-        if not served == plan.num_subnetworks == asked:
+        if self.takes_count and not served == plan.num_subnetworks == asked:
             empty = plan.num_subnetworks - served
             planner.warning_texts.setdefault(
-                (self.name, "subnetworks"),
+                (label, "subnetworks"),
                 f"{subject} has {plan.num_subnetworks} subnetworks"
                 + (f", {empty} of them without users," if empty else ",")
                 + f" and num_subnetworks is {asked}; label the users from 0 to {asked - 1}.",
             )
 
 
-def _value_of(parameter: str, options: Options) -> object:
-    if parameter == "rng":
-        # A new one for each call, so that a result does not depend on the other points of a sweep.
-        return layout_generator(options.seed, options.layout, Stream.OWN_METHOD)
-    return getattr(options, parameter)
-
-
-def _name_of(function: Callable[..., object]) -> str:
-    named = getattr(function, "func", function)  # Look through functools.partial.
-    return str(getattr(function, "__name__", getattr(named, "__name__", type(named).__name__)))
-
-
-def _keyword_defaults(function: Callable[..., object], name: str) -> dict[str, Any]:
-    """The default of each parameter that is left after the network and the count."""
+def _second_parameter(function: Callable[..., object]) -> inspect.Parameter | None:
+    """The one that would take a second argument by position."""
     try:
         signature = inspect.signature(function)
-        taken = signature.bind_partial(None, None).arguments
-        defaults = {
-            each.name: each.default
-            for each in signature.parameters.values()
-            if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
-            and (each.name not in taken or each.name == "ratio")
-        }
-        signature.bind(None, None, **defaults)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The method {name} cannot be called ({error}); give it the form {_FORMS}."
-        ) from error
-    return defaults
+        return signature.parameters[list(signature.bind_partial(None, None).arguments)[-1]]
+    except (TypeError, ValueError):
+        return None

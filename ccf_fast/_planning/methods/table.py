@@ -1,7 +1,7 @@
 """The table of methods, and running one under a cap or at a ratio that the network decides."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -10,35 +10,36 @@ import numpy as np
 
 from ..._checks import check_choice
 from ..._errors import InputError
+from ..._model.association import Association
 from ..._model.partition import Family
 from ..._stopping import check_stop
-from ..options import Options
+from ..options import SCHEME_FIELDS, Options
 from ..planner import Planner
 from ..ratios import BEST, DEFAULT, clamped_optimal_ratio
 from ..search.best_ratio import best_ratio
-from . import benchmarks, paper
+from . import benchmarks, overlapping, paper
 from .balanced import balanced
 from .matched import matched, matched_ratio
-from .own import CustomRun
+from .own import OwnMethod
 from .refined import refined
 
 _DRAWN = ("seed", "layout")  # They fix whatever is drawn at random.
 
 
 class Planned(NamedTuple):
-    """A method's partitions of one network, with what the network has decided."""
+    """A method's plans of one network, with what the network has decided."""
 
-    families: list[Family]
+    plans: Sequence[Family | Association]
     ratios: tuple[float, ...]
     num_subnetworks: int
 
 
 @dataclass(frozen=True)
 class Method:
-    """A way to partition, and what it needs."""
+    """A way to choose the clusters and the awake APs, and what it needs."""
 
     name: str
-    run: Callable[[Planner, int, Sequence[float], Options], list[Family]]
+    run: Callable[[Planner, int, Sequence[float], Options], Sequence[Family | Association]]
     """Gives a row for each checked ratio, or one row if the method takes none."""
     options: tuple[str, ...] = ()
     """The fields of `Options` that it reads, apart from `max_users`."""
@@ -53,23 +54,28 @@ class Method:
     keeps_to_cap: bool = False
     """Whether it reads `max_users`. The others meet a cap by making more subnetworks."""
     needs_paper_link: bool = False
+    takes_count: bool = True
+    """Whether it is given a number of subnetworks. The others are given 0."""
+    overlaps: bool = False
+    """Whether it always gives an `Association`. A user's function may give either kind."""
 
     @property
     def own_options(self) -> tuple[str, ...]:
         """The parameters of a user's function that `with_options` can set."""
-        return self.run.own_options if isinstance(self.run, CustomRun) else ()
+        options = self.run.own.options if isinstance(self.run, OwnMethod) else ()
+        return tuple(name for name in options if name != "ratio")
 
     def with_options(self, values: Mapping[str, object]) -> "Method":
         """The method with those of the values that are among its `own_options`."""
         taken = {name: value for name, value in values.items() if name in self.own_options}
         if not taken:
             return self
-        assert isinstance(self.run, CustomRun)
+        assert isinstance(self.run, OwnMethod)
         return dataclasses.replace(self, run=self.run.with_options(taken))
 
     def reads(self, ratios: Sequence[float | str | None]) -> tuple[str, ...]:
         """`options`, and what the search for the best ratio reads if that is among the ratios."""
-        searched = ("system", "link", *_DRAWN) if BEST in ratios else ()
+        searched = (*SCHEME_FIELDS, *_DRAWN) if BEST in ratios else ()
         return tuple(dict.fromkeys((*self.options, *searched)))
 
     def plan(
@@ -80,14 +86,28 @@ class Method:
         options: Options,
     ) -> Planned:
         """`run`, for any results of `check_request`, and within `options.max_users`."""
-        count = (
-            self.fewest(planner, ratios, options) if num_subnetworks is None else num_subnetworks
+        count = num_subnetworks or (
+            self.fewest(planner, ratios, options) if self.takes_count else 0
         )
         used = tuple(self._settled(planner, count, ratio, options) for ratio in ratios)
-        families = self.run(planner, count, used, options)
+        plans = self.run(planner, count, used, options)
+        families = [plan for plan in plans if isinstance(plan, Family)]
         if options.max_users is not None and _largest(families) > options.max_users:
             raise self._over_the_cap(planner, count, _largest(families), options)
-        return Planned(families, used, count)
+        return Planned(plans, used, count)
+
+    def families(
+        self, planner: Planner, count: int, ratios: Sequence[float], options: Options
+    ) -> list[Family]:
+        """`run`, for a caller that needs subnetworks."""
+        plans = self.run(planner, count, ratios, options)
+        families = [plan for plan in plans if isinstance(plan, Family)]
+        if len(families) < len(plans):
+            raise InputError(
+                f"The method {self.name} makes clusters that overlap, so they have no best ratio "
+                "and no fewest subnetworks; give ratio a number, and leave max_users out."
+            )
+        return families
 
     def fewest(self, planner: Planner, ratios: Sequence[float | str], options: Options) -> int:
         """The fewest subnetworks with which this method keeps to `options.max_users`."""
@@ -104,7 +124,7 @@ class Method:
         for count in range(least, num_users + 1):
             check_stop()
             used = [self._settled(planner, count, ratio, options) for ratio in tried]
-            if _largest(self.run(planner, count, used, options)) <= options.max_users:
+            if _largest(self.families(planner, count, used, options)) <= options.max_users:
                 return count
         raise InputError(
             f"The method {self.name!r} leaves more than max_users={options.max_users} in one "
@@ -114,7 +134,7 @@ class Method:
     def _settled(self, planner: Planner, count: int, ratio: float | str, options: Options) -> float:
         if ratio == BEST:
             return best_ratio(
-                planner, lambda some: self.run(planner, count, some, options), options
+                planner, lambda some: self.families(planner, count, some, options), options
             )
         if ratio == DEFAULT:
             assert self.default_ratio is not None
@@ -137,11 +157,12 @@ class Method:
 
 
 def _largest(families: list[Family]) -> int:
-    return max(int(np.bincount(family.user_labels).max()) for family in families)
+    return max(int(np.bincount(family.user_labels).max()) for family in families) if families else 0
 
 
 _selecting = partial(Method, takes_user_labels=True)
 _with_quotas = partial(_selecting, options=("metric", "link"), takes_ratio=True)
+_overlapping = partial(Method, takes_count=False, overlaps=True)
 METHODS = {
     method.name: method
     for method in (
@@ -167,20 +188,33 @@ METHODS = {
             default_ratio=None,
             keeps_to_cap=True,
         ),
+        _overlapping("dcc", overlapping.dcc, ("link", *_DRAWN)),
+        _overlapping("all", overlapping.all_serve_all),
+        _overlapping("small-cells", overlapping.small_cells),
     )
 }
-METHOD_NAMES = tuple(METHODS)
+METHOD_NAMES = tuple(name for name, method in METHODS.items() if not method.overlaps)
+"""Those of `partition`."""
 
 
-def find_method(method: object, label: str | None = None) -> Method:
-    """The method of a name, or of a user's function, which messages call by `label` if given."""
-    if callable(method):
-        run = CustomRun.of(method, label)
-        capped = "max_users" in run.supplied
-        return Method(run.name, run, run.options, run.takes_ratio, keeps_to_cap=capped)
-    if isinstance(method, str) and method == "dcc":
-        raise InputError(
-            "The method 'dcc' makes clusters that overlap, and no subnetworks; "
-            "call associate(network, link=link) in the place of partition()."
-        )
-    return METHODS[check_choice("method", method, METHOD_NAMES)]
+def find_method(method: object, label: str | None = None, options: Collection[str] = ()) -> Method:
+    """The method of a name, or of a user's function, which messages call by `label` if given.
+
+    `options` are the names of the parameters that a sweep will set.
+    """
+    if not callable(method):
+        return METHODS[check_choice("method", method, METHODS)]
+    return method_of(OwnMethod.of(method, label, options))
+
+
+def method_of(run: OwnMethod) -> Method:
+    """The row for a user's function."""
+    own = run.own
+    return Method(
+        own.label,
+        run,
+        run.reads,
+        takes_ratio="ratio" in own.defaults,
+        keeps_to_cap="max_users" in own.supplied,
+        takes_count=run.takes_count,
+    )

@@ -1,4 +1,4 @@
-"""The ratio of highest energy efficiency on one network, at equal power and on training draws."""
+"""The ratio of highest energy efficiency on one network, on training draws."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._arrays import FloatArray
-from ..._evaluation import LinkChannel, link_efficiency, measures, require_directions
-from ..._model.partition import Family, Partition
+from ..._evaluation import Rater, Settings, measures
+from ..._kernels import Families
+from ..._model.partition import Family
 from ..._schemes.link import in_outage, is_zero_forcing
 from ..interruptible import interruptibly
 from ..options import Options
@@ -106,25 +107,20 @@ def _scorer(planner: Planner, options: Options) -> Callable[[Family], FloatArray
     network, link = planner.network, options.link
     # A multiple of the four draws that the narrowest vectors hold.
     draws = min(4 * math.ceil(_SAMPLES / (4 * network.num_users)), _MAX_DRAWS)
-    if link.is_paper:
+    if link.is_paper and options.power == Options.power:
         objective = Objective(planner, options)
         return lambda family: objective.efficiencies(family, draws)[0]
 
-    has_positions = network.user_positions is not None and network.ap_positions is not None
-    require_directions(link, has_positions)
     if not (is_zero_forcing(link) and link.is_genie):
         draws = max(draws, _MOMENT_DRAWS)
-    seed, layout, backend = options.seed, options.layout, planner.kernels.name
+    settings = Settings(seed=options.seed, backend=planner.kernels.name)
     # It keeps the channels' statistics, which every method and number of subnetworks can share.
-    channel = planner.once(
-        ("training channel", draws, seed, layout),
-        lambda: LinkChannel(
-            network, draws=draws, seed=seed, layout=layout, backend=backend, training=True
-        ),
-    )
+    rater = planner.once(
+        ("rater", settings, options.layout), lambda: Rater.of(network, options.layout, settings)
+    ).training(draws)
 
     def efficiencies(family: Family) -> FloatArray:
-        plans = [Partition(family.user_labels, row) for row in family.ap_labels]
-        return np.array([link_efficiency(channel, plan, link, options.system) for plan in plans])
+        plans = Families.of(family.user_labels[None], family.ap_labels[None])
+        return rater.score(plans, options.scheme).scores.table[0, :, 0]
 
     return lambda family: interruptibly(network.num_users, lambda: efficiencies(family))

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
-from ..._evaluation import Channel, measures
-from ..._kernels import BATCH_DRAWS
+from ..._evaluation import Settings, measures
+from ..._evaluation.consumption import Consumption, energy_efficiency
+from ..._evaluation.paper.channel import Channel
+from ..._kernels import BATCH_DRAWS, Families
 from ..._model.partition import Family
+from ..._schemes.link import PAPER_LINK
 from ..interruptible import interruptibly
 from ..options import Options
 from ..planner import Planner
@@ -27,13 +30,9 @@ class Objective:
 
     def __init__(self, planner: Planner, options: Options) -> None:
         self._system, self._sticky = options.system, planner.sticky
-        self._channel = Channel(
-            planner.network,
-            draws=0,
-            seed=options.seed,
-            layout=options.layout,
-            backend=planner.kernels.name,
-        )
+        settings = Settings(seed=options.seed, backend=planner.kernels.name)
+        self._layouts = np.array([options.layout])
+        self._channel = Channel(planner.network.gains_db[None], self._layouts, settings)
         num_users = self._channel.num_users
         self._size = BATCH_DRAWS * min(-(-_SAMPLES // (BATCH_DRAWS * num_users)), _MAX_BATCHES)
         self._first = 0
@@ -65,10 +64,10 @@ class Objective:
         samples = measures.draw_rates(links.user_power, links.gain, links.interference, noise)
         rates = np.einsum("rkd->rk", samples) / size
 
-        sum_rate, active = rates.sum(axis=1), (family.ap_labels >= 0).sum(axis=1)
-        radiated_w = system.ap_power_w * active
-        consumed_w = measures.total_power_w(system, radiated_w, active, channel.num_aps, sum_rate)
-        return measures.energy_efficiency(sum_rate, consumed_w), rates
+        plans = Families.of(family.user_labels[None], family.ap_labels[None])
+        consumption = Consumption(plans, PAPER_LINK, system, channel.seed, self._layouts)
+        sum_rate, radiated_w = rates.sum(axis=1), system.ap_power_w * plans.aps.sum(axis=2)
+        return energy_efficiency(sum_rate, consumption.watts(radiated_w, sum_rate))[0], rates
 
     def best(self, families: Sequence[Family]) -> tuple[IntArray, IntArray]:
         """The user and AP labels of the best row of any family, on new draws."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import BoolArray, FloatArray, IntArray
-from ..._planning.methods.own import CustomRun
+from ..._planning.methods.own import OwnMethod
 from ..design import Design
 from ..grid.job import Job
 
@@ -76,5 +76,5 @@ def _own_points(job: Job) -> BoolArray:
     own = np.zeros(job.num_points, dtype=np.bool_)
     for run in (run for _, runs in job.cases for run in runs):
         for scoring in run.scorings:
-            own[scoring.points] = run.method is not None and isinstance(run.method.run, CustomRun)
+            own[scoring.points] = isinstance(run.method.run, OwnMethod)
     return own

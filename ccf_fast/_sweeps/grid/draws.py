@@ -42,7 +42,7 @@ def quickest_draws(
 
 def biased_link(cases: Sequence[tuple[NetworkSource, list[Run]]]) -> Link | None:
     """One of the links whose every rate needs many draws, as it rests on means over them."""
-    links = (each.link for _, runs in cases for run in runs for each in run.scorings)
+    links = (each.scheme.link for _, runs in cases for run in runs for each in run.scorings)
     return next(filter(_rests_on_means, links), None)
 
 
@@ -55,6 +55,7 @@ def _rests_on_means(link: Link) -> bool:
 
 def _is_slow(run: Run) -> bool:
     """Whether a layout has a search, or channel statistics, that take longer than 16 draws."""
-    if run.method is None or "effort" in run.method.options or BEST in run.ratios:
+    if run.method.overlaps or "effort" in run.method.options or BEST in run.ratios:
         return True
-    return any(each.power != "equal" or not each.link.is_paper for each in run.scorings)
+    schemes = (each.scheme for each in run.scorings)
+    return any(each.power.name != "equal" or not each.link.is_paper for each in schemes)

@@ -3,14 +3,13 @@
 import dataclasses
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray
+from ..._evaluation import Scheme, Settings
 from ..._planning import Method, Options
-from ..._schemes.link import Link
-from ..._schemes.system import System
 from ..._version import __version__
 from .measures import Measures
 from .sources import NetworkSource
@@ -20,10 +19,7 @@ from .sources import NetworkSource
 class Scoring:
     """One way to score a run's partitions, and where in a layout's row the results go."""
 
-    system: System
-    link: Link
-    power: str
-    rate_floor: float
+    scheme: Scheme
     points: IntArray  # For each ratio, the point's number...
     rate_starts: IntArray  # ...and the place of its first user among the per-user rates.
 
@@ -32,8 +28,8 @@ class Scoring:
 class Run:
     """One call of a method: for a rising list of ratios, for one that is text, or for none."""
 
-    method: Method | None  # None makes overlapping clusters, by `associate`.
-    num_subnetworks: int | None  # None is the fewest that keep to `options.max_users`.
+    method: Method
+    num_subnetworks: int | None  # None is the fewest that keep to a cap, or no such thing.
     ratios: tuple[float | str, ...]  # Text is a ratio that each layout settles; see `Method.plan`.
     options: Options
     scorings: list[Scoring]
@@ -48,12 +44,7 @@ class Job:
     row_size: int
     measure_names: tuple[str, ...]  # Those of a row, in its order.
     measures: Measures
-    draws: int
-    seed: int
-    sampling: str
-    precision: str
-    backend: str
-    threads_per_layout: int = 1
+    settings: Settings  # Its workers are the threads of one layout.
     version: str = __version__
 
     @property
@@ -65,11 +56,6 @@ class Job:
         """The places in a row of these measures at a scoring's points, `[measures, points]`."""
         starts = np.array([self.measure_names.index(name) for name in names], dtype=np.int64)
         return starts[:, None] * self.num_points + scoring.points
-
-    def channel_settings(self) -> dict[str, Any]:
-        """The keywords of a channel on any link."""
-        names = "draws", "seed", "sampling", "precision", "backend"
-        return {name: getattr(self, name) for name in names} | {"workers": self.threads_per_layout}
 
     def only(self, layouts: Sequence[int]) -> "Job":
         """The job without the data of other layouts."""

@@ -4,7 +4,7 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._checks import check_choice
 from ..._errors import InputError
+from ..._evaluation import Evaluation
 from ..._model import Network
 from ..._model.association import Association
 from ..._model.partition import Partition
@@ -27,7 +28,7 @@ class Trial:
 
     Attributes:
         rates: Each user's mean rate in bit/s/Hz, `[users]`.
-        partition: An `Association` for the method "dcc".
+        partition: An `Association` where the clusters overlap.
     """
 
     rates: FloatArray
@@ -37,6 +38,12 @@ class Trial:
     link: Link
     seed: int
     layout: int
+    _evaluate: Callable[[], Evaluation] = field(repr=False, compare=False)
+
+    @property
+    def evaluation(self) -> Evaluation:
+        """The whole result, as `evaluate` gives it."""
+        return self._evaluate()
 
 
 def _jain_index(rates: FloatArray) -> FloatArray:

@@ -2,21 +2,21 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
-from ..._checks import check_choice, suggest
+from ..._checks import suggest
 from ..._errors import InputError
-from ..._planning import METHOD_NAMES, Method, find_method
+from ..._planning import Method, find_method
 from ..._schemes.fingerprint import code_fingerprint
 from ..design import Value, as_list, label_of
 
-_DCC = "dcc"
 _IMPORT_PATH = re.compile(r"[\w./\\-]+:[\w.]+|[\w./\\-]+\.py|\w+(\.\w+)+")
 
 
 class Methods:
-    """`method` and `method_options`, checked. In `by_label`, None stands for "dcc"."""
+    """`method` and `method_options`, checked."""
 
     def __init__(self, given: Any, method_options: object) -> None:
         self._given = (
@@ -24,7 +24,11 @@ class Methods:
         )
         for each in self._given:
             refuse_import_path("method", each)
-        self.by_label = _labelled(given) if isinstance(given, Mapping) else _numbered(self._given)
+        named = list(method_options) if isinstance(method_options, Mapping) else []
+        find = partial(find_method, options=named)
+        self.by_label = (
+            _labelled(given, find) if isinstance(given, Mapping) else _numbered(self._given, find)
+        )
         self.options = self._checked_options(method_options)
 
     def code(self) -> str | None:
@@ -34,15 +38,12 @@ class Methods:
 
     def own_options(self) -> list[str]:
         """The parameters of the user's functions that `method_options` can set."""
-        methods = [method for method in self.by_label.values() if method is not None]
+        methods = self.by_label.values()
         return list(dict.fromkeys(name for method in methods for name in method.own_options))
 
-    def variants(self, label: str) -> Iterator[tuple[Method | None, dict[str, Value]]]:
+    def variants(self, label: str) -> Iterator[tuple[Method, dict[str, Value]]]:
         """The method with each combination of the options that it takes, and their columns."""
         method = self.by_label[label]
-        if method is None:
-            yield None, {}
-            return
         names = [name for name in self.options if name in method.own_options]
         for shown in itertools.product(*(self.options[name] for name in names)):
             columns = dict(zip(names, shown, strict=True))
@@ -84,30 +85,24 @@ def refuse_import_path(keyword: str, value: object) -> None:
         )
 
 
-def _labelled(given: Mapping[Any, Any]) -> dict[str, Method | None]:
+def _labelled(given: Mapping[Any, Any], find: Callable[..., Method]) -> dict[str, Method]:
     if not given:
         raise InputError("method is an empty dictionary; give at least one method.")
     for label in given:
         if not isinstance(label, str) or not label.strip():
             raise InputError(f'method has the label {label!r}; give text, as in {{"mine": f}}.')
-    return {label: _find(each, label) for label, each in given.items()}
+    return {label: find(each, label) for label, each in given.items()}
 
 
-def _numbered(given: list[Any]) -> dict[str, Method | None]:
+def _numbered(given: list[Any], find: Callable[..., Method]) -> dict[str, Method]:
     """Functions of one name, such as lambdas, are numbered."""
-    methods: dict[str, Method | None] = {}
+    methods: dict[str, Method] = {}
     for index, each in enumerate(given):
         if each not in given[:index]:
-            method = _find(each, None)
-            label = _free_label(_DCC if method is None else method.name, methods)
-            methods[label] = _find(each, label)
+            method = find(each, None)
+            label = _free_label(method.name, methods)
+            methods[label] = find(each, label)
     return methods
-
-
-def _find(method: object, label: str | None) -> Method | None:
-    if not callable(method) and check_choice("method", method, (*METHOD_NAMES, _DCC)) == _DCC:
-        return None
-    return find_method(method, label)
 
 
 def _free_label(name: str, taken: Mapping[Any, object]) -> str:

@@ -9,15 +9,16 @@ import numpy as np
 
 from ..._checks import check_count, check_number
 from ..._errors import InputError
-from ..._evaluation import require_directions
-from ..._model.association import require_overlap_allowed
+from ..._evaluation import Scheme
+from ..._evaluation.standard.arguments import require_directions
 from ..._planning import Method, Options, check_request
+from ..._planning.options import SCHEME_FIELDS
 from ..._planning.ratios import BEST
 from ..._schemes.link import LINK_FIELDS, Link
 from ..design import LEADING_COLUMNS, MAX_POINTS, METHOD_OPTIONS, USED, Value, as_list
 from .job import Run, Scoring
 from .methods import Methods
-from .schemes import SYSTEM_FIELDS, Scheme, combinations, list_schemes
+from .schemes import SYSTEM_FIELDS, combinations, list_schemes
 from .sources import SOURCE_KEYWORDS, Deployment, NetworkSource
 
 # Points are numbered as nested loops in this order would meet them.
@@ -61,7 +62,7 @@ class Grid:
         _require_few_enough(lists | methods.options | {"method": methods.by_label})
         self._seed = seed
         self._schemes, changed = list_schemes(given, lists)
-        self._links = _distinct(scheme.link for scheme in self._schemes)
+        self._links = _distinct(each.scheme.link for each in self._schemes)
         self._ratios = _distinct(map(_checked_ratio, lists["ratio"]))
         self._options = [Options(seed=seed, **each) for each in combinations(lists, METHOD_OPTIONS)]
         sizes = _distinct(map(_checked_size, combinations(lists, _Size._fields)))
@@ -74,8 +75,11 @@ class Grid:
             runs: list[Run] = []
             for size, label in itertools.product(sizes, methods.by_label):
                 for method, columns in methods.variants(label):
-                    if method is not None or size is sizes[0]:
-                        asked_size = _Size() if method is None else size
+                    sized = method.takes_count or method.keeps_to_cap
+                    if sized or size is sizes[0]:
+                        asked_size = size if sized else _Size()
+                        if not method.takes_count:
+                            asked_size = _Size(max_users=asked_size.max_users)
                         runs += self._runs(source, asked_size, method, columns | {"method": label})
             self.cases.append((source, runs))
 
@@ -97,20 +101,22 @@ class Grid:
 
     def used_measures(self) -> list[str]:
         """The measures that record what the layouts of some point settle for themselves."""
-        runs = [run for _, some in self.cases for run in some if run.method is not None]
+        runs = [run for _, some in self.cases for run in some]
         settled = {
-            "num_subnetworks": any(run.num_subnetworks is None for run in runs),
+            "num_subnetworks": any(
+                run.num_subnetworks is None and run.method.takes_count for run in runs
+            ),
             "ratio": any(isinstance(ratio, str) for run in runs for ratio in run.ratios),
         }
         return [measure for name, measure in USED.items() if settled[name]]
 
     def _runs(
-        self, source: NetworkSource, size: _Size, method: Method | None, columns: dict[str, Value]
+        self, source: NetworkSource, size: _Size, method: Method, columns: dict[str, Value]
     ) -> Iterator[Run]:
         """Add the points of one method on one source, and yield the runs that compute them."""
         shared = source.settings | {"num_users": source.num_users, "num_aps": source.num_aps}
         shared |= size._asdict() | columns
-        asked = self._ratios if method is not None and method.takes_ratio else [None]
+        asked = self._ratios if method.takes_ratio else [None]
         try:
             used = {link: _used_ratios(source, size, method, link, asked) for link in self._links}
         except InputError as error:
@@ -118,16 +124,17 @@ class Grid:
             *most, last = (f"{n}={shared[n]!r}" for n in named if shared[n] is not None)
             raise InputError(f"At the point with {', '.join(most)} and {last}: {error}") from None
 
-        read = [name for name in METHOD_OPTIONS if method is not None and name in method.options]
+        read = [name for name in METHOD_OPTIONS if name in method.options]
         for values in _distinct(tuple(getattr(o, name) for name in read) for o in self._options):
             chosen: dict[str, Any] = dict(zip(read, values, strict=True))
             # Schemes share a partition, unless the method plans for what tells them apart.
             shares: dict[tuple[Options, tuple[Any, ...]], list[Scoring]] = {}
-            for scheme in self._schemes:
-                added = self._add_points(source, shared | chosen, scheme, asked, used[scheme.link])
+            for scheme, own in self._schemes:
+                row = shared | chosen | own
+                added = self._add_points(source, row, scheme, asked, used[scheme.link])
                 for ratios, scoring in added:
-                    reads = ("link",) if method is None else method.reads(ratios)
-                    planned_for = {n: getattr(scheme, n) for n in ("system", "link") if n in reads}
+                    reads = method.reads(ratios)
+                    planned_for = {n: getattr(scheme, n) for n in SCHEME_FIELDS if n in reads}
                     options = Options(
                         seed=self._seed, max_users=size.max_users, **chosen, **planned_for
                     )
@@ -148,12 +155,9 @@ class Grid:
         for places in _chains(used):
             points = len(self._rows) + np.array(places)
             starts = self._num_rates + np.array(places) * source.num_users
-            scoring = Scoring(
-                scheme.system, scheme.link, scheme.power, scheme.rate_floor, points, starts
-            )
+            scoring = Scoring(scheme, points, starts)
             chains.append((tuple(used[i] for i in places if used[i] is not None), scoring))
         self._num_rates += len(used) * source.num_users
-        row = row | scheme.columns
         self._rows += [
             row | {"ratio": ratio, "default_ratio": wanted is None and ratio is not None}
             for wanted, ratio in zip(asked, used, strict=True)
@@ -170,13 +174,10 @@ def _chains(ratios: list[Ratio]) -> list[list[int]]:
 
 
 def _used_ratios(
-    source: NetworkSource, size: _Size, method: Method | None, link: Link, asked: list[Ratio]
+    source: NetworkSource, size: _Size, method: Method, link: Link, asked: list[Ratio]
 ) -> list[Ratio]:
     """Each ratio as it will be used. This is where a bad point is refused."""
     require_directions(link, source.has_positions)
-    if method is None:
-        require_overlap_allowed(link)
-        return [None]
     counts = source.num_users, source.num_aps, size.num_subnetworks
     return [
         check_request(

@@ -5,33 +5,23 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..._checks import check_number
-from ..._errors import InputError
-from ..._evaluation import check_power_rule
-from ..._schemes.link import LINK_FIELDS, PAPER_LINK, Link, check_link, traits_of, vary_link
+from ..._errors import InputError, warn
+from ..._evaluation import Scheme, check_scheme
+from ..._evaluation.scheme import CONDITIONS, changed_fields, given_inputs, unread_warnings
+from ..._schemes.link import LINK_FIELDS, PAPER_LINK, Link, check_link, vary_link
 from ..._schemes.system import System, check_system
 from ..design import Value, as_list
 
 SYSTEM_FIELDS = tuple(field.name for field in dataclasses.fields(System))
 
-_DEFAULT_RATE_FLOOR = 0.9
-_READS_RATE_FLOOR = "efficient"
-_READ_ONLY_WITH = {
-    "angular_spread_deg": "more than one antenna",
-    "coherence": "pilots",
-    "fusion": "the uplink with 'l-mmse', 'lp-mmse' or 'l-mr'",
-    "ap_power_w": "the downlink",
-    "uplink_power_w": "the uplink, pilots, or a precoder of the MMSE family",
-}
+# A keyword of these that no point reads is refused. The others get a warning.
+_REFUSED_UNREAD = ("angular_spread_deg", "coherence", "fusion", "ap_power_w", "uplink_power_w")
 
 
-class Scheme(NamedTuple):
-    """One link, system and power rule, and their columns, with None for what is not read."""
+class Listed(NamedTuple):
+    """A scheme and its columns, with None for what is not read."""
 
-    link: Link
-    system: System
-    power: str
-    rate_floor: float
+    scheme: Scheme
     columns: dict[str, Value]
 
 
@@ -46,31 +36,36 @@ def combinations(lists: Mapping[str, list[Any]], names: Iterable[str]) -> list[d
 
 def list_schemes(
     given: Mapping[str, Any], lists: Mapping[str, list[Any]]
-) -> tuple[list[Scheme], set[str]]:
+) -> tuple[list[Listed], set[str]]:
     """Each distinct scheme, and the fields that a given `Link` or `System` sets."""
     listed = [name for name in LINK_FIELDS if given.get(name) is not None]
     links = _links(as_list("link", given.get("link")), {name: lists[name] for name in listed})
     systems = _systems(as_list("system", given.get("system")), combinations(lists, SYSTEM_FIELDS))
     # The paper's link adds no columns of its own accord.
     shown = listed if all(link.is_paper for link in links) else LINK_FIELDS
-    schemes: dict[tuple[Value, ...], Scheme] = {}
+    schemes: dict[tuple[Value, ...], Listed] = {}
     rules = combinations(lists, ("power", "rate_floor"))
     for link, system, rule in itertools.product(links, systems, rules):
-        power = check_power_rule(rule.get("power", "equal"), link)
-        floor = check_number("rate_floor", rule.get("rate_floor", _DEFAULT_RATE_FLOOR), 0, 1)
+        scheme = check_scheme(link, system, **rule)
         columns = {name: value for name, value in link.settings().items() if name in shown}
-        columns |= _system_columns(system, link)
-        columns |= {"power": power, "rate_floor": floor if power == _READS_RATE_FLOOR else None}
-        schemes.setdefault(tuple(columns.values()), Scheme(link, system, power, floor, columns))
-
-    read = {
-        n for each in schemes.values() for n, value in each.columns.items() if value is not None
-    }
-    for name, condition in _READ_ONLY_WITH.items():
-        if name not in read and lists[name] != [None]:
-            raise InputError(f"No point reads {name}, which needs {condition}; leave it out.")
-    changed = {n for link in links for n, v in vars(link).items() if v != getattr(PAPER_LINK, n)}
-    changed.update(name for system in systems for name in _changed_fields(system))
+        columns |= {name: getattr(system, name) for name in SYSTEM_FIELDS}
+        columns |= {"power": scheme.power.name, "rate_floor": scheme.rate_floor}
+        columns = {name: value if scheme.reads(name) else None for name, value in columns.items()}
+        schemes.setdefault(tuple(columns.values()), Listed(scheme, columns))
+    distinct = [each.scheme for each in schemes.values()]
+    for name in _REFUSED_UNREAD:
+        if lists[name] != [None] and not any(scheme.reads(name) for scheme in distinct):
+            raise InputError(
+                f"No point reads {name}, which needs {CONDITIONS[name].needs}; leave it out."
+            )
+    named = [name for name in CONDITIONS if lists.get(name, [None]) != [None]]
+    for link, system in itertools.product(links, as_list("system", given.get("system"))):
+        named += given_inputs(link, check_system(system))
+    for text in unread_warnings(named, distinct):
+        warn(text)
+    values: list[Link | System] = [*links, *systems]
+    changed = {name for each in values for name in changed_fields(each)}
+    read = {n for each in schemes.values() for n, v in each.columns.items() if v is not None}
     return list(schemes.values()), changed & read
 
 
@@ -84,10 +79,7 @@ def _links(bases: list[Any], lists: Mapping[str, list[Any]]) -> list[Link]:
             name: getattr(PAPER_LINK, name) if value is None else value
             for name, value in zip(lists, values, strict=True)
         }
-        link = vary_link(base, changes) if changes else base
-        if link.antennas == 1 and link.angular_spread_deg is not None:
-            link = dataclasses.replace(link, angular_spread_deg=None)
-        links.append(link)
+        links.append(vary_link(base, changes) if changes else base)
     return list(dict.fromkeys(links))
 
 
@@ -102,19 +94,3 @@ def _systems(bases: list[Any], changes: list[dict[str, Any]]) -> list[System]:
             fields["noise_dbm"] = None
         systems.append(System(**fields | change))
     return systems
-
-
-def _system_columns(system: System, link: Link) -> dict[str, Any]:
-    columns = dict(vars(system))
-    if link.is_uplink:
-        columns["ap_power_w"] = None
-    elif link.pilots is None and traits_of(link).form != "regularised":
-        columns["uplink_power_w"] = None
-    return columns
-
-
-def _changed_fields(system: System) -> set[str]:
-    """Those that are not the paper's. A noise power that follows from a noise figure is not one."""
-    paper = vars(check_system(None))
-    changed = {name for name, value in vars(system).items() if value != paper[name]}
-    return changed if system.noise_figure_db is None else changed - {"noise_dbm"}

@@ -1,6 +1,7 @@
-"""One run's partitions of a block of layouts: from the kernels at once, or layout by layout."""
+"""One run's plans of a block of layouts: from the kernels at once, or layout by layout."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -9,25 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import IntArray
+from ..._errors import InputError
 from ..._kernels import Families
-from ..._model import Association, Network, Partition
-from ..._model.association import Clusters, associate
+from ..._model import Association, Link, Network
+from ..._model.association import Clusters, Plans, clusters_at, kind_of, plans_of, require_link_fit
 from ..._model.blocks import NetworkBlock
 from ..._model.partition import Family
 from ..._planning import Planned, Planner
 from ..._planning.blocks import BlockPlanner
-from ..._planning.methods.own import CustomRun
+from ..._planning.methods.own import OwnMethod
 from ..._stopping import check_stop
 from ..design import USED
 from ..grid.job import Job, Run
 
 
 class Piece(NamedTuple):
-    """A family for each of some layouts of the block, which covers some of the run's ratios."""
+    """The plans of some layouts of the block, which cover some of the run's ratios."""
 
     layouts: IntArray
     ratios: slice
-    families: Families
+    plans: Plans
 
 
 class Layouts:
@@ -37,7 +39,7 @@ class Layouts:
         self, job: Job, numbers: IntArray, block: NetworkBlock, warning_texts: dict[Hashable, str]
     ) -> None:
         self.job, self.numbers, self.block, self.warning_texts = job, numbers, block, warning_texts
-        self.planner = BlockPlanner(block, job.backend)
+        self.planner = BlockPlanner(block, job.settings.backend)
         self._lasting: dict[int, Network] = {}
 
     def lasting(self, index: int) -> Network:
@@ -54,11 +56,13 @@ class Layouts:
         try:
             yield layout
         except Exception as error:
-            error.add_note(f"This was layout {layout} of the sweep, with seed {self.job.seed}.")
+            error.add_note(
+                f"This was layout {layout} of the sweep, with seed {self.job.settings.seed}."
+            )
             raise
 
 
-class Plans:
+class RunPlans:
     """What one run makes of each layout."""
 
     def __init__(self, layouts: Layouts, run: Run) -> None:
@@ -68,68 +72,68 @@ class Plans:
         self._each = [_planned(layouts, run, index) for index in indices]
 
     def pieces(self) -> Iterator[Piece]:
-        """All the partitions. No family is cut or joined to suit the other layouts."""
+        """All the plans. No family is cut or joined to suit the other layouts."""
         if self._whole is not None:
             yield Piece(np.arange(self._count), slice(None), self._whole)
-        alike: dict[tuple[int, int], dict[int, Family]] = {}
-        for index, plan in enumerate(self._each):
-            assert isinstance(plan, Planned)
+        alike: dict[tuple[int, int, tuple[bool, bool] | None], dict[int, Any]] = {}
+        for index, planned in enumerate(self._each):
             first = 0
-            for family in plan.families:
-                alike.setdefault((first, first + len(family.ap_labels)), {})[index] = family
-                first += len(family.ap_labels)
-        for ratios, found in alike.items():
-            user_labels, ap_labels = map(np.array, zip(*found.values(), strict=True))
-            yield Piece(np.array([*found]), slice(*ratios), Families.of(user_labels, ap_labels))
+            for plan in planned.plans:
+                rows, kind = (
+                    (len(plan.ap_labels), None) if isinstance(plan, Family) else (1, kind_of(plan))
+                )
+                alike.setdefault((first, first + rows, kind), {})[index] = plan
+                first += rows
+        for (first, last, kind), found in alike.items():
+            if kind is None:
+                plans: Plans = Families.of(*map(np.array, zip(*found.values(), strict=True)))
+            else:
+                plans = plans_of([*found.values()])
+            yield Piece(np.array([*found]), slice(first, last), plans)
 
-    def clusters(self, index: int, points: slice = slice(None)) -> Iterator[Clusters]:
-        """Those of one layout, for the run's points."""
-        run, whole = self._run, self._whole
-        if whole is not None:
-            families = [Family(whole.user_labels[index], whole.ap_labels[index])]
-            ratios = map(float, run.ratios)
-        elif isinstance(plan := self._each[index], Association):
-            yield plan
-            return
-        else:
-            families, ratios = plan.families, map(float, plan.ratios)
-        name = None if run.method is None else run.method.name
-        labels = [(users, aps, next(ratios, None)) for users, rows in families for aps in rows]
-        for user_labels, ap_labels, ratio in labels[points]:
-            yield Partition(user_labels, ap_labels, ratio=ratio, method=name)
+    def clusters(self, piece: Piece, place: int, row: int) -> Clusters:
+        """One plan of a piece, with its method's name and its ratio."""
+        planned = self._each[piece.layouts[place]] if self._each else self._run
+        ratios = planned.ratios[piece.ratios]
+        ratio = float(ratios[row]) if ratios else None
+        return clusters_at(piece.plans, place, row, ratio, self._run.method.name)
 
     def used(self, name: str) -> Any:
         """A measure of `USED`, to broadcast to `[layouts, points]`. NaN is no such thing."""
 
-        def of(plan: Run | Planned | Association) -> Any:
-            if isinstance(plan, Association):
-                return [math.nan]
-            return (plan.ratios or [math.nan]) if name == USED["ratio"] else [plan.num_subnetworks]
+        def of(plan: Run | Planned) -> Any:
+            if name == USED["ratio"]:
+                return plan.ratios or [math.nan]
+            return [plan.num_subnetworks or math.nan]
 
         return np.array([of(plan) for plan in self._each] or [of(self._run)])
 
 
-def _planned_at_once(planner: BlockPlanner, run: Run) -> Families | None:
+def _planned_at_once(planner: BlockPlanner, run: Run) -> Plans | None:
     ratios = [ratio for ratio in run.ratios if not isinstance(ratio, str)]
-    settled = len(ratios) == len(run.ratios) and run.options.max_users is None
-    if run.method is None or run.num_subnetworks is None or not settled:
+    if len(ratios) < len(run.ratios) or run.options.max_users is not None:
         return None
-    return planner.families(run.method, run.num_subnetworks, ratios, run.options)
+    return planner.plans(run.method, run.num_subnetworks or 0, ratios, run.options)
 
 
-def _planned(layouts: Layouts, run: Run, index: int) -> Planned | Association:
-    options = run.options
+def _planned(layouts: Layouts, run: Run, index: int) -> Planned:
     with layouts.at(index) as layout:
-        if run.method is not None and isinstance(run.method.run, CustomRun):
-            planner = Planner(layouts.lasting(index), layouts.job.backend)
+        if isinstance(run.method.run, OwnMethod):
+            planner = Planner(layouts.lasting(index), layouts.job.settings.backend)
         else:
             planner = layouts.planner.planner(index)
-        if run.method is None:
-            link = options.link
-            return planner.once(("dcc", link.pilots), lambda: associate(planner.network, link=link))
-        if "layout" in run.method.reads(run.ratios):
-            options = dataclasses.replace(options, layout=layout)
-        plan = run.method.plan(planner, run.num_subnetworks, run.ratios, options)
+        options = dataclasses.replace(run.options, layout=layout)
+        planned = run.method.plan(planner, run.num_subnetworks, run.ratios, options)
+        for plan, scoring in itertools.product(planned.plans, run.scorings):
+            if isinstance(plan, Association):
+                _require_link_fit(run.method.name, layout, plan, scoring.scheme.link)
     for kind, text in planner.warning_texts.items():
         layouts.warning_texts.setdefault(kind, text)
-    return plan
+    return planned
+
+
+def _require_link_fit(name: str, layout: int, plan: Association, link: Link) -> None:
+    try:
+        require_link_fit(plan.pilot_labels, link)
+    except InputError as error:
+        raise InputError(f"{error} The method {name} returned this on layout {layout}.") from None

@@ -13,16 +13,11 @@ import numpy as np
 
 from ..._arrays import FloatArray, IntArray, read_only
 from ..._errors import InputError
-from ..._evaluation import (
-    Channel,
-    LinkChannel,
-    Rated,
-    rate_clusters,
-    rate_families,
-    score,
-    takes_paper_route,
-)
-from ..._kernels import SCORE_NAMES, load_kernels
+from ..._evaluation import Rater
+from ..._evaluation.rater import working_bytes_per_link
+from ..._evaluation.result import FOR_AN_EVALUATION, Scored
+from ..._evaluation.scores import SCORE_NAMES, Wanted
+from ..._kernels import load_kernels
 from ..._model.blocks import BLOCK_LINKS, block_size
 from ..._stopping import check_stop, stopped_by
 from ..._version import __version__
@@ -30,7 +25,7 @@ from ..design import USED
 from ..grid.job import Finished, Job, Run, Scoring
 from ..grid.measures import Trial
 from ..grid.sources import NetworkSource
-from .plans import Layouts, Plans
+from .plans import Layouts, Piece, RunPlans
 
 _threads = threading.local()
 
@@ -88,12 +83,15 @@ def _fill_source(
     """Write the points of one source."""
     # The labels and rates of a run's ratios take about as much room as so many more users.
     users = source.num_users + max(len(run.ratios) for run in runs)
-    size = block_size(len(numbers), users * source.num_aps)
+    schemes = (scoring.scheme for run in runs for scoring in run.scorings)
+    weight = max(map(working_bytes_per_link, schemes))
+    size = block_size(len(numbers), users * source.num_aps, weight)
+    seed, kernels = job.settings.seed, load_kernels(job.settings.backend)
     with _room((2, size, source.num_users, source.num_aps)) as (for_gains, for_amplitudes):
         for first in range(0, len(numbers), size):
             check_stop()
             own = numbers[first : first + size]
-            block = source.block(job.seed, own, load_kernels(job.backend), for_gains[: len(own)])
+            block = source.block(seed, own, kernels, for_gains[: len(own)])
             layouts = Layouts(job, own, block, warning_texts)
             _fill_block(layouts, runs, rows[first:], for_amplitudes[: len(own)])
 
@@ -110,71 +108,55 @@ def _room(shape: tuple[int, ...]) -> Iterator[FloatArray]:
 
 
 def _fill_block(layouts: Layouts, runs: list[Run], rows: FloatArray, room: FloatArray) -> None:
-    job, channel = layouts.job, None
-    on_other_links: list[tuple[Plans, Scoring]] = []
+    job = layouts.job
+    rater = Rater(layouts.block, layouts.numbers, job.settings, room=room)
+    wanted = FOR_AN_EVALUATION if job.measures.own else Wanted()
     for run in runs:
-        plans = Plans(layouts, run)
+        plans = RunPlans(layouts, run)
+        pieces = list(plans.pieces())
         for scoring in run.scorings:
             for name in set(USED.values()).intersection(job.measure_names):
                 rows[: len(room), job.columns([name], scoring)[0]] = plans.used(name)
-            if not takes_paper_route(scoring.link, scoring.power):
-                on_other_links.append((plans, scoring))
-                continue
-            if channel is None:
-                gains_db, numbers = layouts.block.gains_db, layouts.numbers
-                channel = Channel(gains_db, layout=numbers, room=room, **job.channel_settings())
-            rule = scoring.system, scoring.power, scoring.rate_floor
-            for indices, ratios, families in plans.pieces():
-                rated = rate_families(channel.chosen(indices), families, *rule)
-                _write(layouts, rows, indices, plans, scoring, ratios, rated)
-
-    # A layout's statistics are large, and serve all of its schemes, so these go layout by layout.
-    for index in range(len(room) if on_other_links else 0):
-        with layouts.at(index) as layout:
-            shared = LinkChannel(
-                layouts.block.borrowed(index), layout=layout, **job.channel_settings()
-            )
-        for plans, scoring in on_other_links:
-            for point, clusters in enumerate(plans.clusters(index)):
-                with layouts.at(index):
-                    rated = rate_clusters(
-                        shared, clusters, scoring.link, scoring.system, scoring.power
-                    )
-                _write(
-                    layouts, rows, np.array([index]), plans, scoring, slice(point, point + 1), rated
-                )
+            for piece in pieces:
+                scored = rater.chosen(piece.layouts).score(piece.plans, scoring.scheme, wanted)
+                _write(job, rows, piece, scoring, scored)
+                if job.measures.own:
+                    _write_own_measures(layouts, rows, plans, piece, scoring, scored)
 
 
-def _write(
-    layouts: Layouts,
-    rows: FloatArray,
-    indices: IntArray,
-    plans: Plans,
-    scoring: Scoring,
-    ratios: slice,
-    rated: Rated,
-) -> None:
-    """Score some of a scoring's points on some layouts, and put the results into their rows."""
-    job, rate_starts = layouts.job, scoring.rate_starts[ratios, None]
-    rates, places = rated.means.rates, indices[:, None, None]
-    scores = score(rated, scoring.system, scoring.link, load_kernels(job.backend))
-    rows[places, job.columns(SCORE_NAMES, scoring)[:, ratios].T] = scores.table
-    others = {name: measure(rates) for name, measure in job.measures.on_rates.items()}
-    for name, values in (
-        others | {"rank_deficient_draws": rated.means.rank_deficient_draws}
-    ).items():
+def _write(job: Job, rows: FloatArray, piece: Piece, scoring: Scoring, scored: Scored) -> None:
+    """Put the results of some of a scoring's points on some layouts into their rows."""
+    ratios, places, means = piece.ratios, piece.layouts[:, None, None], scored.rated.means
+    rows[places, job.columns(SCORE_NAMES, scoring)[:, ratios].T] = scored.scores.table
+    others: dict[str, Any] = {name: of(means.rates) for name, of in job.measures.on_rates.items()}
+    for name, values in (others | {"rank_deficient_draws": means.rank_deficient_draws}).items():
         rows[places[:, 0], job.columns([name], scoring)[0, ratios]] = values
     if job.row_size > job.rates_start:
-        rows[places, job.rates_start + rate_starts + np.arange(rates.shape[2])] = rates
-    if not job.measures.own:
-        return
-    for index, by_point in zip(indices.tolist(), read_only(rates), strict=True):
+        users = scoring.rate_starts[ratios, None] + np.arange(means.rates.shape[2])
+        rows[places, job.rates_start + users] = means.rates
+
+
+def _write_own_measures(
+    layouts: Layouts,
+    rows: FloatArray,
+    plans: RunPlans,
+    piece: Piece,
+    scoring: Scoring,
+    scored: Scored,
+) -> None:
+    job, scheme, rates = layouts.job, scoring.scheme, read_only(scored.rated.means.rates)
+    columns = job.columns(list(job.measures.own), scoring)[:, piece.ratios]
+    for place, row in np.ndindex(rates.shape[:2]):
+        index = int(piece.layouts[place])
         with layouts.at(index) as layout:
-            setting = scoring.system, scoring.link, job.seed, layout
-            measured = [
-                job.measures.of_trial(Trial(own, layouts.lasting(index), clusters, *setting))
-                for own, clusters in zip(by_point, plans.clusters(index, ratios), strict=True)
-            ]
-        rows[index, job.columns(list(job.measures.own), scoring)[:, ratios]] = np.transpose(
-            measured
-        )
+            trial = Trial(
+                rates[place, row],
+                layouts.lasting(index),
+                plans.clusters(piece, place, row),
+                scheme.system,
+                scheme.link,
+                job.settings.seed,
+                layout,
+                functools.partial(scored.evaluation, place, row, ap_power=True),
+            )
+            rows[index, columns[:, row]] = job.measures.of_trial(trial)
