@@ -95,7 +95,7 @@ class Sampler:
             kept[places + 1] = False
         else:
             self._settle(places.tolist(), words, x, kept)
-        return np.asarray(x[kept])
+        return x.compress(kept)
 
     def _settle(
         self, places: list[int], words: NDArray[np.uint64], x: FloatArray, kept: BoolArray

@@ -24,9 +24,9 @@ def refuse_unknown(options: Mapping[str, object], known: Collection[str]) -> Non
 def resolve(
     options: Mapping[str, object],
     checks: Mapping[str, Check],
-    defaults: Mapping[str, Mapping[str, object]],
+    defaults: Mapping[Any, Mapping[str, object]],
     keyword: str,
-    choice: str,
+    choice: object,
 ) -> dict[str, Any]:
     """The checked value of each option that `keyword=choice` reads.
 

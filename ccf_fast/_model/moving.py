@@ -93,7 +93,8 @@ def _networks(
         headings += turn * rng.standard_normal(len(users))
         kept = 2 ** (-walked_m / decorrelation_m)
         unit = None if shadowing is None else shadowing.advanced(users, kept)
-        yield adopt_network(model.gains_db(users, aps, period_m, seed, layout, unit), users, aps)
+        gains_db = model.gains_db(users, aps, period_m, seed, layout, unit)
+        yield adopt_network(gains_db, users, aps, geometry=model.geometry(period_m))
 
 
 def _step(

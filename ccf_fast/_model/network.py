@@ -16,7 +16,7 @@ from .geometry import FLAT, Geometry
 from .keywords import check_flag, check_length, refuse_unknown
 from .placement import require_one_period
 from .positions import checked_positions
-from .propagation import PROPAGATION_KEYWORDS, check_propagation
+from .propagation import PROPAGATION_KEYWORDS, Model, check_propagation
 
 Names = tuple[str, ...]
 
@@ -102,7 +102,7 @@ class Network:
         users: ArrayLike,
         aps: ArrayLike,
         *,
-        propagation: str = "paper",
+        propagation: Model = "paper",
         shadowing_db: float | None = None,
         wrap_around: bool = False,
         side_m: float | None = None,
@@ -119,9 +119,12 @@ class Network:
 
         Args:
             users, aps: In metres: rows of x, y and optionally the height, or complex x + iy.
-            propagation: "paper", "log-distance", "urban-microcell" or "three-slope".
+            propagation: "paper", "log-distance", "urban-microcell" or "three-slope"; or a function
+                `f(distance_m)` that returns the gains in dB before shadowing. Its distances are
+                `[users, APs]`, count the heights and any wrap-around, and are at least 1. It is
+                given `rng`, `seed` or `layout` if it has such a parameter.
             shadowing_db: The shadowing's standard deviation. Left out, it is the model's own:
-                0, 0, 4 and 8 dB.
+                0, 0, 4 and 8 dB, and 0 for a function.
             wrap_around, side_m: Measure distances across the edges of a square of this side
                 (1000 m if left out).
             seed, layout: They fix the shadowing.
@@ -147,6 +150,7 @@ class Network:
             _checked_names("ap_names", ap_names, len(ap_points)),
         )
         model.check_size(len(user_points), len(ap_points))
+        model.warn_outside_range(user_points)
         gains_db = model.gains_db(user_points, ap_points, period_m, seed, layout)
         return adopt_network(gains_db, user_points, ap_points, *names, model.geometry(period_m))
 

@@ -1,18 +1,20 @@
 """Propagation models: from positions to large-scale gains in dB."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
 from .._checks import check_choice, check_number, check_positive
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._kernels import PathLoss
 from .._machine import require_memory
+from .._schemes.own import OwnFunction, Part
 from .._schemes.streams import Stream, layout_sampler
 from .gains import GAIN_LIMIT_DB, within_limit
 from .geometry import Geometry
@@ -21,6 +23,13 @@ from .positions import LENGTH_LIMIT_M, squared_distances
 from .shadowing import shadowing_bytes, unit_shadowing
 
 SHADOWING_CORRELATIONS = ("independent", "users", "users-and-aps")
+
+PROPAGATION = Part(
+    "propagation model", ("distance_m",), Stream.OWN_PROPAGATION, ("rng", "seed", "layout")
+)
+
+Model: TypeAlias = str | Callable[..., ArrayLike]
+"""What `propagation=` takes."""
 
 _PAPER: dict[str, object] = {
     "shadowing_db": 0.0,
@@ -49,8 +58,8 @@ _CHECKS: dict[str, Check] = {
 }
 _DECORRELATION_M = {"users": 9.0, "users-and-aps": 100.0}
 # Heights are resolved late, since a third column of the positions takes their place.
-_AP_HEIGHT_M = {"urban-microcell": 10.0, "three-slope": 15.0}
-_USER_HEIGHT_M = {"three-slope": 1.65}
+_AP_HEIGHT_M: dict[object, float] = {"urban-microcell": 10.0, "three-slope": 15.0}
+_USER_HEIGHT_M: dict[object, float] = {"three-slope": 1.65}
 
 PROPAGATION_NAMES = tuple(_DEFAULTS)
 PROPAGATION_KEYWORDS = ("propagation", *_CHECKS)
@@ -60,6 +69,9 @@ _MICROCELL_EXPONENT = 3.67
 _MICROCELL_AT_ONE_METRE_DB = -30.5
 _FIRST_KNEE_M = 10.0
 _SECOND_KNEE_M = 50.0
+# Where COST-231's form of the Hata loss was fitted.
+_HATA_MHZ = 1500.0, 2000.0
+_HATA_USER_M = 1.0, 10.0
 # Temporaries of this many links stay in the cache, and a paper-size layout is one block.
 _BLOCK_LINKS = 2**15
 
@@ -68,7 +80,7 @@ _BLOCK_LINKS = 2**15
 class Propagation:
     """A checked model, made by `check_propagation`. A field that it does not read is `None`."""
 
-    propagation: str
+    propagation: str | OwnFunction
     shadowing_db: float
     shadowing_correlation: str
     decorrelation_m: float | None
@@ -79,10 +91,39 @@ class Propagation:
     reference_distance_m: float | None = None
     frequency_mhz: float | None = None
 
+    @property
+    def name(self) -> str:
+        """That of a built-in model, or the label of a user's."""
+        return str(self.propagation)
+
+    def settings(self) -> dict[str, Any]:
+        """Each of `PROPAGATION_KEYWORDS` as a plain value."""
+        return {key: getattr(self, key) for key in PROPAGATION_KEYWORDS} | {
+            "propagation": self.name
+        }
+
+    def warn_outside_range(self, users: FloatArray | None = None) -> None:
+        """For these users, or for those of a random layout."""
+        if self.frequency_mhz is None:
+            return
+        heights_m = self.user_heights_m(np.empty((0, 2)) if users is None else users)
+        for subject, values, (low, high), unit in (
+            ("frequency_mhz is", [self.frequency_mhz], _HATA_MHZ, "MHz"),
+            ("A user's height is", [heights_m.max(), heights_m.min()], _HATA_USER_M, "m"),
+        ):
+            if outside := [value for value in values if not low <= value <= high]:
+                warn(
+                    f"{subject} {outside[0]:,g} {unit}, and the three-slope model holds from "
+                    f"{low:,g} to {high:,g} {unit}, so its gains may be far off; keep to that "
+                    "range, or give propagation='log-distance' or a function of your own."
+                )
+
     def check_size(self, num_users: int, num_aps: int) -> None:
         """Refuse a network that cannot fit in memory."""
         needed_bytes = 8 * num_users * num_aps + 64 * (num_users + num_aps)
         remedy = "use fewer users or APs"
+        if isinstance(self.propagation, OwnFunction):
+            needed_bytes *= 5  # It takes the whole matrix at once, and its result is copied.
         if self.shadowing_db > 0 and self.decorrelation_m is not None:
             needed_bytes += shadowing_bytes(num_users, num_aps, self.shadowing_correlation)
             remedy += ", or shadowing_correlation='independent'"
@@ -105,7 +146,11 @@ class Propagation:
         """
         user_heights_m = self.user_heights_m(users)
         ap_heights_m = self.ap_heights_m(aps)
+        apply_model: Callable[..., FloatArray]
         apply_model = self._log_distance if self.frequency_mhz is None else self._three_slope
+
+        if isinstance(self.propagation, OwnFunction):
+            apply_model = partial(_own_model, self.propagation, seed, layout)
 
         def block_db(rows: slice, shadowing_db: FloatArray | None) -> FloatArray:
             heights_m = user_heights_m[rows] if user_heights_m.ndim else user_heights_m
@@ -117,7 +162,7 @@ class Propagation:
         else:
             shadowing_db = self.shadowing_db * shadowing
         step = max(_BLOCK_LINKS // len(aps), 1)
-        if step >= len(users):
+        if step >= len(users) or isinstance(self.propagation, OwnFunction):
             gains = block_db(slice(None), shadowing_db)
         else:
             # Each block of gains replaces its shadowing, so there is only ever one matrix.
@@ -127,7 +172,7 @@ class Propagation:
                 gains[rows] = block_db(rows, None if shadowing_db is None else gains[rows])
         if not within_limit(gains):
             raise InputError(
-                f"The {self.propagation!r} model gives gains from {gains.min():.0f} to "
+                f"The {self.name!r} model gives gains from {gains.min():.0f} to "
                 f"{gains.max():.0f} dB, beyond ±{GAIN_LIMIT_DB:g} dB; "
                 "check its parameters, and that positions are in metres."
             )
@@ -230,8 +275,12 @@ class Propagation:
 def check_propagation(options: Mapping[str, Any]) -> Propagation:
     """The model that the `PROPAGATION_KEYWORDS` among `options` describe."""
     name = options.get("propagation")
-    name = "paper" if name is None else check_choice("propagation", name, PROPAGATION_NAMES)
-    values = resolve(options, _CHECKS, _DEFAULTS, "propagation", name)
+    if callable(name):
+        name = OwnFunction.of(name, PROPAGATION)
+    else:
+        name = "paper" if name is None else check_choice("propagation", name, PROPAGATION_NAMES)
+    defaults = {name: _PAPER} | _DEFAULTS
+    values = resolve(options, _CHECKS, defaults, "propagation", name)
     correlation = values["shadowing_correlation"]
     if values["decorrelation_m"] is None:
         values["decorrelation_m"] = _DECORRELATION_M.get(correlation)
@@ -243,6 +292,29 @@ def check_propagation(options: Mapping[str, Any]) -> Propagation:
     if name == "three-slope" and values["ap_height_m"] is not None:
         _require_above_ground(values["ap_height_m"])
     return Propagation(propagation=name, **values)
+
+
+def _own_model(
+    own: OwnFunction,
+    seed: int,
+    layout: int,
+    squared_m2: FloatArray,
+    user_m: FloatArray,
+    ap_m: FloatArray,
+    shadowing_db: FloatArray | None,
+) -> FloatArray:
+    """The gains in dB from a user's function, which is given the paper's distances."""
+    distance_m = np.sqrt(np.maximum(squared_m2 + (ap_m - user_m) ** 2, _NEAREST_M**2))
+    result = own.run(distance_m, seed=seed, layout=layout)
+    wanted = "a finite gain in dB for each distance"
+    gains_db = own.checked_array(result, layout, distance_m.shape, wanted, "iuf")
+    gains_db = np.ascontiguousarray(gains_db, np.float64)
+    if gains_db.min() >= 0:
+        warn(
+            f"The propagation model {own.label} returned no gain under 0 dB, so no link loses any "
+            "power; return 10 * np.log10(gains) for linear gains, and -losses for losses in dB."
+        )
+    return gains_db if shadowing_db is None else gains_db + shadowing_db
 
 
 def _hata_loss_db(frequency_mhz: float, ap_m: FloatArray, user_m: FloatArray) -> FloatArray:

@@ -82,3 +82,21 @@ def test_shadowing_changes_smoothly(correlation, decorrelation_m, expected):
 def test_bad_input_is_refused_at_the_call(bad):
     with pytest.raises(ccf.InputError, match=next(iter(bad))):
         ccf.moving_network(**{"steps": 2, "step_m": 1} | bad)
+
+
+def test_a_sweep_takes_the_networks_as_they_come():
+    steps = ccf.moving_network(6, 12, steps=3, step_m=5)
+    expected = ccf.sweep(gains_db=list(ccf.moving_network(6, 12, steps=3, step_m=5))).trials
+    assert ccf.sweep(gains_db=steps).trials.equals(expected)
+    with pytest.raises(ccf.InputError, match="it has been used"):
+        ccf.sweep(gains_db=steps)
+
+
+def test_later_steps_keep_the_wrap_around_and_the_heights():
+    model = {"propagation": "urban-microcell", "wrap_around": True}
+    link = ccf.Link(antennas=2, pilots=3, precoder="l-mr", angular_spread_deg=10)
+    first, same = (
+        ccf.evaluate(network, ccf.associate(network, link=link), link=link).rates
+        for network in ccf.moving_network(6, 12, steps=2, step_m=0, **model)
+    )
+    np.testing.assert_allclose(same, first, rtol=1e-9)

@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+import ccf_fast as ccf
 from ccf_fast import InputError, Network, random_network
 
 
@@ -134,3 +135,21 @@ def test_a_large_network_needs_little_more_than_its_gains(options):
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         Network.from_positions([[0, 0, 1.5]], [[100, 0]], **options)
+
+
+@pytest.mark.parametrize(
+    ("height_m", "frequency_mhz", "message"),
+    [(45, 1900, "height is 45 m.* 1 to 10 m"), (0, 1900, "is 0 m"), (1.5, 28_000, "28,000 MHz")],
+)
+def test_three_slope_warns_outside_its_range(height_m, frequency_mhz, message):
+    model = {"propagation": "three-slope", "frequency_mhz": frequency_mhz}
+    users, aps = [[0, 0, 2], [200, 0, height_m]], [[0, 0], [0, 90], [50, 9]]
+    for call in (
+        lambda: ccf.Network.from_positions(users, aps, **model),
+        lambda: ccf.random_network(2, 3, user_height_m=height_m, **model),
+        lambda: list(ccf.moving_network(2, 3, steps=3, step_m=1, user_height_m=height_m, **model)),
+        lambda: ccf.sweep(user_positions=users, ap_positions=aps, num_subnetworks=1, **model),
+    ):
+        with pytest.warns(ccf.CcfWarning, match=message) as caught:
+            call()
+        assert len(caught) == 1

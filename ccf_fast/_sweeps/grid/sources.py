@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -19,12 +19,12 @@ from ..._model.blocks import NetworkBlock
 from ..._model.gains import checked_gains, units_warning
 from ..._model.network import adopt_network, geometry_of
 from ..._model.positions import checked_positions
-from ..._model.propagation import PROPAGATION_KEYWORDS, check_propagation
-from ..._model.scenario import SCENARIO_KEYWORDS, Scenario, check_scenario
+from ..._model.propagation import PROPAGATION_KEYWORDS, Propagation, check_propagation
+from ..._model.scenario import SCENARIO_KEYWORDS, PlacedLayouts, Scenario, check_scenario
 from ..._schemes.streams import Stream, layout_sampler
 from ..design import Value
 
-Gains: TypeAlias = ArrayLike | Network | Sequence[Network]
+Gains: TypeAlias = ArrayLike | Network | Iterable[Network]
 SOURCE_KEYWORDS = ("num_users", "num_aps", *SCENARIO_KEYWORDS)
 _LINK_KEYWORDS = (*PROPAGATION_KEYWORDS, "wrap_around", "side_m")
 
@@ -76,16 +76,24 @@ class _Random(NetworkSource):
 class _Positions(NetworkSource):
     users: FloatArray
     aps: FloatArray
-    options: dict[str, Any]
+    model: Propagation
+    period_m: float | None
 
     @property
     def num_distinct(self) -> int | None:
-        drawn = self.num_users < len(self.users) or self.settings.get("shadowing_db")
+        own = self.model.propagation
+        drawn = self.num_users < len(self.users) or self.model.shadowing_db
+        drawn = drawn or (not isinstance(own, str) and bool({"rng", "layout"} & {*own.supplied}))
         return None if drawn else 1
 
-    def network(self, seed: int, layout: int) -> Network:
-        users = self.users[self._chosen_users(len(self.users), seed, layout)]
-        return Network.from_positions(users, self.aps, seed=seed, layout=layout, **self.options)
+    def block(
+        self, seed: int, layouts: IntArray, kernels: Kernels, room: FloatArray
+    ) -> NetworkBlock:
+        chosen = [self._chosen_users(len(self.users), seed, layout) for layout in layouts.tolist()]
+        users, aps = self.users[np.array(chosen)], np.tile(self.aps, (len(layouts), 1, 1))
+        return PlacedLayouts(users, aps, self.model, self.period_m, seed, layouts).block(
+            kernels, room
+        )
 
 
 @dataclass(frozen=True)
@@ -180,11 +188,19 @@ class Deployment:
             _refuse_unread(options, _LINK_KEYWORDS, "user_positions")
             shape = len(self._users), len(self._aps)
             size = _checked_size(num_users, num_aps, shape, "the given positions", crowded)
-            settings = options | dataclasses.asdict(check_propagation(options))
+            model = check_propagation(options)
+            model.check_size(*size)
             # Refuses what does not suit these positions, whichever users a layout samples.
             extremes = np.unique([self._users.argmin(axis=0), self._users.argmax(axis=0)])
-            Network.from_positions(self._users[extremes], self._aps, **options)
-            return _Positions(*size, True, settings, self._users, self._aps, options)
+            settings = options | model.settings()
+            if not isinstance(model.propagation, str):
+                del options["propagation"]  # A user's function sees only whole layouts.
+            probe = Network.from_positions(self._users[extremes], self._aps, **options)
+            geometry = geometry_of(probe)
+            assert geometry is not None
+            return _Positions(
+                *size, True, settings, self._users, self._aps, model, geometry.period_m
+            )
         scenario = check_scenario(ap_positions=self._aps, **options)
         size = scenario.check_size(100 if num_users is None else num_users, num_aps)
         return _Random(*size, True, scenario.settings(), scenario)
@@ -205,6 +221,13 @@ class Deployment:
 def _checked_stack(gains_db: Any) -> list[Network]:
     if isinstance(gains_db, Network):
         return [gains_db]
+    if isinstance(gains_db, Iterator):
+        gains_db = list(gains_db)
+        if not gains_db:
+            raise InputError(
+                "gains_db is an iterator that gave nothing, perhaps as it has been used; "
+                "make it again, or keep list(...) of it."
+            )
     try:
         first = gains_db[0]
         is_stack = isinstance(first, Network) or np.ndim(first) >= 2
