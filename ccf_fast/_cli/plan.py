@@ -1,15 +1,10 @@
-"""The flags of `ccf-fast plan`, and their spelling in messages. `None` is one left out."""
+"""The flags of `ccf-fast plan`. `None` is a flag that was left out."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-
-Flags = Mapping[str, Any]
-
-FILES = ("aps", "users", "gains")
 
 
 def _panel(title: str) -> Callable[..., Any]:
@@ -204,27 +199,3 @@ def plan(
     from .plan_run import run
 
     run(flags)
-
-
-def given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
-    return {name: flags[name] for name in names if flags.get(name) is not None}
-
-
-def flag_name(name: str) -> str:
-    return "--subnetworks" if name == "num_subnetworks" else "--" + name.replace("_", "-")
-
-
-def in_flags(message: str, flags: Flags) -> str:
-    """The library's message, with the arguments that it names spelt as flags."""
-    message = message.replace("leave previous out", "leave --previous out")
-    message = re.sub(r" \(\w+=(True)? in Python\)", "", message)
-
-    def spell(word: re.Match[str]) -> str:
-        leads = word.start() == 0 and message.startswith((" is ", " has "), word.end())
-        name = word[1]
-        is_keyword = word[2] == "=" and message.startswith("'", word.end())
-        if name not in flags or name in FILES or not (leads or "_" in name or is_keyword):
-            return word[0]
-        return flag_name(name) + {None: "", "=True": ""}.get(word[2], " ")
-
-    return re.sub(r"(?<![\w/\\.'-])(\w+)(=True|=)?(?![/\\]|\.\w|\w)", spell, message)

@@ -2,8 +2,10 @@
 
 import dataclasses
 import inspect
+import re
 import sys
 import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +36,10 @@ from .._writers.geojson import geojson_note
 from .._writers.plan import check_folder, write_plan
 from .._writers.plan_contents import Plan, summary
 from .._writers.tables import json_text
-from .plan import FILES, Flags, flag_name, given, in_flags
+
+Flags = Mapping[str, Any]
+
+FILES = ("aps", "users", "gains")
 
 _DEFAULT_SUBNETWORKS = 3
 _METHOD = (
@@ -261,3 +266,27 @@ def _read_points(flags: Flags, role: str) -> Points | None:
     own = {name: flags[f"{role}_{name}"] for name in _OF_POINTS}
     own["flatten"] = role == "user" and flags.get("flatten")
     return read_points(flags[f"{role}s"], role, **own, **given(flags, _BOTH_LISTS))
+
+
+def given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
+    return {name: flags[name] for name in names if flags.get(name) is not None}
+
+
+def flag_name(name: str) -> str:
+    return "--subnetworks" if name == "num_subnetworks" else "--" + name.replace("_", "-")
+
+
+def in_flags(message: str, flags: Flags) -> str:
+    """The library's message, with the arguments that it names spelt as flags."""
+    message = message.replace("leave previous out", "leave --previous out")
+    message = re.sub(r" \(\w+=(True)? in Python\)", "", message)
+
+    def spell(word: re.Match[str]) -> str:
+        leads = word.start() == 0 and message.startswith((" is ", " has "), word.end())
+        name = word[1]
+        is_keyword = word[2] == "=" and message.startswith("'", word.end())
+        if name not in flags or name in FILES or not (leads or "_" in name or is_keyword):
+            return word[0]
+        return flag_name(name) + {None: "", "=True": ""}.get(word[2], " ")
+
+    return re.sub(r"(?<![\w/\\.'-])(\w+)(=True|=)?(?![/\\]|\.\w|\w)", spell, message)

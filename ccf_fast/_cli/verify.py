@@ -11,8 +11,8 @@ from typer import Option
 from .. import _verify
 from .._errors import InputError
 from .._writers.tables import json_text
-from .plan import FILES, flag_name, given, plan
-from .plan_run import FILE_FLAGS, read_network
+from .plan import plan
+from .plan_run import FILE_FLAGS, FILES, flag_name, given, read_network
 
 _MISMATCH = 1
 _PLAN_PARAMETERS = inspect.signature(plan).parameters
