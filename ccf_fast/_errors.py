@@ -2,12 +2,13 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _NOT_THE_USERS = ("ccf_fast", "dataclasses", "contextlib")
 _WARNED: ContextVar[set[str] | None] = ContextVar("warned", default=None)
+_KEPT: ContextVar[dict[Hashable, str] | None] = ContextVar("kept", default=None)
 
 
 class InputError(ValueError):
@@ -18,8 +19,11 @@ class CcfWarning(UserWarning):
     """The input or the result is usable, but probably not what was meant."""
 
 
-def warn(text: str) -> None:
+def warn(text: str, kind: Hashable = None) -> None:
     """Give a `CcfWarning` at the user's own line, however deep below it this call is."""
+    if (kept := _KEPT.get()) is not None:
+        kept.setdefault(kind or text, text)
+        return
     if (warned := _WARNED.get()) is not None:
         if text in warned:
             return
@@ -38,3 +42,13 @@ def each_warning_once() -> Iterator[None]:
         yield
     finally:
         _WARNED.reset(token)
+
+
+@contextmanager
+def warnings_kept_in(texts: dict[Hashable, str]) -> Iterator[None]:
+    """Within it, `warn` only keeps the first text of each kind, which a worker can send home."""
+    token = _KEPT.set(texts)
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
