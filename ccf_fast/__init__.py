@@ -9,6 +9,7 @@ from ._model.moving import moving_network
 from ._planning import associate, average_linkage, cosine_distances, partition, select_aps
 from ._plots.maps import plot_map
 from ._readers.readers import read_gains, read_positions
+from ._schemes.precoders import Precoder
 from ._sweeps.study import Study, load_study
 from ._sweeps.sweep import sweep
 from ._verify import Verification, verify
@@ -24,6 +25,7 @@ __all__ = [
     "Link",
     "Network",
     "Partition",
+    "Precoder",
     "Study",
     "System",
     "Verification",

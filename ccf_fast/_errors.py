@@ -15,6 +15,10 @@ class InputError(ValueError):
     """Bad input. The message names the argument or file, what was found and what would work."""
 
 
+class IncompatibleError(InputError):
+    """A method and a link that are each fine, and cannot go together. A sweep skips the pair."""
+
+
 class CcfWarning(UserWarning):
     """The input or the result is usable, but probably not what was meant."""
 

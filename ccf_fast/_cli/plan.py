@@ -96,6 +96,9 @@ def plan(
     fusion: Annotated[
         _Text, _link("NAME", "For a local uplink: optimal (default), near-optimal or sum.")
     ] = None,
+    pilot_rule: Annotated[
+        _Text, _link("NAME", "random. Default: the least contaminated pilot for each user.")
+    ] = None,
     # Powers and noise
     noise_dbm: Annotated[_Number, _system("X", "Noise power. Default: -104.")] = None,
     bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,
@@ -106,6 +109,9 @@ def plan(
     circuit_power_w: Annotated[_Number, _system("X", "Per active antenna. Default: 1.")] = None,
     backhaul_fixed_w: Annotated[_Number, _system("X", "Per AP. Default: 0.05.")] = None,
     backhaul_w_per_bps_hz: Annotated[_Number, _system("X", "For traffic. Default: 0.1.")] = None,
+    power_limit: Annotated[_Text, _system("ap", "Keep each AP within its power.")] = None,
+    flops_per_joule: Annotated[_Number, _system("X", "Counts processing, as 75e9.")] = None,
+    fronthaul_w_per_gbps: Annotated[_Number, _system("X", "Counts fronthaul, as 0.25.")] = None,
     # Propagation
     shadowing_db: Annotated[_Number, _model("X", "Default: the model's own.")] = None,
     shadowing_correlation: Annotated[

@@ -185,14 +185,15 @@ def _make_plan(flags: Flags) -> Plan:
         if name in used
     }
     parameters |= settings | link.settings() | dataclasses.asdict(system)
-    return Plan(deployment, clusters, result, parameters, changes)
+    return Plan(deployment, clusters, result, parameters, changes, layout)
 
 
 def _cluster(
     deployment: Deployment, method: str, settings: dict[str, Any]
 ) -> tuple[Clusters, Changes | None]:
     if METHODS[method].overlaps:
-        return associate(deployment.network, method=method, link=settings["link"]), None
+        own = {name: settings[name] for name in ("link", "system", "seed", "layout")}
+        return associate(deployment.network, method=method, **own), None
     if "previous" not in settings:
         return partition(deployment.network, method=method, **settings), None
     previous, network = read_previous(settings.pop("previous"), deployment)

@@ -21,8 +21,7 @@ from .._readers.points.projection import project
 from .._readers.points.read import read_points
 from .._schemes.link import LINK_FIELDS
 from .._sweeps.design import MAX_POINTS
-from .._sweeps.grid.points import PARAMETERS
-from .._sweeps.grid.schemes import SYSTEM_FIELDS
+from .._sweeps.grid.parameters import PARAMETERS, SYSTEM_FIELDS
 
 FORMAT_VERSION = 1
 

@@ -135,7 +135,7 @@ def _blocks(groups: list[Plans], size: int) -> Iterator[tuple[slice, Plans]]:
 
 
 def _check_networks(network: Any) -> Sequence[Network]:
-    listed = isinstance(network, list | tuple) and network and isinstance(network[0], Network)
+    listed = isinstance(network, Sequence) and len(network) and isinstance(network[0], Network)
     if not listed and isinstance(network, np.ndarray | list | tuple) and len(network):
         stack = real_array("network", network, ("n", "users", "APs"))
         networks = [adopt_network(checked_gains(gains_db).view()) for gains_db in stack]
@@ -144,6 +144,7 @@ def _check_networks(network: Any) -> Sequence[Network]:
         return networks
     if not listed:
         return [require_network(network)]
+    network = list(network)
     for index, each in enumerate(network):
         if require_network(each).gains_db.shape != network[0].gains_db.shape:
             raise InputError(
@@ -199,7 +200,11 @@ def _checked_watts(watts: FloatArray, plans: Plans, link: Link, first: int) -> F
 
 
 def _watts_warning(scored: Scored, first: int) -> str | None:
-    plans, link, system, *_ = scored.consumption
+    plans, link, system = (
+        scored.consumption.plans,
+        scored.consumption.link,
+        scored.consumption.system,
+    )
     by_ap_w = scored.rated.means.ap_power_w
     for row, (watts,) in enumerate(scored.rated.user_power_w):
         own_w = None if by_ap_w is None else by_ap_w[row, 0]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
 from .._checks import label_array, real_array, shaped_array
-from .._errors import InputError
+from .._errors import IncompatibleError, InputError
 from .._kernels import Families
 from .._schemes.link import Link, is_zero_forcing
 from .network import Network
@@ -227,7 +227,7 @@ def require_link_fit(pilot_labels: IntArray | None, link: Link) -> None:
 def require_overlap_allowed(link: Link) -> None:
     """Refuse a link that cannot serve overlapping clusters."""
     if is_zero_forcing(link):
-        raise InputError(
+        raise IncompatibleError(
             "precoder='zf' needs subnetworks, and these clusters may overlap; use another "
             "precoder, as in link=Link(precoder='p-mmse', pilots=10), or a Partition."
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,16 @@ from .._arrays import BoolArray, IntArray
 from .._checks import check_choice, check_count, check_number
 from .._errors import InputError, warn
 from .._kernels import Traits
-from .precoders import PRECODERS
+from .own import OwnFunction, Part
+from .precoders import check_precoder, precoder_traits
+from .streams import Stream
 
 DIRECTIONS = ("downlink", "uplink")
 BOUNDS = ("genie", "achievable")
 FUSIONS = ("optimal", "near-optimal", "sum")
+PILOT_RULE = Part(
+    "pilot rule", ("network", "pilots"), Stream.PILOTS, ("rng", "link", "seed", "layout")
+)
 
 _DEFAULT_COHERENCE = 200
 # With at most `ANTENNA_STRIDE` APs, this keeps the generator's word for each antenna distinct.
@@ -39,7 +44,7 @@ class Link:
         precoder: Also the uplink's combiner. Centralised, over all of a user's APs: "zf", "mmse"
             (the sum is over all users), "p-mmse" (over those that share an AP with k), "p-rzf"
             (the same without C) and "mr" (v = ĥ). Local, at each AP: "l-mmse" (over all users),
-            "lp-mmse" (over the AP's own) and "l-mr".
+            "lp-mmse" (over the AP's own) and "l-mr". Or your own function; see `Precoder`.
         antennas: N, for each AP.
         angular_spread_deg: Correlates an AP's antennas by local scattering, with this standard
             deviation in azimuth and elevation. Left out, they are uncorrelated.
@@ -50,6 +55,9 @@ class Link:
             is "genie" for "zf", and "achievable" for the others.
         fusion: How a local scheme's uplink weighs its APs: "optimal" (if left out),
             "near-optimal" or "sum".
+        pilot_rule: Left out, the first τp users take the τp pilots, and each later one takes the
+            pilot whose users so far are weakest at its strongest AP. Or "random", or your own
+            `f(network, pilots)`, which returns each user's pilot.
 
     Example:
         >>> Link(antennas=4, pilots=10, precoder="p-mmse").data_share
@@ -57,13 +65,14 @@ class Link:
     """
 
     direction: str = "downlink"
-    precoder: str = "zf"
+    precoder: str | Callable[..., Any] = "zf"
     antennas: int = 1
     angular_spread_deg: float | None = None
     pilots: int | None = None
     coherence: int = _DEFAULT_COHERENCE
     bound: str | None = None
     fusion: str | None = None
+    pilot_rule: str | Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         for name, value in _checked_fields(vars(self)).items():
@@ -87,6 +96,10 @@ class Link:
                 f"angular_spread_deg is {spread:g}; if that is in radians, "
                 f"give {math.degrees(spread):.3g}."
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release's pickles have fewer fields.
+        vars(self).update(vars(PAPER_LINK) | state)
 
     @property
     def is_uplink(self) -> bool:
@@ -119,6 +132,7 @@ class Link:
         fuses = _fuses(self.direction, self.precoder)
         return vars(self) | {
             "coherence": None if self.pilots is None else self.coherence,
+            "pilot_rule": None if self.pilots is None else self.pilot_rule,
             "bound": "genie" if self.is_genie else "achievable",
             "fusion": (self.fusion or "optimal") if fuses else None,
         }
@@ -132,7 +146,7 @@ class Link:
 
 def traits_of(link: Link) -> Traits:
     """The row of its precoder."""
-    return PRECODERS[link.precoder]
+    return precoder_traits(link.precoder)
 
 
 def is_zero_forcing(link: Link) -> bool:
@@ -156,8 +170,14 @@ def _looks_like_radians(spread: float) -> bool:
     return 1 <= degrees < 91 and (spread < 0.5 or abs(math.remainder(degrees, 5)) < 0.05)
 
 
-def _fuses(direction: str, precoder: str) -> bool:
-    return direction == "uplink" and PRECODERS[precoder].local
+def _fuses(direction: str, precoder: object) -> bool:
+    return direction == "uplink" and precoder_traits(precoder).local
+
+
+def _checked_pilot_rule(rule: object) -> str | OwnFunction | None:
+    if callable(rule):
+        return OwnFunction.of(rule, PILOT_RULE)
+    return None if rule is None else check_choice("pilot_rule", rule, ("random",))
 
 
 def _checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,7 +186,7 @@ def _checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
     bound, fusion = fields["bound"], fields["fusion"]
     return {
         "direction": check_choice("direction", fields["direction"], DIRECTIONS),
-        "precoder": check_choice("precoder", fields["precoder"], PRECODERS),
+        "precoder": check_precoder(fields["precoder"]),
         "antennas": check_count("antennas", fields["antennas"], 1, _MAX_ANTENNAS),
         "angular_spread_deg": (
             None if spread_deg is None else check_number("angular_spread_deg", spread_deg, 0, 360)
@@ -175,6 +195,7 @@ def _checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
         "coherence": check_count("coherence", fields["coherence"], 1, _MAX_SAMPLES),
         "bound": None if bound is None else check_choice("bound", bound, BOUNDS),
         "fusion": None if fusion is None else check_choice("fusion", fusion, FUSIONS),
+        "pilot_rule": _checked_pilot_rule(fields["pilot_rule"]),
     }
 
 

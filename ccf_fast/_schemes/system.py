@@ -1,11 +1,22 @@
 """The powers and the noise of a network."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
-from .._checks import check_number, check_positive
+from .._checks import check_choice, check_number, check_positive
 from .._errors import InputError, warn
+from .own import OwnFunction, Part
+from .streams import Stream
+
+CONSUMPTION = Part(
+    "consumption model",
+    ("load",),
+    Stream.OWN_CONSUMPTION,
+    ("rng", "link", "system", "seed", "layout"),
+)
 
 _PAPER_NOISE_DBM = -104.0
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -18,6 +29,7 @@ _MOST_NOISE_IN_WATTS = 0.01
 _BANDWIDTHS_IN_MHZ = (1, 3000)
 # Leaves room for a noise that was rounded to whole dB.
 _NOISE_MARGIN_DB = 0.5
+_FEWEST_FLOPS_PER_JOULE = 1e6
 
 
 class _LeftOut(float):
@@ -48,6 +60,15 @@ class System:
         noise_figure_db: The receiver's noise figure. It needs `bandwidth_hz`.
         uplink_power_w: A user's transmit power, for pilots and uplink data. The MMSE family is
             regularised with it in both directions. The paper's link does not read it.
+        power_limit: "ap" makes every power rule keep each AP's mean within `ap_power_w`. Left out,
+            a subnetwork may pool its APs' power, as in the paper.
+        flops_per_joule: Adds the power for estimating, combining and precoding, such as 75e9. It
+            needs `bandwidth_hz`.
+        fronthaul_w_per_gbps: Adds the power for the samples between APs and processor, at 24 bits
+            each, such as 0.25. It needs `bandwidth_hz`.
+        consumption: Your own `f(load)`, which returns all the watts that are consumed. A load has
+            `radiated_w`, `active_aps`, `sum_rate`, `multiplications`, `fronthaul_scalars`,
+            `clusters`, `link` and `system`.
 
     Example:
         >>> round(System(bandwidth_hz=20e6, noise_figure_db=7).noise_dbm, 2)
@@ -63,6 +84,10 @@ class System:
     bandwidth_hz: float | None = None
     noise_figure_db: float | None = None
     uplink_power_w: float = 0.1
+    power_limit: str | None = None
+    flops_per_joule: float | None = None
+    fronthaul_w_per_gbps: float | None = None
+    consumption: Callable[[Any], float] | None = None
 
     def __post_init__(self) -> None:
         consumed = partial(check_number, minimum=0, maximum=_MAX_POWER_W)
@@ -74,10 +99,14 @@ class System:
             "backhaul_fixed_w": consumed,
             "backhaul_w_per_bps_hz": consumed,
         }
-        optional = {
+        optional: dict[str, Callable[[str, Any], Any]] = {
             "noise_dbm": partial(check_number, minimum=-500, maximum=500),
             "bandwidth_hz": partial(check_number, minimum=1, maximum=1e15),
             "noise_figure_db": partial(check_number, minimum=0, maximum=100),
+            "power_limit": partial(check_choice, choices=("ap",)),
+            "flops_per_joule": partial(check_number, minimum=1, maximum=1e30),
+            "fronthaul_w_per_gbps": consumed,
+            "consumption": _checked_consumption,
         }
         if isinstance(self.noise_dbm, _LeftOut) and self.noise_figure_db is not None:
             object.__setattr__(self, "noise_dbm", None)
@@ -88,6 +117,11 @@ class System:
                 object.__setattr__(self, name, check(name, value))
         kind = _LeftOut if left_out or self.noise_figure_db is not None else float
         object.__setattr__(self, "noise_dbm", kind(self._settled_noise_dbm()))
+        if prices_work(self) and self.bandwidth_hz is None:
+            raise InputError(
+                "flops_per_joule and fronthaul_w_per_gbps need bandwidth_hz, which sets the "
+                "coherence blocks in a second; give that too."
+            )
         for warning in self._warnings():
             warn(warning)
 
@@ -117,6 +151,11 @@ class System:
             warning_texts.append(
                 f"noise_dbm is {dbm:g}; if that is in W, give {10 * math.log10(dbm) + 30:.2f}."
             )
+        if self.flops_per_joule is not None and self.flops_per_joule < _FEWEST_FLOPS_PER_JOULE:
+            warning_texts.append(
+                f"flops_per_joule is {self.flops_per_joule:g}; if that is in Gflop/J, "
+                f"give {self.flops_per_joule:g}e9."
+            )
         if (hertz := self.bandwidth_hz) is None:
             return warning_texts
         if _BANDWIDTHS_IN_MHZ[0] < hertz < _BANDWIDTHS_IN_MHZ[1]:
@@ -143,6 +182,17 @@ class System:
                 f"{derived_dbm:.2f} dBm; leave out noise_dbm or noise_figure_db."
             )
         return derived_dbm
+
+
+def prices_work(system: System) -> bool:
+    """Whether processing or fronthaul cost power."""
+    return system.flops_per_joule is not None or system.fronthaul_w_per_gbps is not None
+
+
+def _checked_consumption(name: str, function: Any) -> OwnFunction:
+    if not callable(function):
+        raise InputError(f"{name} is {function!r}; give a function f(load) that returns watts.")
+    return OwnFunction.of(function, CONSUMPTION)
 
 
 def _thermal_noise_dbm(bandwidth_hz: float) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._errors import InputError
+from .._schemes.own import OwnFunction
 from .._version import __version__
 
 Value = str | int | float | bool | None
@@ -34,7 +35,7 @@ METHOD_OPTIONS = ("clustering", "metric", "normalized", "effort")
 # Only some methods, links or power rules read these. Elsewhere None is a value like any other.
 METHOD_PARAMETERS = (
     *("ratio", *METHOD_OPTIONS, "rate_floor"),
-    *("coherence", "fusion", "ap_power_w", "uplink_power_w"),
+    *("coherence", "fusion", "ap_power_w", "uplink_power_w", "target_rate", "target_rate_mbps"),
 )
 # The parameters that a layout can settle for itself, and the measures that then record them.
 USED = {"num_subnetworks": "subnetworks_used", "ratio": "ratio_used"}
@@ -103,6 +104,8 @@ class Design:
             return [pair != (None, None) for pair in pairs]
         if name == "angular_spread_deg":
             return [count not in (None, 1) for count in self.points.get("antennas", absent)]
+        if name == "pilot_rule":
+            return [count is not None for count in self.points.get("pilots", absent)]
         optional = name in METHOD_PARAMETERS or name in self.options
         return [value is not None or not optional for value in self.points[name]]
 
@@ -181,6 +184,8 @@ def label_of(value: object) -> Value:
     """What stands for any object in a table. It is never None, which means "not read"."""
     if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         return value
+    if isinstance(value, OwnFunction):
+        return value.label
     named = getattr(value, "func", value)  # Look through functools.partial.
     text = str(getattr(value, "__name__", getattr(named, "__name__", None)) or repr(value))
     # An address changes from run to run, and a checkpoint would not know the value again.

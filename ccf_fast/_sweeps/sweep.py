@@ -30,8 +30,9 @@ from .grid.draws import (
 )
 from .grid.job import Job
 from .grid.measures import Trial, check_measures
-from .grid.methods import Methods
-from .grid.points import PARAMETERS, Grid
+from .grid.parameters import PARAMETERS
+from .grid.parts import Parts
+from .grid.points import Grid
 from .grid.sources import Deployment, Gains
 from .results import PER_SECOND, Results
 from .run.dispatch import AnyExecutor, check_executor
@@ -66,7 +67,7 @@ def sweep(
     method_options: Mapping[str, Any] | None = None,
     ratio: OneOrMany[float | str | None] = None,
     shadowing_db: OneOrMany[float | None] = None,
-    power: OneOrMany[str] = "equal",
+    power: OneOrMany[Method] | Mapping[str, Method] = "equal",
     system: OneOrMany[System] | None = None,
     link: OneOrMany[Link] | None = None,
     ap_positions: ArrayLike | None = None,
@@ -91,32 +92,35 @@ def sweep(
 
     Each model parameter is one value or a list. Layout n depends only on `seed` and n, so all
     points meet the same positions, shadowing and fading, and more layouts extend a study. A
-    parameter that a method does not read does not multiply its points. The tables are the same,
-    bit for bit, whatever the workers, the executor or the interruptions.
+    parameter that a method does not read does not multiply its points, and a pair that cannot go
+    together is left out with a warning. The tables are the same, bit for bit, whatever the
+    workers, the executor or the interruptions.
 
     Args:
         num_users, num_aps: K and L. Left out, they are 100 and 200, or those of the deployment.
         num_subnetworks, max_users: As in `partition`. With neither, there are 3 subnetworks.
-        method: As in `partition`, or "dcc" for the overlapping clusters of `associate`. A
+        method: As in `partition`, or as in `associate` for overlapping clusters. A
             dictionary gives the methods labels, as in `{"mine": f, "paper": "ucr-apsel"}`.
         ratio: As in `partition`: a number, "best", or None for the method's default.
-        method_options: Values for the other parameters of your own methods, such as
-            `{"beta": [0.2, 0.5]}`. Each is a column, and an axis for the methods that have it.
+        method_options: Values for the other parameters of your own functions, such as
+            `{"beta": [0.2, 0.5]}`. Each is a column, and an axis for the functions that have it.
         shadowing_db: As in `random_network`.
-        power: The name of a power rule, as in `evaluate`.
+        power: A power rule, as in `evaluate`. It takes labels as `method` does, and so do
+            `precoder`, `pilot_rule`, `propagation` and `consumption`.
         system: The powers and the noise. Its fields can also be given, and listed, one by one.
         link: The transmission scheme. Its fields can also be given, and listed, one by one.
         **parameters: `clustering`, `metric`, `normalized` and `effort` of `partition`;
-            `rate_floor` of `evaluate`; the options of `random_network`; the fields of `System`
-            and of `Link`.
+            `rate_floor`, `target_rate` and `target_rate_mbps` of `evaluate`, where a target for
+            each user is a list within the list; the options of `random_network`; the fields of
+            `System` and of `Link`.
         ap_positions: Fixed AP sites in metres, `[APs, 2]`. Users are drawn for each layout.
         user_positions: With `ap_positions`, the places from which each layout samples its users.
         gains_db: Given gains in dB: `[layouts, users, APs]`, one matrix for all layouts, or
             a list of networks. With a smaller `num_users`, each layout samples its users.
         measures: More results to keep: "jain_index", "rate_p5", "median_rate", or functions
             `f(trial)` that return a number, in a list or in a dictionary by label. A trial has
-            `rates` (`[users]`, bit/s/Hz), `network`, `partition`, `system`, `link`, `seed` and
-            `layout`.
+            `rates` (`[users]`, bit/s/Hz), `evaluation`, `network`, `partition`, `system`, `link`,
+            `seed` and `layout`. "multiplications" and "fronthaul_scalars" are there too.
         layouts: Left out, 1,000, or the depth of a stack of gains. With `stderr` it is the cap,
             which is by default ten million, or what fills 2 GB.
         stderr: Run until `energy_efficiency_stderr` is at most this at every point. A dictionary
@@ -140,9 +144,10 @@ def sweep(
         >>> study.summary["energy_efficiency"].shape
         (6,)
     """
-    methods, extra = Methods(method, method_options), check_measures(measures)
-    _refuse_unknown(parameters, methods)
-    _refuse_taken_names([*methods.options], extra.names)
+    parameters |= {"method": method, "power": power, "system": system, "link": link}
+    parts, extra = Parts(parameters, method_options), check_measures(measures)
+    _refuse_unknown(parameters.keys() - {"system", "link"}, parts)
+    _refuse_taken_names([*parts.options], extra.names)
     seed, progress = check_seed(seed), check_progress(progress)
     deployment = Deployment(ap_positions, user_positions, gains_db)
     targets, user_rates = check_stderr(stderr), check_flag("user_rates", user_rates)
@@ -153,12 +158,10 @@ def sweep(
         "max_users": max_users,
         "ratio": ratio,
         "shadowing_db": shadowing_db,
-        "power": power,
-        "system": system,
-        "link": link,
     }
     with each_warning_once():
-        grid = Grid(parameters, methods, deployment, seed)
+        grid = Grid(parameters, parts, deployment, seed)
+    extra = extra.with_counts() if grid.prices_work() else extra
     wanted = [*targets, *extra.asked]
     usual_draws = DEFAULT_DRAWS
     if targets or biased_link(grid.cases):
@@ -173,12 +176,12 @@ def sweep(
     settings = {name: getattr(checked, name) for name in _STORED_SETTINGS} | {
         "user_rates": user_rates,
         "deployment": deployment.fingerprint(),
-        "method_code": methods.code(),
+        "method_code": parts.code(),
     }
     if extra.own:
         settings["measure_code"] = code_fingerprint(extra.own.values())
     added = [*grid.used_measures(), *extra.names]
-    design = Design(grid.axes, settings, grid.points(), options=[*methods.options], measures=added)
+    design = Design(grid.axes, settings, grid.points(), options=[*parts.options], measures=added)
     rule = StoppingRule(design, targets) if targets else None
     most = min(_MOST_LAYOUTS, _MOST_ROW_BYTES // (8 * design.row_size)) if targets else 0
     limit = deployment.check_layouts(layouts, max(most, _DEFAULT_LAYOUTS))
@@ -215,12 +218,12 @@ def sweep(
     return Study(results)
 
 
-def _refuse_unknown(parameters: Iterable[str], methods: Methods) -> None:
+def _refuse_unknown(parameters: Iterable[str], parts: Parts) -> None:
     for name in parameters:
         if name not in PARAMETERS:
             known = dict.fromkeys([*(sweep.__kwdefaults__ or ()), *PARAMETERS])
             advice = suggest(name, known) or f" It takes {', '.join(known)}."
-            if name in methods.own_options():
+            if name in parts.own_options():
                 advice = f' Give it to your method as method_options={{"{name}": ...}}.'
             raise InputError(f"sweep has no parameter {name!r}.{advice}")
 

@@ -11,6 +11,7 @@ from .._evaluation import Evaluation
 from .._model import Association, Partition
 from .._model.association import Clusters, assign_pilots
 from .._model.changes import Changes
+from .._model.pilots import ruled_pilots
 from .._readers.deployments import Deployment
 from .._readers.formats import OVERLAPPING_VERSION, PLAN_FORMAT, SUBNETWORKS_VERSION
 from .._readers.formats.labels import Labels
@@ -47,6 +48,7 @@ class Plan:
     result: Evaluation
     parameters: Mapping[str, Any]
     changes: Changes | None = None
+    layout: int = 0
 
 
 def heading(plan: Plan) -> dict[str, Any]:
@@ -156,9 +158,12 @@ def _serving_aps(association: Association) -> list[IntArray]:
 
 
 def _pilot_labels(plan: Plan) -> IntArray | None:
-    """Every method meets the same pilots, which follow from the gains."""
-    pilots = plan.result.link.pilots
-    return None if pilots is None else assign_pilots(plan.deployment.network.gains_db, pilots)
+    """Every method meets the same pilots, which follow from the link's rule."""
+    link, network = plan.result.link, plan.deployment.network
+    if link.pilots is None:
+        return None
+    ruled = ruled_pilots(network, link, plan.parameters["seed"], plan.layout)
+    return assign_pilots(network.gains_db, link.pilots) if ruled is None else ruled
 
 
 def _ones_at(indices: IntArray, count: int) -> IntArray:

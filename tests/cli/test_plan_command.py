@@ -86,6 +86,7 @@ def test_every_setting_has_a_flag():
     }
     for reader in (ccf.read_positions, ccf.read_gains):
         settings |= inspect.signature(reader).parameters.keys() - {"path", "options"}
+    settings.remove("consumption")  # It takes only a function.
     assert settings <= inspect.signature(plan).parameters.keys()
 
 

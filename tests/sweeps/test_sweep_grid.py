@@ -120,9 +120,12 @@ def test_a_callable_is_given_each_ratio_and_lambdas_are_told_apart():
     assert by_method == {"<lambda>": [9, 18], "<lambda> (2)": [9], "ucr-apsel": [9, 18]}
 
 
-@pytest.mark.parametrize("field", sorted(vars(ccf.System()).keys() - {"uplink_power_w"}))
+@pytest.mark.parametrize(
+    "field", sorted(vars(ccf.System()).keys() - {"uplink_power_w", "power_limit", "consumption"})
+)
 def test_every_system_field_is_an_axis(field):
-    values = {"noise_dbm": [-104, -60], "bandwidth_hz": [1e6, 1e9]}.get(field, [0.25, 0.75])
+    wide = {"noise_dbm": [-104, -60], "bandwidth_hz": [1e6, 1e9], "flops_per_joule": [1e9, 1e10]}
+    values = wide.get(field, [0.25, 0.75])
     radio = {"bandwidth_hz": 1e7, "noise_figure_db": 7} if field != "noise_dbm" else {}
     summary = small(**radio | {field: values}).summary
     assert summary[field].tolist() == values

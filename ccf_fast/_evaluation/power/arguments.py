@@ -7,6 +7,8 @@ import numpy as np
 from ..._checks import check_choice, check_number, real_array
 from ..._errors import InputError
 from ..._schemes.link import Link, check_link
+from ..._schemes.own import Part
+from ..._schemes.streams import Stream
 from ..._schemes.system import System, check_system
 from ..scheme import (
     CONDITIONS,
@@ -17,6 +19,13 @@ from ..scheme import (
     unread_warnings,
 )
 from .rules import POWER_RULES
+
+POWER_RULE = Part(
+    "power rule",
+    ("problem",),
+    Stream.OWN_POWER,
+    ("rng", "link", "system", "serving", "seed", "layout"),
+)
 
 # An SINR of 300 dB. Anything above is in another unit.
 _MAX_TARGET_RATE = 100
@@ -67,14 +76,19 @@ def scheme_warnings(scheme: Scheme, num_users: int, planned_for_target: bool = F
     """Name the inputs of one call that are not read. A target that is not read is refused."""
     require_target_fit(scheme, num_users)
     if scheme.target_rate is not None and not (planned_for_target or scheme.reads("target_rate")):
-        raise InputError(
-            f"Nothing reads the target, which needs {CONDITIONS['target_rate'].needs}; "
-            "choose one of those, or leave the target out."
-        )
+        raise unread_target_error()
     given = given_inputs(scheme.link, scheme.system)
     if scheme.rate_floor != DEFAULT_RATE_FLOOR:
         given.append("rate_floor")
     return list(unread_warnings(given, [scheme]))
+
+
+def unread_target_error() -> InputError:
+    """The refusal of a target that no rule or method reads."""
+    return InputError(
+        f"Nothing reads the target, which needs {CONDITIONS['target_rate'].needs}; "
+        "choose one of those, or leave the target out."
+    )
 
 
 def require_target_fit(scheme: Scheme, num_users: int) -> None:

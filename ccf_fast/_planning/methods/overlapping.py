@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._arrays import BoolArray
 from ..._model.association import Association, assign_pilots
+from ..._model.pilots import ruled_pilots
 from ..options import Options
 from ..planner import Planner
 
@@ -17,13 +18,17 @@ def dcc(planner: Planner, _: int, __: Sequence[float], options: Options) -> list
         return all_serve_all(planner)
 
     def associated() -> list[Association]:
-        labels, serving = assign_pilots(gains_db, pilots), _masters(planner)
+        labels = ruled_pilots(planner.network, options.link, options.seed, options.layout)
+        labels, serving = (
+            assign_pilots(gains_db, pilots) if labels is None else labels,
+            _masters(planner),
+        )
         for pilot in np.unique(labels):
             users = np.flatnonzero(labels == pilot)
             serving[users[gains_db[users].argmax(axis=0)], np.arange(gains_db.shape[1])] = True
         return [Association(serving, labels)]
 
-    return planner.once(("dcc", pilots), associated)
+    return planner.once(("dcc", pilots, options.link.pilot_rule), associated)
 
 
 def all_serve_all(planner: Planner, *_: object) -> list[Association]:

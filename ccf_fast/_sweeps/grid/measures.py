@@ -1,5 +1,6 @@
 """The measures that a sweep adds to its usual ones: built-in ones on rates, and a user's own."""
 
+import dataclasses
 import inspect
 import math
 import numbers
@@ -19,7 +20,7 @@ from ..._model.partition import Partition
 from ..._schemes.link import Link
 from ..._schemes.system import System
 from ..design import MEASURES, as_list, label_of
-from .methods import refuse_import_path
+from .parts import refuse_import_path
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def _median_rate(rates: FloatArray) -> FloatArray:
 
 
 BUILT_IN = {"jain_index": _jain_index, "rate_p5": _rate_p5, "median_rate": _median_rate}
+COUNTED = ("multiplications", "fronthaul_scalars")
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,17 @@ class Measures:
     @property
     def names(self) -> tuple[str, ...]:
         """The new columns."""
-        return tuple(name for name in self.asked if name in self.on_rates or name in self.own)
+        added = {*self.on_rates, *self.own, *COUNTED}
+        return tuple(name for name in self.asked if name in added)
+
+    @property
+    def counted(self) -> list[str]:
+        """Those of `COUNTED` that are asked for, and are not labels of others."""
+        return [n for n in COUNTED if n in self.asked and n not in {*self.on_rates, *self.own}]
+
+    def with_counts(self) -> "Measures":
+        """These, and all of `COUNTED`."""
+        return dataclasses.replace(self, asked=tuple(dict.fromkeys((*self.asked, *COUNTED))))
 
     def of_trial(self, trial: Trial) -> list[float]:
         """The value of each of `own`."""
@@ -95,7 +107,7 @@ def check_measures(given: Any) -> Measures:
     on_rates: dict[str, Callable[[FloatArray], FloatArray]] = {}
     own: dict[str, Callable[[Trial], object]] = {}
     for name, measure in pairs:
-        if name in MEASURES and name == measure:
+        if name in (*MEASURES, *COUNTED) and name == measure:
             continue
         if not callable(measure):
             refuse_import_path("measures", measure)

@@ -129,6 +129,7 @@ def _write(job: Job, rows: FloatArray, piece: Piece, scoring: Scoring, scored: S
     ratios, places, means = piece.ratios, piece.layouts[:, None, None], scored.rated.means
     rows[places, job.columns(SCORE_NAMES, scoring)[:, ratios].T] = scored.scores.table
     others: dict[str, Any] = {name: of(means.rates) for name, of in job.measures.on_rates.items()}
+    others |= {name: getattr(scored.consumption.counts, name) for name in job.measures.counted}
     for name, values in (others | {"rank_deficient_draws": means.rank_deficient_draws}).items():
         rows[places[:, 0], job.columns([name], scoring)[0, ratios]] = values
     if job.row_size > job.rates_start:

@@ -6,19 +6,13 @@ from typing import TYPE_CHECKING, Any
 from ..._planning.ratios import BEST
 from ..._plots.style import COLOURS, LINE_STYLES, MARKERS, plain_text, series_style
 from ..design import Design, Value
+from ..grid.parameters import PARAMETERS, Parameter
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-_AXIS_LABELS = {
-    "num_users": "Number of users K",
-    "num_aps": "Number of APs L",
-    "num_subnetworks": "Number of subnetworks M",
-    "ratio": "AP-selection ratio λ",
-    "shadowing_db": "Shadowing σ (dB)",
-    "ap_power_w": "Transmit power per AP (W)",
-    "backhaul_w_per_bps_hz": "Traffic backhaul power (W per bit/s/Hz)",
+_MEASURE_LABELS = {
     "energy_efficiency": "Energy efficiency (bit/s/Hz/W)",
     "energy_efficiency_mbit_per_j": "Energy efficiency (Mbit/J)",
     "sum_rate": "Sum rate (bit/s/Hz)",
@@ -28,50 +22,21 @@ _AXIS_LABELS = {
     "outage_share": "Share of users in outage",
     "active_aps": "Active APs",
     "largest_subnetwork": "Users in the largest subnetwork",
-    "max_users": "Cap on a subnetwork's users",
     "subnetworks_used": "Number of subnetworks M",
     "ratio_used": "AP-selection ratio λ",
     "jain_index": "Jain's index",
     "rate_p5": "5th percentile of the user rates (bit/s/Hz)",
     "median_rate": "Median user rate (bit/s/Hz)",
-    "antennas": "Antennas per AP N",
-    "pilots": "Pilots τp",
-    "coherence": "Coherence block τc (samples)",
-    "angular_spread_deg": "Angular spread (degrees)",
 }
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "m": "m", "mbps": "Mbit/s", "mhz": "MHz", "w": "W"}
-_SYMBOLS = {
-    "num_users": "K = {}",
-    "num_aps": "L = {}",
-    "num_subnetworks": "M = {}",
-    "ratio": "λ = {}",
-    "shadowing_db": "σ = {} dB",
-    "method": "{}",
-    "clustering": "{}",
-    "propagation": "{}",
-    "max_users": "at most {} users",
-    "direction": "{}",
-    "precoder": "{}",
-    "antennas": "N = {}",
-    "pilots": "{} pilots",
-    "bound": "{} bound",
-    "fusion": "{} fusion",
-    "power": "{} power",
-}
-_WITHOUT = {
-    "num_subnetworks": "fewest subnetworks",
-    "max_users": "no cap",
-    "pilots": "known channels",
-    "angular_spread_deg": "uncorrelated",
-}
 _LEGEND_ROWS = 20
 _LEAST_AXES_SHARE = 0.5
 
 
 def axis_label(name: str, design: Design) -> str:
     """A user's own option or measure keeps the name that it was given."""
-    if name in _AXIS_LABELS:
-        return _AXIS_LABELS[name]
+    if label := PARAMETERS.get(name, Parameter()).axis or _MEASURE_LABELS.get(name):
+        return label
     if name in design.options or name in design.measures:
         return plain_text(name)
     stem, _, suffix = name.rpartition("_")
@@ -95,8 +60,9 @@ def series_label(design: Design, names: Iterable[str], point: int) -> str:
         elif name == "ratio" and value == BEST:
             parts.append("best λ")
         elif design.reads(name)[point]:
-            text = _SYMBOLS.get(name, name + " = {}").format(value_text(value))
-            parts.append(_WITHOUT.get(name, text) if value is None else text)
+            row = PARAMETERS.get(name, Parameter())
+            text = (row.legend or name + " = {}").format(value_text(value))
+            parts.append(row.without or text if value is None else text)
     # Matplotlib leaves a label that starts with an underscore out of the legend.
     return ", ".join(parts).lstrip("_")
 
