@@ -11,9 +11,9 @@ import pytest
 from scipy.io import loadmat
 
 import ccf_fast as ccf
+from ccf_fast import associate
 from ccf_fast._cli import main, plan_run
 from ccf_fast._model import Link
-from ccf_fast._model.association import associate
 
 FILES = "--aps aps.csv --users users.csv --draws 8"
 RANDOM = "--num-users 12 --num-aps 30 --draws 16"
