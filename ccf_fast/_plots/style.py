@@ -31,9 +31,6 @@ _SETTINGS: dict[Any, Any] = {
     "legend.edgecolor": "0.8",
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
-    # Publishers reject the Type 3 fonts that Matplotlib embeds by default.
-    "pdf.fonttype": 42,
-    "ps.fonttype": 42,
     "svg.hashsalt": "ccf-fast",
     # A user's own settings must not send our labels through TeX.
     "text.usetex": False,
@@ -58,9 +55,9 @@ def paper_style() -> Iterator[None]:
 
 def new_figure(width_in: float = 4.8, height_in: float = 3.5) -> "Figure":
     """An empty figure. Call it, and draw on it, inside `paper_style()`."""
-    from matplotlib.figure import Figure
+    from .figure import PaperFigure
 
-    return Figure(figsize=(width_in, height_in), dpi=150, layout="constrained")
+    return PaperFigure(figsize=(width_in, height_in), dpi=150, layout="constrained")
 
 
 def new_axes(width_in: float, height_in: float) -> "Axes":
@@ -68,9 +65,17 @@ def new_axes(width_in: float, height_in: float) -> "Axes":
     ipython = sys.modules.get("IPython")
     if ipython is None or ipython.get_ipython() is None:
         return new_figure(width_in, height_in).add_subplot()
+    return pyplot_axes(width_in, height_in)
+
+
+def pyplot_axes(width_in: float, height_in: float) -> "Axes":
+    """The axes of a new figure, which a notebook shows and `plt.show()` finds."""
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(width_in, height_in), dpi=150, layout="constrained").add_subplot()
+    from .figure import PaperFigure
+
+    size = width_in, height_in
+    return plt.figure(None, size, 150, FigureClass=PaperFigure, layout="constrained").add_subplot()
 
 
 def series_style(index: int) -> dict[str, Any]:

@@ -1,30 +1,37 @@
 """A study's pictures: means with confidence bands, and distributions of per-user rates."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import FloatArray
-from ..._checks import check_choice
+from ..._checks import check_choice, check_number
+from ..._errors import InputError
 from ..._planning.ratios import BEST
-from ..._plots.style import paper_style
+from ..._plots.legend import add_legend, check_place, fit_fonts
+from ..._plots.series import Series, Wishes, choose_styles, drawn_series, grant_wishes, name_lines
+from ..._plots.style import paper_style, pyplot_axes
 from ..design import USED, Design
 from ..results import Results, interval_factor, mean_and_stderr
-from .legends import add_legend, axis_label, series_label, series_styles, value_text
+from .legends import axis_label, series_label, value_text
 from .tables import parameter_column, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+Size = float | tuple[float, float] | None
 
 FIGURE_SIZE_IN = (7.2, 4.0)
 
 _MARKERS_PER_CURVE = 12
 _CDF_STEPS = 2000
+_MEASURE = ""  # The key of the fact that is no parameter.
 _BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 _EDGE: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.6}
 _MARKS: dict[str, dict[str, Any]] = {
     "default λ": {"marker": "*", "markersize": 11, **_EDGE},
-    "best λ of each layout": {"marker": "D", "markersize": 7, **_EDGE},
+    "best λ": {"marker": "D", "markersize": 7, **_EDGE},
     "outage": {
         "marker": "o",
         "markersize": 9,
@@ -35,11 +42,20 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
+class Look(NamedTuple):
+    """The keywords that `Study.plot` and `Study.plot_cdf` share."""
+
+    ax: "Axes | None" = None
+    size_in: Size = None
+    curves: Wishes = None
+    legend: str | bool = "auto"
+
+
 def draw_curves(
     results: Results,
+    look: Look,
     x: str | None = None,
     y: str = "energy_efficiency",
-    ax: "Axes | None" = None,
     confidence: float = 0.95,
 ) -> "Axes":
     """See `Study.plot`."""
@@ -49,64 +65,67 @@ def draw_curves(
     margins = interval_factor(confidence, results.num_layouts) * stderrs
     outages = results.measure("outage_share").mean(axis=1)
     reads, places = design.reads(x), _places(results, x)
-    others = [name for name in design.varied() if name != x]
     groups = design.groups(ignoring=x)
-    methods = [None if x == "method" else design.points["method"][each[0]] for each in groups]
     marked: dict[str, list[int]] = {"outage": np.flatnonzero((outages > 0) & reads).tolist()}
     if x == "ratio":
         defaults = [p for p, flag in enumerate(design.points["default_ratio"]) if flag]
         best = [p for p, ratio in enumerate(design.requested(x)) if ratio == BEST]
-        marked = {"default λ": defaults, "best λ of each layout": best} | marked
+        marked = {"default λ": defaults, "best λ": best} | marked
+    # A ratio that each layout settles for itself is no point of the curve of fixed ones.
+    on_curves = [
+        [p for p in points if x != "ratio" or not isinstance(design.points[x][p], str)] or points
+        for points in groups
+    ]
+    series = [_series(design, points[0], x, axis_label(y, design)) for points in groups]
+    for index, (each, points) in enumerate(zip(series, on_curves, strict=True)):
+        if not reads[points[0]]:
+            each.form = "level"
+            each.suffix = f" ({percent(share)} outage)" if (share := outages[points[0]]) else ""
+        elif len(points) == 1 or not _is_numeric(design, x):
+            each.form = "points"
+            if not _is_numeric(design, x):
+                # Side by side, so that no bar hides another.
+                places[points] += (index - (len(series) - 1) / 2) * min(0.1, 0.7 / len(series))
     with paper_style():
-        axes = ax or _new_axes()
-        for points, style in zip(groups, series_styles(axes, methods), strict=True):
-            style["label"] = series_label(design, others, points[0])
-            if not reads[points[0]]:
-                style["label"] += _outage_note(outages[points[0]])
-                _draw_level(axes, means[points[0]], margins[points[0]], style)
-                continue
-            # A ratio that each layout settles for itself is no point of the curve of fixed ones.
-            fixed = [p for p in points if x != "ratio" or not isinstance(design.points[x][p], str)]
-            drawn = fixed or points
-            joined = _is_numeric(design, x) and len(drawn) > 1
-            _draw_curve(axes, places[drawn], means[drawn], margins[drawn], joined, style)
+        axes, lines = _prepare(look, series), []
+        for each, points, drawn in zip(series, groups, on_curves, strict=True):
+            lines.append(_draw_series(axes, each, places[drawn], means[drawn], margins[drawn]))
             for mark, all_marked in marked.items():
-                if some := sorted(set(points).intersection(all_marked)):
-                    _draw_marks(axes, mark, places[some], means[some], style["color"])
+                if each.form != "level" and (some := sorted({*points} & {*all_marked})):
+                    _draw_marks(axes, mark, places[some], means[some], each.style["color"])
+        name_lines(axes, lines, series)
         _finish_x_axis(axes, design, x)
-        axes.set_ylabel(axis_label(y, design))
+        # With several measures on one axis, the legend names them.
+        measures = {each.facts[_MEASURE] for each in drawn_series(axes).values()}
+        axes.set_ylabel(measures.pop() if len(measures) == 1 else "")
         keys: dict[str, Any] = {
             mark: _draw_marks(axes, mark, [], [], "white") for mark in marked if marked[mark]
         }
         if "outage" in keys:
             worst = outages[marked["outage"]].max()
-            keys[f"outage: up to {percent(worst)} of users"] = keys.pop("outage")
+            keys[f"outage: up to {percent(worst)}"] = keys.pop("outage")
         note = f"Bands and bars: {100 * confidence:g}% confidence\n"
         note += f"in the mean of {results.num_layouts:,} layouts"
-        add_legend(axes, keys, note if results.num_layouts > 1 else None)
+        _finish(axes, look, keys, note if results.num_layouts > 1 else None)
     return axes
 
 
-def draw_cdf(results: Results, ax: "Axes | None") -> "Axes":
+def draw_cdf(results: Results, look: Look) -> "Axes":
     """See `Study.plot_cdf`."""
-    blocks, varied = results.rates_by_point(), results.design.varied()
+    blocks = results.rates_by_point()
+    series = [_series(results.design, point, None, "") for point in range(len(blocks))]
     with paper_style():
-        axes = ax or _new_axes()
-        styles = series_styles(axes, results.design.points["method"])
-        for point, block in enumerate(blocks):
+        axes, lines = _prepare(look, series), []
+        for each, block in zip(series, blocks, strict=True):
             rates = np.sort(block, axis=None)
             # More steps than this cannot be seen, and would bloat a PDF.
             ranks = np.linspace(0, rates.size - 1, min(rates.size, _CDF_STEPS)).round().astype(int)
-            axes.step(
-                np.r_[rates[0], rates[ranks]],
-                np.r_[0, (ranks + 1) / rates.size],
-                where="post",
-                markevery=0.15,
-                label=series_label(results.design, varied, point),
-                **styles[point],
-            )
+            steps = np.r_[rates[0], rates[ranks]], np.r_[0, (ranks + 1) / rates.size]
+            each.style.setdefault("markevery", 0.15)
+            lines += axes.step(*steps, where="post", **each.style)
+        name_lines(axes, lines, series)
         axes.set(xlabel="User rate (bit/s/Hz)", ylabel="Share of users at or below", ylim=(0, 1))
-        add_legend(axes, {})
+        _finish(axes, look, {}, None)
     return axes
 
 
@@ -119,11 +138,37 @@ def default_x(design: Design) -> str:
     )
 
 
-def _new_axes() -> "Axes":
-    # Through pyplot, so that a notebook shows the figure and `plt.show()` finds it.
-    import matplotlib.pyplot as plt
+def _series(design: Design, point: int, x: str | None, measure: str) -> Series:
+    names = [name for name in dict.fromkeys([*design.axes, "method", "ratio"]) if name != x]
+    facts = {_MEASURE: measure} | {name: series_label(design, [name], point) for name in names}
+    return Series(facts, {*design.varied()}, None if x == "method" else facts["method"])
 
-    return plt.figure(figsize=FIGURE_SIZE_IN, dpi=150, layout="constrained").add_subplot()
+
+def _prepare(look: Look, series: list[Series]) -> "Axes":
+    """The axes to draw on, with a style for each curve. No figure is made for a bad call."""
+    check_place(look.legend)
+    grant_wishes(series, look.curves)
+    if look.ax is not None and look.size_in is not None:
+        raise InputError("size_in is for a new figure, and ax has one; leave one of them out.")
+    axes = look.ax or pyplot_axes(*_check_size(look.size_in))
+    fit_fonts(axes)
+    choose_styles(axes, series)
+    return axes
+
+
+def _check_size(size_in: Size) -> tuple[float, float]:
+    if size_in is None:
+        return FIGURE_SIZE_IN
+    sides = list(size_in) if isinstance(size_in, list | tuple) else [size_in]
+    if len(sides) not in (1, 2):
+        raise InputError(f"size_in is {size_in!r}; give a width in inches, or (width, height).")
+    width_in, *height_in = (check_number("size_in", side, 1, 50) for side in sides)
+    return width_in, height_in[0] if height_in else min(0.75 * width_in, FIGURE_SIZE_IN[1])
+
+
+def _finish(axes: "Axes", look: Look, keys: dict[str, Any], note: str | None) -> None:
+    may_grow = look.ax is None and np.size(look.size_in or 0) == 1
+    add_legend(axes, keys, note, check_place(look.legend), may_grow)
 
 
 def _is_numeric(design: Design, name: str) -> bool:
@@ -137,36 +182,26 @@ def _places(results: Results, x: str) -> FloatArray:
     if _is_numeric(design, x):
         return np.asarray(parameter_column(results, x), dtype=np.float64)
     order = {value: place for place, value in enumerate(design.values(x))}
-    return np.array([order.get(value, np.nan) for value in design.points[x]])
+    return np.array([order.get(value, np.nan) for value in design.points[x]], np.float64)
 
 
-def _outage_note(share: float) -> str:
-    return f" ({percent(share)} outage)" if share else ""
-
-
-def _draw_level(axes: "Axes", mean: float, margin: float, style: dict[str, Any]) -> None:
-    style["marker"] = None
-    axes.axhline(mean, **style)
-    if np.isfinite(margin):
-        axes.axhspan(mean - margin, mean + margin, color=style["color"], **_BAND)
-
-
-def _draw_curve(
-    axes: "Axes",
-    x: FloatArray,
-    mean: FloatArray,
-    margin: FloatArray,
-    joined: bool,
-    style: dict[str, Any],
-) -> None:
-    if not joined:
-        style["linestyle"] = "none"
-        axes.errorbar(x, mean, margin, capsize=3, **style)
-        return
+def _draw_series(
+    axes: "Axes", series: Series, x: FloatArray, mean: FloatArray, margin: FloatArray
+) -> "Line2D":
+    style, colour = series.style, series.style["color"]
+    if series.form == "level":
+        if np.isfinite(margin[0]):
+            axes.axhspan(mean[0] - margin[0], mean[0] + margin[0], color=colour, **_BAND)
+        return axes.axhline(mean[0], **style)
     order = np.argsort(x, kind="stable")
     x, mean, margin = x[order], mean[order], margin[order]
-    axes.plot(x, mean, markevery=max(1, len(x) // _MARKERS_PER_CURVE), **style)
-    axes.fill_between(x, mean - margin, mean + margin, color=style["color"], **_BAND)
+    if series.form == "points":
+        (line,) = axes.plot(x, mean, **style)
+        axes.errorbar(x, mean, margin, fmt="none", capsize=3, color=colour)
+        return line
+    axes.fill_between(x, mean - margin, mean + margin, color=colour, **_BAND)
+    style.setdefault("markevery", max(1, len(x) // _MARKERS_PER_CURVE))
+    return axes.plot(x, mean, **style)[0]
 
 
 def _draw_marks(axes: "Axes", mark: str, x: Any, y: Any, colour: str) -> Any:
@@ -183,4 +218,6 @@ def _finish_x_axis(axes: "Axes", design: Design, x: str) -> None:
         axes.set_xticks(range(len(values)), [value_text(value) for value in values], **tilt)
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif all(isinstance(value, int) for value in values):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )

@@ -9,7 +9,7 @@ from ..._plots.style import figure_bytes, new_figure, paper_style
 from ..checkpoint.journal import differences
 from ..results import Results
 from . import storage
-from .curves import FIGURE_SIZE_IN, default_x, draw_cdf, draw_curves
+from .curves import FIGURE_SIZE_IN, Look, default_x, draw_cdf, draw_curves
 
 FILE_NAMES = (
     "summary.csv",
@@ -55,7 +55,7 @@ def folder_contents(results: Results, bom: bool = False) -> dict[str, bytes]:
             continue
         with paper_style():
             figure = new_figure(*FIGURE_SIZE_IN)
-            draw(results, ax=figure.add_subplot())
+            draw(results, Look(figure.add_subplot()))
         contents[name] = figure_bytes(figure)
     return contents
 

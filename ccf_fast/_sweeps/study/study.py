@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+    from ..._plots.series import Wishes
+
 
 class Study:
     """The results of `sweep`, or of `load_study`. A point is one combination of parameters.
@@ -104,23 +106,54 @@ class Study:
         *,
         ax: "Axes | None" = None,
         confidence: float = 0.95,
+        size_in: float | tuple[float, float] | None = None,
+        curves: "Wishes" = None,
+        legend: str | bool = "auto",
     ) -> "Axes":
         """Draw the mean of `y` against `x`, with confidence bands, and return the axes.
 
         `x` is by default the numeric parameter with the most values. The other parameters that
         vary get a curve each. Against the ratio, a star marks the default ratio, and a method
         that takes none is a level line. A red ring marks a point with users in outage.
+
+        Args:
+            ax: Axes to draw on. Curves that join earlier ones get new styles, and labels that
+                say how they differ.
+            size_in: The new figure's width in inches, such as 3.5 for a journal's column, or
+                (width, height). Its PDF has TrueType fonts. Under 5 inches, it is left to your
+                caption to say what the bands are.
+            curves: For each curve a label, or keywords of Matplotlib's `plot` such as
+                `{"label": "Ours", "color": "k", "linestyle": "--"}`. Give a list in the legend's
+                order, or a dictionary by the labels that the curves would have.
+            legend: "auto" finds a place that covers no data. Otherwise "right", "above", "none",
+                or a place inside such as "upper left".
+
+        Example:
+            >>> import ccf_fast as ccf
+            >>> study = ccf.sweep(method=["ucr-apsel", "uc-apsel"], ratio=[1.1, 1.3], layouts=20)
+            >>> axes = study.plot(size_in=3.5, curves={"ucr-apsel": "Proposed"})
+            >>> axes.set_xlabel("APs per user").figure.savefig("efficiency.pdf")
         """
-        from .curves import draw_curves
+        from .curves import Look, draw_curves
 
         measure_checks.check_measure(self._results, y, "y")
-        return draw_curves(self._results, x, y, ax, confidence)
+        return draw_curves(self._results, Look(ax, size_in, curves, legend), x, y, confidence)
 
-    def plot_cdf(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each point's distribution of per-user rates. Needs `user_rates=True`."""
-        from .curves import draw_cdf
+    def plot_cdf(
+        self,
+        *,
+        ax: "Axes | None" = None,
+        size_in: float | tuple[float, float] | None = None,
+        curves: "Wishes" = None,
+        legend: str | bool = "auto",
+    ) -> "Axes":
+        """Draw each point's distribution of per-user rates. Needs `user_rates=True`.
 
-        axes = draw_cdf(self._results, ax)
+        The keywords are those of `plot`.
+        """
+        from .curves import Look, draw_cdf
+
+        axes = draw_cdf(self._results, Look(ax, size_in, curves, legend))
         measure_checks.warn_of_noisy_rates(self._results, stacklevel=3)
         return axes
 
