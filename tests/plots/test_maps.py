@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
 import ccf_fast as ccf
-from ccf_fast._model.association import Association, associate
+from ccf_fast import Association, associate
 from ccf_fast._plots.style import figure_bytes, new_figure
 from ccf_fast._schemes.link import Link
 
