@@ -79,7 +79,11 @@ def run_layouts(
                 cleanup.callback(lambda: [future.cancel() for future in pending])
             while work.waiting or pending:
                 busy = workers or _count_workers(executor)
-                while work.waiting and len(pending) < 2 * busy:
+                # A chunk has a fixed cost of some layouts. Our own threads are quick to reach, so
+                # only whole chunks queue for them: a stopping rule may yet add to the rest.
+                while work.waiting and len(pending) < busy * (
+                    1 if executor is None and (size == 1 or work.waiting < size) else 2
+                ):
                     count = _chunk_size(size, work.waiting, busy, busy - len(pending))
                     chunk = work.take(min(count, largest))
                     pending[start(chunk)] = chunk
@@ -110,6 +114,8 @@ def _packed(job: Job, executor: object) -> Job | bytes:
 
 def _chunk_size(full_size: float, waiting: int, workers: int, idle: int) -> int:
     """Chunks shrink towards the end, down to a floor, so that the workers finish together."""
+    if workers == 1:
+        return int(max(1, full_size))
     least = min(_LAST_CHUNK_SHARE * full_size, math.ceil(waiting / max(idle, 1)))
     return int(max(1, least, min(full_size, waiting / (2 * workers))))
 
