@@ -75,6 +75,11 @@ def evaluate(
         sampling: "stratified" spreads each link's power evenly over every batch of 16 draws. It has
             no bias, and needs about a third of the draws for the same error in a user's rate.
             Give a multiple of 16 draws; with any other number the standard errors are too large.
+        debias: Remove the bias of few draws from rates that rest on moments, or on precoders that
+            are scaled by their mean energy. Each half of the draws is rated too, and the result is
+            extrapolated. Local MMSE with one antenna then has exact moments, and its achievable
+            rates take no draws. `moments` and `ap_power_w` are left as sampled. Without it, a
+            bias that is large beside the standard error is warned of.
         fading: Your own complex `[draws, users, APs]`, or `[draws, users, APs, N]`: the channels
             over √β, with any correlation in them. It is evaluated in float64.
         pilot_noise: Your own complex `[draws, pilots, APs, N]`, of variance 1.
@@ -136,7 +141,7 @@ def evaluate(
     scored = rater.score(plans_of([clusters]), scheme, wanted, watts)
     result = scored.evaluation(ap_power=bool(ap_power))
 
-    texts.append(rank_warning(result.rank_deficient_draws))
+    texts += [rank_warning(result.rank_deficient_draws), scored.bias_warning()]
     if isinstance(clusters, Partition) and 0 in scored.rated.families.users[0, 0].tolist():
         texts.append(idle_aps_warning("partition", clusters))
     if watts is not None:

@@ -108,7 +108,7 @@ def evaluate_many(
             given = None if watts is None else _checked_watts(watts[span], plans, link, span.start)
             rater = Rater(block, layouts[span], settings)
             scored = rater.score(plans, scheme, FOR_AN_EVALUATION, given)
-            texts.append(_idle_warning(scored.rated.families, span.start))
+            texts.extend([_idle_warning(scored.rated.families, span.start), scored.bias_warning()])
             if given is not None:
                 texts.append(_watts_warning(scored, span.start))
             yield scored

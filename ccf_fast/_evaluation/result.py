@@ -15,6 +15,9 @@ from .consumption import Consumption
 from .scores import SCORE_NAMES, Rated, Wanted, efficiency_errors
 from .standard.moments import LocalMoments, Moments
 
+# In standard errors. The limit is a half, and a bias is only known to about half its size.
+_MOST_BIAS = 0.75
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Evaluation:
@@ -22,7 +25,10 @@ class Evaluation:
 
     Each `_stderr` is the Monte Carlo standard error of its mean; it is NaN for a single draw. For
     stratified draws, and for a rate that rests on moments, it comes from batches of draws, and is
-    NaN for 16 draws or fewer. The subnetworks of an `Association` are its parts that share no AP.
+    NaN for 16 draws or fewer. From few batches it is widened, by 12% for the usual eight, so that
+    ±1.96 errors still hold the truth about 93% of the time.
+
+    The subnetworks of an `Association` are its parts that share no AP.
 
     Attributes:
         rates, rates_stderr: `[users]`.
@@ -170,7 +176,26 @@ class Scored(NamedTuple):
     @property
     def efficiency_errors(self) -> FloatArray:
         """`[layouts, rows]`."""
-        return efficiency_errors(self.rated, self.scores, self.consumption)
+        return efficiency_errors(self.rated, self.scores, self.consumption)[0]
+
+    def bias_warning(self) -> str | None:
+        """The text of a warning, if a bias of the draws is no longer small beside its error."""
+        rated = self.rated
+        if rated.totals is None:
+            return None
+        found = {
+            "sum_rate": (rated.means.errors[..., -1], rated.totals[..., 2]),
+            "energy_efficiency": efficiency_errors(rated, self.scores, self.consumption),
+        }
+        for name, (errors, biases) in found.items():
+            doubtful = np.abs(biases) > _MOST_BIAS * errors
+            if doubtful.any():
+                return (
+                    f"With draws={rated.means.draws}, {name} has a bias of about "
+                    f"{biases[doubtful][0]:+.2g} that its standard error of "
+                    f"{errors[doubtful][0]:.2g} does not show; give debias=True, or more draws."
+                )
+        return None
 
     def evaluation(self, layout: int = 0, row: int = 0, *, ap_power: bool = False) -> Evaluation:
         """That of one plan."""

@@ -57,6 +57,8 @@ class Rated(NamedTuple):
     link_power_w: FloatArray | None = None
     """`[users, APs]`, of a local downlink, if it was wanted."""
     moments: Any = None
+    totals: FloatArray | None = None
+    """The fields of `TotalErrors`, if rates or watts may rest on means over the draws."""
 
 
 def score(rated: Rated, consumption: Consumption, kernels: Kernels) -> Scores:
@@ -70,9 +72,17 @@ def score(rated: Rated, consumption: Consumption, kernels: Kernels) -> Scores:
     return scores._replace(table=table)
 
 
-def efficiency_errors(rated: Rated, scores: Scores, consumption: Consumption) -> FloatArray:
-    """By the delta method, as the sum rate is in the denominator too."""
+def efficiency_errors(
+    rated: Rated, scores: Scores, consumption: Consumption
+) -> tuple[FloatArray, FloatArray]:
+    """The standard error and the bias, by the delta method on the sum rate and the watts."""
     efficiency, sum_rate, total_w = (scores.table[..., column] for column in (0, 1, -1))
-    _, per_rate = consumption.slopes(rated.radiated_w, sum_rate)
-    errors: FloatArray = (1 - efficiency * per_rate) * rated.means.errors[..., -1]
-    return errors / (total_w + 1e-300)
+    per_watt, per_rate = consumption.slopes(rated.radiated_w, sum_rate)
+    by_rate = (1 - efficiency * per_rate) / (total_w + 1e-300)
+    by_watt = -efficiency * per_watt / (total_w + 1e-300)
+    errors = np.abs(by_rate) * rated.means.errors[..., -1]
+    if rated.totals is None:
+        return errors, np.zeros(errors.shape)
+    variance, covariance, rate_bias, watt_bias = np.moveaxis(rated.totals, -1, 0)
+    variances = errors**2 + by_watt * (2 * by_rate * covariance + by_watt * variance)
+    return np.sqrt(np.maximum(variances, 0)), by_rate * rate_bias + by_watt * watt_bias

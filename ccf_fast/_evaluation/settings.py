@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from .._arrays import ComplexArray
 from .._checks import check_choice, check_seed
-from .._kernels import load_kernels
+from .._errors import InputError
+from .._kernels import BATCH_DRAWS, load_kernels
 from .._machine import check_workers
 from .._model.keywords import check_flag
 from .fading import DEFAULT_DRAWS, check_draws, check_sampling
@@ -27,6 +28,8 @@ class Settings:
     precision: str = "single"
     backend: str | None = None
     workers: int = 1
+    first_draw: int = 0
+    """No keyword: a sweep measures its bias on later draws. Even; stratified, a multiple of 16."""
 
 
 class Supplied(NamedTuple):
@@ -51,7 +54,7 @@ def check_settings(
     workers: object = None,
 ) -> Settings:
     """With the backend and the number of workers settled."""
-    return Settings(
+    settings = Settings(
         draws=check_draws(draws),
         seed=check_seed(seed),
         sampling=check_sampling(sampling),
@@ -60,3 +63,10 @@ def check_settings(
         backend=load_kernels(backend).name,
         workers=check_workers(workers),
     )
+    fewest = 2 * BATCH_DRAWS if settings.sampling == "stratified" else 4
+    if settings.debias and settings.draws < fewest:
+        raise InputError(
+            f"draws is {settings.draws}, and debias needs two halves of at least {fewest // 2} "
+            f"{settings.sampling} draws; give more draws, or leave debias out."
+        )
+    return settings

@@ -52,7 +52,8 @@ class Channel:
         self.kernels = load_kernels(settings.backend)
         _, self.num_users, self.num_aps = gains_db.shape
         self.draws, self.seed, self.workers = settings.draws, settings.seed, settings.workers
-        self.stratified, self._fading, self._first = settings.sampling == "stratified", fading, 0
+        self.stratified, self._fading = settings.sampling == "stratified", fading
+        self._first = settings.first_draw
         if room is None:
             job = f"Evaluating {self.num_users:,} users and {self.num_aps:,} APs"
             require_memory(gains_db.nbytes, job, "use a smaller network")

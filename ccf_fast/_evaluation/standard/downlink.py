@@ -12,12 +12,20 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws, Reception
 from ..._schemes.link import has_exact_moments, is_zero_forcing
-from .batches import BATCHES, Batches, Summary, squared, summarise, with_sum
+from .batches import BATCHES, Batches, Summary, TotalErrors, squared, summarise, with_sum
+from .debias import debiased
 from .moments import Moments, rates_of, ratio
+from .one_antenna import is_integrable, local_mmse_moments
 from .transmission import Outcome, Transmission
 
 Rule = Callable[[FloatArray], FloatArray]
 """From the APs' shares of each precoder's energy to the users' watts."""
+
+# A local MMSE gain falls short of 1 by about the chance of the fades that hold its mean energy.
+_ENOUGH_FADES = 40
+# Precoders that meet fewer such fades matter if they have this share of the power.
+_HARMLESS_SHARE = 0.01
+_PAIRED_DRAWS = 32
 
 
 def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
@@ -33,54 +41,95 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
         watts = power(shares) if callable(power) else np.broadcast_to(power, totals.shape)
         return watts, scales, shares[0]
 
-    if not link.is_genie:
-        # Moments can be scaled afterwards, so one pass is enough.
-        batches = _gain_moments(sent, combiners, np.ones(num_users), None)
+    def hardening(part: Transmission, batches: Batches) -> Outcome:
         watts, scales, shares = settle(batches.replicates(batches.each("energies")))
-        rates = _hardening_rates(sent, batches, watts * scales)
+        rates = _hardening_rates(part, batches, (watts * scales)[None])
+        outcome = _outcome(batches, rates, watts, shares)
         interference = batches.overall("coupling") + np.diag(batches.average(batches.spreads))
         signal = squared(batches.mean) * scales[0]
         model = Moments(signal, interference * scales[0], np.ones(num_users), link, shares)
-        outcome = _outcome(batches, rates, watts[0], watts[0] @ shares)
         return outcome._replace(moments=model, model=model)
 
-    if unit_norm and not callable(power):
-        watts, weights = power[None], None
-        changes = np.ones((1, num_users))
-    else:
-        batches = _energies(sent, combiners)
+    def genie(part: Transmission, batches: Batches) -> Outcome:
         watts, scales, _ = settle(batches.replicates(batches.each("energies")))
         weights = np.sqrt(scales[0])[:, None] * sent.serving
-        changes = ratio(watts * scales, watts[0] * scales[0])
-    return _genie(sent, combiners, np.array(watts[0]), weights, changes)
+        changes = ratio(watts * scales, watts[0] * scales[0])[None]
+        return _genie(part, combiners, watts, weights, changes)
+
+    if not link.is_genie:
+        # Moments can be scaled afterwards, so one pass is enough.
+        return debiased(sent, _gain_moments(sent, combiners, np.ones(num_users), None), hardening)
+    if unit_norm and not callable(power):
+        return _genie(sent, combiners, power[None], None, np.ones((1, 1, num_users)))
+    return debiased(sent, _energies(sent, combiners), genie)
 
 
 def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     """The rates when each AP spends these watts `[users, APs]`."""
     watts, ap_watts = link_watts.sum(axis=1), link_watts.sum(axis=0)
-    if sent.is_exact:
-        moments = sent.exact_moments()
+    integrated = None
+    if is_integrable(sent) and (sent.debias or sent.errors):
+        integrated = local_mmse_moments(sent)
+    moments = sent.exact_moments() if sent.is_exact else integrated if sent.debias else None
+    if moments is not None and not sent.link.is_genie:
         rates = moments.rates(link_watts)
         return Outcome(rates, np.zeros(len(rates) + 1), watts, ap_watts, 0, moments=moments)
 
-    combiners, ones = sent.combiners(), np.ones(len(watts))
-    estimated = sent.statistics.energies
-    energies, changes = estimated, ones[None]
-    if not has_exact_moments(sent.link):
-        batches = _energies(sent, combiners)
-        energies = batches.overall("energies")
-        # A replicate scales each AP's precoder anew. The kernel sums over the APs, so that is taken
-        # as one change of the user's power, in which an AP counts as much as it is heard.
-        heard = ratio(np.sqrt(link_watts * estimated), energies)
-        by_user = [np.einsum("kl,kl->k", heard, each) for each in batches.each("energies")]
-        sums = batches.replicates(by_user)
-        changes = ratio(sums[0], sums)
-    weights = np.sqrt(ratio(link_watts, energies))
-    if sent.link.is_genie:
-        outcome = _genie(sent, combiners, ones, weights, changes)
+    combiners, ones = sent.combiners(), np.ones((1, len(watts)))
+    same = ones[None]
+
+    def scaled(part: Transmission, energies: FloatArray, changes: FloatArray = same) -> Outcome:
+        weights = np.sqrt(ratio(link_watts, energies))
+        if sent.link.is_genie:
+            outcome = _genie(part, combiners, ones, weights, changes)
+        else:
+            batches = _gain_moments(part, combiners, ones[0], weights)
+            rates = _hardening_rates(part, batches, changes)
+            outcome = _outcome(batches, rates, ones, batches.overall("energies"))
         return outcome._replace(user_power_w=watts, ap_power_w=ap_watts, model=None)
-    batches = _gain_moments(sent, combiners, ones, weights)
-    return _outcome(batches, _hardening_rates(sent, batches, changes), watts, ap_watts)
+
+    def sampled(part: Transmission, batches: Batches) -> Outcome:
+        energies = batches.overall("energies")
+        return scaled(part, energies, _rescaled(sent, link_watts, batches) if part.errors else same)
+
+    if has_exact_moments(sent.link):
+        return scaled(sent, sent.statistics.energies)
+    if integrated is None:
+        return debiased(sent, _energies(sent, combiners), sampled)
+    exact = np.zeros(link_watts.shape)
+    exact[sent.serving] = integrated.energies
+    if sent.debias:
+        return scaled(sent, exact)
+
+    # No jackknife sees the deep fades that the draws have missed, but the exact energies do.
+    batches = _energies(sent, combiners)
+    outcome, found = sampled(sent, batches), batches.overall("energies")
+    own_gains = integrated.means[np.arange(len(integrated.means)), sent.serving.nonzero()[0]].real
+    rare = (1 - own_gains) * batches.draws < _ENOUGH_FADES
+    if link_watts[sent.serving] @ rare <= _HARMLESS_SHARE * watts.sum():
+        return outcome
+    if sent.link.is_genie:
+        few = sent._replace(span=range(min(batches.draws, _PAIRED_DRAWS)), errors=False)
+        shifts = scaled(few, found).rates - scaled(few, exact).rates
+    else:
+        shifts = outcome.rates - integrated.rates(link_watts)
+    return outcome._replace(totals=TotalErrors(sum_rate_bias=float(shifts.sum())))
+
+
+def _rescaled(sent: Transmission, link_watts: FloatArray, batches: Batches) -> FloatArray:
+    """The `changes` of a local scheme, whose replicates scale each AP's precoder anew.
+
+    The kernel sums over the APs, so these are means over them. In the signal an AP counts as much
+    as it is heard. In what leaks it counts by its watts, and by how much it disturbs the users
+    whom its antennas cannot spare; the root of that is calibrated on the scatter between seeds.
+    """
+    gains = sent.statistics.channels.gains
+    unspared = np.minimum(gains, np.sort(gains, axis=0)[-min(sent.link.antennas, len(gains))])
+    felt = 1 / (unspared @ link_watts.sum(axis=0) + 1) @ unspared
+    weights = np.sqrt([link_watts * sent.statistics.energies, link_watts**2 * felt])
+    energies = batches.replicates(batches.each("energies"))
+    sums = np.einsum("ckl,rkl->crk", weights, ratio(energies, energies[0]))
+    return ratio(sums[:, :1], sums)
 
 
 def _energies(sent: Transmission, combiners: Combiners) -> Batches:
@@ -106,30 +155,37 @@ def _means(got: Reception) -> dict[str, Any]:
     return {"coupling": got.coupling, "energies": got.energies, "deficient": deficient}
 
 
-def _hardening_rates(sent: Transmission, batches: Batches, scales: FloatArray) -> FloatArray:
-    """The rates of each replicate, where each |g|² is multiplied by its sender's scale."""
-    signal = squared(batches.replicates(batches.means())) * scales
-    disturbance = batches.replicates(batches.spreads) * scales + 1
-    disturbance += np.einsum("rki,ri->rk", batches.replicates(batches.each("coupling")), scales)
-    return rates_of(signal / disturbance, sent.link)
+def _hardening_rates(sent: Transmission, batches: Batches, changes: FloatArray) -> FloatArray:
+    """The rates of each replicate.
+
+    `changes` are `[1 or 2, replicates, users]`: the factors on each user's signal, and last those
+    on all else that is received of what it is sent.
+    """
+    means = batches.replicates(batches.means())
+    variances = batches.replicates(batches.spreads) - squared(means - means[0])
+    disturbance = np.maximum(variances, 0) * changes[-1] + 1
+    disturbance += np.einsum(
+        "rki,ri->rk", batches.replicates(batches.each("coupling")), changes[-1]
+    )
+    return rates_of(squared(means) * changes[0] / disturbance, sent.link)
 
 
-def _outcome(
-    batches: Batches, rates: FloatArray, watts: FloatArray, ap_watts: FloatArray
-) -> Outcome:
-    """From the rates of all replicates."""
-    errors, deficient = batches.jackknife_errors(rates), batches.count("deficient")
-    return Outcome(rates[0], errors, np.array(watts), ap_watts, batches.draws, deficient)
+def _outcome(batches: Batches, rates: FloatArray, watts: FloatArray, shares: FloatArray) -> Outcome:
+    """From the rates of all replicates, and their watts if those differ."""
+    errors, totals = batches.jackknife(rates, watts.sum(axis=1) if len(watts) > 1 else None)
+    counts = batches.draws, batches.count("deficient")
+    return Outcome(rates[0], errors, np.array(watts[0]), watts[0] @ shares, *counts, totals=totals)
 
 
 def _genie(
     sent: Transmission,
     combiners: Combiners,
-    watts: FloatArray,
+    all_watts: FloatArray,
     weights: FloatArray | None,
     changes: FloatArray,
 ) -> Outcome:
-    """The mean of log2(1 + SINR). `changes` are each replicate's factors on the users' powers."""
+    """The mean of log2(1 + SINR) at the first replicate's watts, with `changes` as above."""
+    watts, replicated = np.array(all_watts[0]), changes.shape[1] > 1
 
     def job(draws: Draws) -> Summary:
         got = combiners.receive(draws, "downlink", watts, weights)  # type: ignore[arg-type]
@@ -143,16 +199,17 @@ def _genie(
             **_means(got),
         )
 
-    batches = sent.over_draws(job, BATCHES if len(changes) > 1 else 1)
+    batches = sent.over_draws(job, BATCHES if replicated else 1)
     signal, slopes, coupling, shares = map(
         batches.overall, ("signal", "slopes", "coupling", "energies")
     )
     rates = batches.replicates(batches.means())[:, :-1]
-    if len(changes) > 1:
+    if replicated:
         # To first order, a rate moves by its slope times the relative change of the mean SINR.
-        sinrs = changes / ((changes * watts) @ coupling.T + 1)
-        rates = rates + (ratio(sinrs, sinrs[0]) - 1) * slopes * (sent.link.data_share / np.log(2))
-    outcome = _outcome(batches, rates, watts, watts @ shares)
-    if len(changes) == 1:
+        sinrs = changes[0] / ((changes[-1] * watts) @ coupling.T + 1)
+        steps = np.log2(ratio(sinrs, sinrs[0]), where=sinrs > 0, out=np.zeros(sinrs.shape))
+        rates = rates + steps * slopes * sent.link.data_share
+    outcome = _outcome(batches, rates, all_watts, shares)
+    if not replicated:
         outcome = outcome._replace(errors=batches.mean_errors(sent.channel.group))
     return outcome._replace(model=Moments(signal, coupling, np.ones(len(watts)), sent.link, shares))

@@ -87,6 +87,7 @@ class StandardEngine:
             radiated_w,
             stacked("link_power_w") if by_link else None,
             outcomes[0].moments if wanted.moments else None,
+            stacked("totals") if wanted.errors else None,
         )
 
     def transmission(
@@ -154,7 +155,7 @@ def _transmit(
     if link.is_local and not link.is_uplink:
         outcome = rate_local(sent, power)._replace(link_power_w=power)
         if moments and outcome.moments is None:
-            return outcome._replace(moments=sample_moments(sent, sent.combiners(), 1)[0])
+            return outcome._replace(moments=sample_moments(sent, sent.combiners()))
         return outcome
     watts = power * sent.serving.any(axis=1)
     if link.is_uplink:

@@ -1,16 +1,19 @@
 """One scheme on one layout, and what comes of rating it."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import BoolArray, FloatArray
-from ..._kernels import Combiners, Draws
+from ..._kernels import BATCH_DRAWS, Combiners, Draws
 from ..._model import Link, System
 from ..._schemes.link import has_exact_rates
-from .batches import Batches, Summary
-from .channel import LinkChannel
+from ..fading import MAX_DRAWS
+from ..threads import in_order
+from .batches import Batches, Summary, TotalErrors, batch_edges, halves_of
+from .channel import _COEFFICIENTS_PER_RUN, _MAX_RUN_DRAWS, LinkChannel
 from .estimation import Statistics, matched_filter_moments
 from .moments import LocalMoments, Moments
 
@@ -29,6 +32,8 @@ class Transmission(NamedTuple):
     """`[users, APs]`. No AP serves a user in outage."""
     errors: bool
     """Whether standard errors are wanted, for which the draws are split into batches."""
+    span: range | None = None
+    """The draws to take, if not all."""
 
     @property
     def is_exact(self) -> bool:
@@ -36,23 +41,57 @@ class Transmission(NamedTuple):
         return has_exact_rates(self.link)
 
     @property
+    def debias(self) -> bool:
+        """Whether the bias of few draws is to be removed, for which they are split into halves."""
+        channel = self.channel
+        return channel.settings.debias and channel._first < MAX_DRAWS and self.span is None
+
+    @property
+    def is_rayleigh(self) -> bool:
+        """Whether all draws are known to be circular Gaussian."""
+        supplied = self.channel._supplied
+        return supplied.fading is None and supplied.pilot_noise is None
+
+    @property
     def served_gains(self) -> FloatArray:
         """β where the AP serves the user, and 0 elsewhere."""
         return self.statistics.channels.gains * self.serving
 
-    def combiners(self, uplink_power_w: FloatArray | None = None) -> Combiners:
-        """The kernel, for the users' own powers on the uplink, and otherwise for p."""
+    def combiner_watts(self, uplink_power_w: FloatArray | None = None) -> FloatArray:
+        """The powers in the combiners: the users' own on the uplink, and otherwise p."""
         full_w = self.system.uplink_power_w
         if uplink_power_w is None:
-            power_w, peak_w = np.full(len(self.serving), full_w), self.system.ap_power_w
-        else:
-            power_w = np.where(uplink_power_w > 0, uplink_power_w, _SILENT_SHARE * full_w)
-            peak_w = 0.0
+            return np.full(len(self.serving), full_w)
+        return np.where(uplink_power_w > 0, uplink_power_w, _SILENT_SHARE * full_w)
+
+    def combiners(self, uplink_power_w: FloatArray | None = None) -> Combiners:
+        """The kernel, for the `combiner_watts`."""
+        power_w = self.combiner_watts(uplink_power_w)
+        peak_w = self.system.ap_power_w if uplink_power_w is None else 0.0
         return self.channel.combiners(self.link, self.statistics, self.serving, power_w, peak_w)
 
     def over_draws(self, job: Callable[[Draws], Summary], batches: int = 1) -> Batches:
-        """`job` for all draws, in up to this many batches if errors are wanted."""
-        return self.channel.over_draws(job, self.link.antennas, batches if self.errors else 1)
+        """`job` for its draws, in up to this many batches if errors are wanted."""
+        channel, count = self.channel, batches if self.errors else 1
+        if self.debias and batches > 1:
+            halves = halves_of(channel.draws, channel.group)
+            first, second = (batch_edges(half, max(count // 2, 1)) for half in halves)
+            edges = first[:-1] + second
+        else:
+            edges = batch_edges(self.span or range(channel.draws), count)
+        links = channel.network.gains_db.size * self.link.antennas
+        fitting = _COEFFICIENTS_PER_RUN // (BATCH_DRAWS * links)
+        run_size = min(max(fitting, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
+        offset = channel.settings.first_draw if channel._first < MAX_DRAWS else 0
+
+        # The runs do not depend on the workers, so neither does the result.
+        def runs() -> Iterator[tuple[int, Draws]]:
+            for batch, (start, end) in enumerate(itertools.pairwise(edges)):
+                for first in range(start, end, run_size):
+                    yield batch, channel._run(offset + first, min(run_size, end - first))
+
+        workers = channel.workers if len(edges) > 2 or edges[1] - edges[0] > run_size else 1
+        return Batches(in_order(lambda run: (run[0], run[1].size, job(run[1])), runs(), workers))
 
     def exact_moments(self) -> LocalMoments:
         """Those of "l-mr"."""
@@ -76,3 +115,4 @@ class Outcome(NamedTuple):
     """How the interference follows the users' powers, exactly or on average."""
     link_power_w: FloatArray | None = None
     """`[users, APs]`, on a local downlink."""
+    totals: TotalErrors = TotalErrors()

@@ -6,24 +6,57 @@ from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws
 from ..._kernels.standard_interface import View
 from ..._schemes.link import has_exact_moments
-from .batches import BATCHES, Batches, Summary, Values, squared, summarise, with_sum
+from .batches import (
+    BATCHES,
+    Batches,
+    Summary,
+    TotalErrors,
+    Values,
+    batch_edges,
+    squared,
+    summarise,
+    with_sum,
+)
+from .debias import debiased, over_halves
 from .moments import LocalMoments, Moments, fuse, fusion_weights, rates_of, ratio, sum_by_user
+from .one_antenna import is_integrable, local_mmse_moments
 from .transmission import Outcome, Transmission
 
 
 def rate_uplink(sent: Transmission, watts: FloatArray) -> Outcome:
     """The rates when the users send these watts, for which the combiners are formed too."""
-    if sent.is_exact:
-        return _from_moments(sent, watts, sent.exact_moments(), None)
+    link = sent.link
+    if not link.is_local or (link.is_genie and link.fusion == "sum"):
+        return _per_draw(sent, sent.combiners(watts), watts, None)
+    exact = None
+    if has_exact_moments(link):
+        exact = sent.exact_moments()
+    elif sent.debias and is_integrable(sent):
+        exact = local_mmse_moments(sent, watts)
+    if exact is not None and not link.is_genie:
+        return _from_moments(sent, watts, exact, None)
     combiners = sent.combiners(watts)
-    if not sent.link.is_local:
-        return _per_draw(sent, combiners, watts, None)
-    if not sent.link.is_genie:
-        return _from_moments(sent, watts, *sample_moments(sent, combiners, BATCHES))
-    if sent.link.fusion == "sum":
-        return _per_draw(sent, combiners, watts, None)
-    exact = has_exact_moments(sent.link)
-    moments = sent.exact_moments() if exact else sample_moments(sent, combiners, 1)[0]
+    if exact is not None:
+        return _fused_per_draw(sent, combiners, watts, exact)
+
+    def finish(part: Transmission, batches: Batches) -> Outcome:
+        if link.is_genie:
+            return _fused_per_draw(part, combiners, watts, _moments_of(sent, batches))
+        return _from_moments(part, watts, _moments_of(sent, batches), batches)
+
+    batches = _sample(sent, combiners, 1 if link.is_genie and not sent.debias else BATCHES)
+    outcome = debiased(sent, batches, finish)
+    if sent.debias or len(batches.summaries) == 1:
+        return outcome
+    # The weights fit the draws that they are scored on, and the jackknife does not find them again.
+    middle = batch_edges(range(batches.draws), BATCHES)[len(batches.summaries) // 2]
+    rates, _ = over_halves(sent, batches, finish, (range(middle), range(middle, batches.draws)))
+    return outcome._replace(totals=TotalErrors(sum_rate_bias=float((rates - outcome.rates).sum())))
+
+
+def _fused_per_draw(
+    sent: Transmission, combiners: Combiners, watts: FloatArray, moments: LocalMoments
+) -> Outcome:
     weights = np.zeros(sent.serving.shape, np.complex128)
     weights[sent.serving] = fusion_weights(moments, watts)
     # A user's scale is free, and this one suits float32.
@@ -68,16 +101,32 @@ def _per_draw(
     )
 
 
-def sample_moments(
-    sent: Transmission, combiners: Combiners, count: int
-) -> tuple[LocalMoments, Batches]:
+def sample_moments(sent: Transmission, combiners: Combiners) -> LocalMoments:
+    """Those of a local scheme, over all draws."""
+    return _moments_of(sent, _sample(sent, combiners, 1))
+
+
+def _sample(sent: Transmission, combiners: Combiners, count: int) -> Batches:
+    related = None
+    if sent.debias and sent.is_rayleigh:
+        # Turning the phase of another pilot's channels turns their gains and leaves the combiner,
+        # so those gains have the mean 0. The fusion would fit itself to their samples' means.
+        pilots = sent.statistics.pilots
+        labels = np.arange(len(sent.serving)) if pilots is None else pilots.labels
+        related = labels[sent.serving.nonzero()[0], None] == labels
+
     def job(draws: Draws) -> Summary:
         means, variances, energies = combiners.ap_moments(draws)
+        if related is not None:
+            means, variances = means * related, variances + squared(means) * ~related
         return Summary(means, variances, {"energies": energies})
 
-    batches = sent.over_draws(job, count)
+    return sent.over_draws(job, count)
+
+
+def _moments_of(sent: Transmission, batches: Batches) -> LocalMoments:
     variances, energies = batches.average(batches.spreads), batches.overall("energies")
-    return LocalMoments(sent.serving, batches.mean, variances, energies, sent.link), batches
+    return LocalMoments(sent.serving, batches.mean, variances, energies, sent.link)
 
 
 def _from_moments(
@@ -86,9 +135,9 @@ def _from_moments(
     """The use-and-then-forget bound. Without `batches`, the moments are exact."""
     weights = fusion_weights(moments, watts)
     model = fuse(moments, weights)
-    errors = np.zeros(len(watts) + 1)
-    if batches is not None:
-        errors = batches.jackknife_errors(_replicate_rates(moments, batches, weights, watts))
+    errors = np.full(len(watts) + 1, 0.0 if batches is None else np.nan)
+    if batches is not None and sent.errors:
+        errors, _ = batches.jackknife(_replicate_rates(moments, batches, weights, watts))
     silent, draws = np.zeros(sent.serving.shape[1]), 0 if batches is None else batches.draws
     return Outcome(model.rates(watts), errors, watts, silent, draws, moments=moments, model=model)
 
