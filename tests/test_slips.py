@@ -112,3 +112,17 @@ def test_labels_as_matlab_stores_them():
     columns = [np.tile(labels[:, None], 5) for labels in (plan.user_labels, plan.ap_labels)]
     with pytest.raises(ccf.InputError, match="transpose"):
         ccf.evaluate_many(NETWORK, *columns)
+
+
+def test_a_sweep_gives_each_warning_once():
+    options = {"num_users": 4, "num_aps": 8, "layouts": 1, "method": "dcc", "precoder": "l-mr"}
+    with pytest.warns(ccf.CcfWarning) as caught:
+        ccf.sweep(
+            **options,
+            bandwidth_hz=20,
+            ap_power_w=[1, 2],
+            angular_spread_deg=0.2618,
+            antennas=[2, 4],
+        )
+    assert sorted(str(each.message)[:9] for each in caught) == ["angular_s", "bandwidth"]
+    assert {each.filename for each in caught} == {__file__}

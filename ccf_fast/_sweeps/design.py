@@ -42,7 +42,12 @@ USED = {"num_subnetworks": "subnetworks_used", "ratio": "ratio_used"}
 MAX_POINTS = 10**6
 FORMAT_VERSIONS = (1, 2)
 
+OWN_CODE = "your own"
+"""How a label's meaning begins if it is a user's function."""
+
 _SINCE_FORMAT_2 = ("options", "measures")
+# Older releases pass over these, and need neither to read the rest. So they make no new format.
+_SINCE_THE_THIRD_RELEASE = ("labels", "geometry")
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,9 @@ class Design:
     version: str = __version__
     options: Sequence[str] = ()  # The columns that are parameters of a user's own methods.
     measures: Sequence[str] = ()  # Those that a row holds after `MEASURES`.
+    labels: Mapping[str, Mapping[str, str]] | None = None
+    """By keyword, what each label stands for, unless for itself. None if it was not recorded."""
+    geometry: str | None = None  # A digest of the wrap-around and heights of given gains.
 
     @property
     def format_version(self) -> int:
@@ -139,10 +147,12 @@ class Design:
     def from_json(cls, text: str | bytes) -> "Design":
         """The inverse of `to_json`. Raises `ValueError` for anything else."""
         try:
-            stored = dict.fromkeys(_SINCE_FORMAT_2, ()) | json.loads(text)
+            stored: dict[str, Any] = dict.fromkeys(_SINCE_FORMAT_2, ())
+            stored |= dict.fromkeys(_SINCE_THE_THIRD_RELEASE) | json.loads(text)
             design = cls(*(stored[field.name] for field in dataclasses.fields(cls)))
             lists: list[Any] = [design.axes, *design.points.values()]
             values = [*design.settings.values(), *(value for each in lists for value in each)]
+            meanings = (design.labels or {}).values()
             sound = (
                 all(isinstance(each, list) and each for each in lists)
                 and all(isinstance(value, Value) for value in values)
@@ -150,6 +160,7 @@ class Design:
                 and {*LEADING_COLUMNS, "default_ratio", *design.axes} <= set(design.points)
                 and set(design.options) <= set(design.axes)
                 and all(isinstance(name, str) for name in design.measures)
+                and all(isinstance(text, str) for each in meanings for text in each.values())
                 and len(set(design.measure_names)) == len(design.measure_names)
                 and min(design.users_per_point) > 0
                 and design.row_size > 0

@@ -181,7 +181,15 @@ def sweep(
     if extra.own:
         settings["measure_code"] = code_fingerprint(extra.own.values())
     added = [*grid.used_measures(), *extra.names]
-    design = Design(grid.axes, settings, grid.points(), options=[*parts.options], measures=added)
+    design = Design(
+        grid.axes,
+        settings,
+        grid.points(),
+        options=[*parts.options],
+        measures=added,
+        labels=parts.meanings() | {"measures": extra.meanings()},
+        geometry=deployment.geometry(),
+    )
     rule = StoppingRule(design, targets) if targets else None
     most = min(_MOST_LAYOUTS, _MOST_ROW_BYTES // (8 * design.row_size)) if targets else 0
     limit = deployment.check_layouts(layouts, max(most, _DEFAULT_LAYOUTS))

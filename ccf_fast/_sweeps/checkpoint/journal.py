@@ -36,20 +36,24 @@ _MAX_CHANGES_SHOWN = 4
 _IMPLIED: dict[str, Value] = {"sampling": "independent", **PAPER_LINK.settings()}
 # A digest tells a reader nothing, so these say what a difference in it means.
 _FINGERPRINTS = {
-    "method_code": "the code of your own methods has changed",
+    "method_code": "the code of your own methods has changed, or of another function of yours",
     "measure_code": "the code of your own measures has changed",
     "deployment": "its deployment has other gains or positions",
 }
 
 
 class Checkpoint:
-    """An open, locked journal. Call `restore` once, then `append` as layouts finish."""
+    """An open, locked journal. Call `restore` once, then `append` as layouts finish.
+
+    Attributes:
+        stored: The design in its header.
+    """
 
     def __init__(self, path: PathLike, design: Design) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint is {path!r}; give the path of a file.")
         self._path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
-        self._design = design
+        self._design = self.stored = design
         self._record = np.dtype(
             [("layout", "<u4"), ("row", "<f8", (design.row_size,)), ("crc", "<u4")]
         )
@@ -106,11 +110,20 @@ class Checkpoint:
 
     def stale(self, layout: int, change: str) -> InputError:
         """The refusal of a saved layout that comes out differently now."""
+        unrecorded = "a label's meaning, a network's wrap-around or heights, "
         return InputError(
             f"The checkpoint {self._path} is out of date: on layout {layout}, {change}. "
-            "If your method or measure, or something that it reads, has changed, use another "
-            "path or delete the file. If a method draws random numbers, give it a parameter "
-            "named rng and draw from that."
+            f"If {unrecorded * (self.stored.labels is None)}a function of yours or something that "
+            "it reads has changed, use another path or delete the file. If a function draws "
+            "random numbers, give it a parameter named rng and draw from that."
+        )
+
+    def mixed(self, layout: int, change: str) -> str:
+        """The text of a warning, for a built-in part that comes out differently now."""
+        return (
+            f"The checkpoint {self._path} is from ccf-fast {self.stored.version}, and on layout "
+            f"{layout}, {change}. Its layouts are used as they are; for the results of this "
+            "release alone, use another path or delete the file."
         )
 
     def append(self, layouts: range, rows: FloatArray) -> None:
@@ -160,13 +173,13 @@ class Checkpoint:
         if not header.endswith(b"\n"):
             return False
         try:
-            stored = Design.from_json(header)
+            self.stored = Design.from_json(header)
         except ValueError as error:
             raise InputError(
                 f"The header of the checkpoint {self._path} is damaged; "
                 "delete the file to start again."
             ) from error
-        if changes := differences(stored, self._design):
+        if changes := differences(self.stored, self._design):
             raise InputError(
                 f"The checkpoint {self._path} belongs to another sweep: {'; '.join(changes)}. "
                 "Use its parameters, or another path, or delete it to start again."
@@ -211,7 +224,21 @@ def differences(stored: Design, wanted: Design) -> list[str]:
     ]
     if not changes and not all(_agree(old[n], new[n]) for n in old.keys() & new.keys()):
         return ["it has other combinations of the same values"]
-    return changes[:_MAX_CHANGES_SHOWN]
+    return (changes or list(_changed_meanings(stored, wanted)))[:_MAX_CHANGES_SHOWN]
+
+
+def _changed_meanings(stored: Design, wanted: Design) -> Iterator[str]:
+    """What differs behind equal columns, as far as both have recorded it."""
+    if stored.labels is None or wanted.labels is None:
+        return
+    if stored.geometry != wanted.geometry:
+        yield "its networks have another wrap-around or other heights"
+    for keyword in {**stored.labels, **wanted.labels}:
+        old, new = stored.labels.get(keyword, {}), wanted.labels.get(keyword, {})
+        for label in {**old, **new}:
+            there, here = old.get(label, repr(label)), new.get(label, repr(label))
+            if there != here:
+                yield f"in {keyword}, {label!r} stands for {there} there and {here} here"
 
 
 def _compared(design: Design) -> dict[str, list[Value]]:

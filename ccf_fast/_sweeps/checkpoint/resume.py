@@ -10,7 +10,7 @@ from ..run.dispatch import AnyExecutor, run_layouts
 from ..run.ledger import Ledger
 from ..run.progress import Progress
 from .journal import Checkpoint
-from .recheck import Sample, disagreement
+from .recheck import Recheck, Sample
 
 
 def fill(
@@ -28,9 +28,11 @@ def fill(
 
     def compare(chunk: range, finished: Finished) -> None:
         warning_texts.update(finished.warning_texts | warning_texts)
-        change = disagreement(job, design, ledger.row(chunk[0]), finished.rows[0])
+        change = recheck.change(ledger.row(chunk[0]), finished.rows[0])
         if change and journal is not None:
-            raise journal.stale(chunk[0], change)
+            if change.is_stale:
+                raise journal.stale(chunk[0], change.words)
+            warning_texts.setdefault(Recheck, journal.mixed(chunk[0], change.words))
 
     def record(chunk: range, finished: Finished) -> None:
         warning_texts.update(finished.warning_texts | warning_texts)
@@ -45,7 +47,8 @@ def fill(
         if checkpoint is not None:
             journal = stack.enter_context(closing(Checkpoint(checkpoint, design)))
             journal.restore(ledger)
-            if design.settings["method_code"] or job.measures.own:
+            recheck = Recheck(journal.stored, design)
+            if recheck.is_needed:
                 run_layouts(job, Sample(ledger.saved()), executor, workers, compare)
         reused = min(ledger.num_done, ledger.expected)
         shown = stack.enter_context(closing(Progress(progress, ledger.expected, reused)))

@@ -10,7 +10,6 @@ import numpy as np
 from ..._arrays import FloatArray, IntArray
 from ..._evaluation import Scheme, Settings
 from ..._planning import Method, Options
-from ..._version import __version__
 from .measures import Measures
 from .sources import NetworkSource
 
@@ -45,7 +44,6 @@ class Job:
     measure_names: tuple[str, ...]  # Those of a row, in its order.
     measures: Measures
     settings: Settings  # Its workers are the threads of one layout.
-    version: str = __version__
 
     @property
     def rates_start(self) -> int:

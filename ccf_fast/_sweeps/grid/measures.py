@@ -19,7 +19,7 @@ from ..._model.association import Association
 from ..._model.partition import Partition
 from ..._schemes.link import Link
 from ..._schemes.system import System
-from ..design import MEASURES, as_list, label_of
+from ..design import MEASURES, OWN_CODE, as_list, label_of
 from .parts import refuse_import_path
 
 
@@ -90,6 +90,13 @@ class Measures:
     def with_counts(self) -> "Measures":
         """These, and all of `COUNTED`."""
         return dataclasses.replace(self, asked=tuple(dict.fromkeys((*self.asked, *COUNTED))))
+
+    def meanings(self) -> dict[str, str]:
+        """In words, what stands behind each label that is not its own name."""
+        names: dict[object, str] = {function: name for name, function in BUILT_IN.items()}
+        built_in = {label: names[function] for label, function in self.on_rates.items()}
+        labelled = {label: repr(name) for label, name in built_in.items() if label != name}
+        return labelled | dict.fromkeys(self.own, f"{OWN_CODE} measure")
 
     def of_trial(self, trial: Trial) -> list[float]:
         """The value of each of `own`."""

@@ -11,7 +11,7 @@ from ..._planning import Method, find_method
 from ..._planning.methods.own import OwnMethod
 from ..._schemes.fingerprint import code_fingerprint
 from ..._schemes.own import OwnFunction
-from ..design import Value, as_list, label_of
+from ..design import OWN_CODE, Value, as_list, label_of
 from .parameters import PARAMETERS
 
 KEYWORDS = ("method", *(name for name, row in PARAMETERS.items() if row.own))
@@ -63,6 +63,17 @@ class Parts:
         if not isinstance(value, OwnFunction):
             return [Choice({}, {})]
         return list(self._variants(keyword, self._label(keyword, value)))
+
+    def meanings(self) -> dict[str, dict[str, str]]:
+        """By keyword and in words, what stands behind each label that is not its own name."""
+        found: dict[str, dict[str, str]] = {}
+        for (keyword, label), part in self._wrapped.items():
+            own, given = _own_function(part), self.behind[keyword][label]
+            if own is not None or given != label:
+                # `code` tells one function from another.
+                words = repr(label_of(given)) if own is None else f"{OWN_CODE} {own.part.noun}"
+                found.setdefault(keyword, {})[label] = words
+        return found
 
     def own_functions(self) -> list[OwnFunction]:
         """Those of the user, in any part."""

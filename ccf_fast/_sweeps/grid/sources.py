@@ -168,6 +168,12 @@ class Deployment:
             return "random"
         return "positions " + _digest([self._aps, self._users])
 
+    def geometry(self) -> str | None:
+        """The same for what given networks hold beside them: their wrap-around and heights."""
+        held = (geometry_of(network) for network in self._stack)
+        rows = (np.array([-1] if each is None else [v or 0 for v in each], float) for each in held)
+        return _digest(rows) if self._stack else None
+
     def source(self, values: Mapping[str, Any], crowded: bool = False) -> NetworkSource:
         """The source for one value of each of `SOURCE_KEYWORDS`; None means left out.
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray, read_only
-from ..._errors import InputError
 from ..._evaluation import Rater
 from ..._evaluation.rater import working_bytes_per_link
 from ..._evaluation.result import FOR_AN_EVALUATION, Scored
@@ -20,7 +19,6 @@ from ..._evaluation.scores import SCORE_NAMES, Wanted
 from ..._kernels import load_kernels
 from ..._model.blocks import BLOCK_LINKS, block_size
 from ..._stopping import check_stop, stopped_by
-from ..._version import __version__
 from ..design import USED
 from ..grid.job import Finished, Job, Run, Scoring
 from ..grid.measures import Trial
@@ -35,11 +33,6 @@ def simulate(job: Job, layouts: Sequence[int], stop: threading.Event | None) -> 
 
     A row depends only on the job and the layout's number, so chunks can be cut anywhere.
     """
-    if job.version != __version__:
-        raise InputError(
-            f"A worker has ccf-fast {__version__}, and this sweep was started with "
-            f"{job.version}; install the same version everywhere."
-        )
     rows = np.empty((len(layouts), job.row_size))
     warning_texts: dict[Hashable, str] = {}
     with single_threaded_libraries(), stopped_by(stop):
