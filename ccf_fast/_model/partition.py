@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,17 @@ from .changes import Changes, carried_labels, changes_between
 from .network import Names, Network
 from .positions import checked_positions
 
+_Plan = TypeVar("_Plan")
+
 
 class Purpose(NamedTuple):
-    """What `partition` was asked for, so that a later call which forgets it can warn."""
+    """What a plan was made for, so that a later call which forgets it can warn."""
 
     link: Link = PAPER_LINK
     system: System = PAPER_SYSTEM
     max_users: int | None = None
+    power: str = "equal"
+    target_rate: float | tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -38,6 +42,7 @@ class Partition:
         method: The name of the method that made it, if one did.
         user_names, ap_names, ap_positions: Those of the network that it was made for, if known.
             They let a later plan recognise the users and APs.
+        rounds, messages: What the users and APs of "distributed" took to agree on it.
 
     Example:
         >>> Partition(user_labels=[0, 0, 1], ap_labels=[0, 1, -1, 0]).aps_per_subnetwork
@@ -51,6 +56,8 @@ class Partition:
     user_names: Names | None
     ap_names: Names | None
     ap_positions: FloatArray | None
+    rounds: int | None = None
+    messages: int | None = None
     _purpose = Purpose()
 
     def __init__(
@@ -137,7 +144,9 @@ class Partition:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays come out of a pickle writable.
-        Partition.__init__(self, **{name: state[name] for name in state.keys() - {"_purpose"}})
+        counts = {name: state[name] for name in state.keys() & {"rounds", "messages"}}
+        Partition.__init__(self, **{n: state[n] for n in state.keys() - {"_purpose", *counts}})
+        vars(self).update(counts)
         made_for(self, Purpose(**state.get("_purpose", {})))
 
 
@@ -151,7 +160,7 @@ class Family(NamedTuple):
 
 
 def adopt_partition(
-    family: Family, network: Network, ratio: float | None, method: str
+    family: Family, network: Network, ratio: float | None, method: str, **counts: int
 ) -> Partition:
     """A method's first row. Checking it again would take a fifth of a small network's time."""
     partition = Partition.__new__(Partition)
@@ -163,6 +172,7 @@ def adopt_partition(
         user_names=network.user_names,
         ap_names=network.ap_names,
         ap_positions=network.ap_positions,
+        **counts,
     )
     return partition
 
@@ -182,20 +192,20 @@ def _require_one_each(name: str, found: int, count: int) -> None:
         raise InputError(f"{name} has {found} entries for {count} labels; give one for each.")
 
 
-def made_for(partition: Partition, purpose: Purpose) -> Partition:
-    """Record the purpose of a partition that has just been made, and return it."""
-    object.__setattr__(partition, "_purpose", purpose)
-    return partition
+def made_for(plan: _Plan, purpose: Purpose) -> _Plan:
+    """Record the purpose of a partition or association that has just been made, and return it."""
+    object.__setattr__(plan, "_purpose", purpose)
+    return plan
 
 
-def purpose_of(partition: Partition) -> Purpose:
-    """The defaults, unless `partition` made it."""
-    return partition._purpose
+def purpose_of(plan: object) -> Purpose:
+    """The defaults, unless one was recorded."""
+    return getattr(plan, "_purpose", Partition._purpose)
 
 
-def forgotten_warning(partition: Partition, link: object, system: object) -> str | None:
+def forgotten_warning(plan: object, link: object, system: object) -> str | None:
     """The text of a warning, if the link or the system that it was made for is left out."""
-    purpose = partition._purpose
+    purpose = purpose_of(plan)
     names = []
     if link is None and purpose.link is not PAPER_LINK and not purpose.link.is_paper:
         names.append("link")

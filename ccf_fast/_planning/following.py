@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import IntArray
 from .._model.changes import Carried
+from .._model.partition import Family
 from .methods.balanced import balanced_clusters
 from .methods.boundaries import Boundaries, Inertia
 from .methods.table import Method
@@ -46,7 +47,8 @@ def followed_clusters(
     if count == 1:
         return np.zeros(planner.network.num_users, np.int64)
     earlier = np.where(before.user_labels < count, before.user_labels, -1)
-    fresh = _renumbered(_fresh_clusters(method, planner, count, options), earlier)
+    fresh = _fresh_clusters(method, planner, count, options)
+    fresh = _matching_numbers(fresh, earlier, count)[fresh]
     if not stickiness:
         return fresh
     max_users = options.max_users or len(fresh)
@@ -54,7 +56,7 @@ def followed_clusters(
     sizes = np.bincount(fresh)
     usual_sizes = int(sizes.min()), options.max_users or int(sizes.max())
     inertia = Inertia(earlier, _HANDOVER_COST * stickiness, usual_sizes, _SIZE_COST / sizes.mean())
-    kept = _housed(boundaries, earlier, count, max_users)
+    kept = boundaries.housed(earlier, count)
     free = inertia._replace(handover_cost=0)
     if boundaries.merit(kept, free) >= boundaries.merit(fresh, free):
         return kept
@@ -91,33 +93,17 @@ def _fresh_clusters(method: Method, planner: Planner, count: int, options: Optio
     return labels
 
 
-def _renumbered(labels: IntArray, earlier: IntArray) -> IntArray:
-    """The same clusters, numbered such that the most users keep their label."""
+def renumbered(family: Family, earlier: IntArray) -> Family:
+    """The same subnetworks, numbered such that the most users keep their label."""
+    count = int(max(family.user_labels.max(), family.ap_labels.max())) + 1
+    numbers = np.append(_matching_numbers(family.user_labels, earlier, count), -1)
+    return Family(numbers[family.user_labels], numbers[family.ap_labels])
+
+
+def _matching_numbers(labels: IntArray, earlier: IntArray, count: int) -> IntArray:
     from scipy.optimize import linear_sum_assignment
 
-    count, known = int(labels.max()) + 1, earlier >= 0
+    known = (earlier >= 0) & (earlier < count)
     shared = np.bincount(labels[known] * count + earlier[known], minlength=count**2)
     numbers = linear_sum_assignment(shared.reshape(count, count), maximize=True)[1]
-    return np.asarray(numbers[labels], np.int64)
-
-
-def _housed(boundaries: Boundaries, earlier: IntArray, count: int, max_users: int) -> IntArray:
-    """The labels with every user placed, and no subnetwork empty or over the cap."""
-    labels = earlier.copy()
-    ties = boundaries.ties(labels, count)
-    loosest_first = np.argsort(ties[np.arange(len(labels)), labels], kind="stable")
-    sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
-    for label in np.flatnonzero(sizes > max_users):
-        labels[loosest_first[labels[loosest_first] == label][: sizes[label] - max_users]] = -1
-        sizes[label] = max_users
-    waiting = np.flatnonzero(labels < 0)
-    for user in waiting[np.argsort(-ties[waiting].max(axis=1), kind="stable")]:
-        labels[user] = np.where(sizes < max_users, ties[user], -1).argmax()
-        sizes[labels[user]] += 1
-    for label in np.flatnonzero(sizes == 0):
-        # A user who is new costs no handover.
-        spare = loosest_first[sizes[labels[loosest_first]] > 1]
-        user = spare[(earlier[spare] < 0).argmax()]
-        sizes[labels[user]] -= 1
-        labels[user], sizes[label] = label, 1
-    return labels
+    return np.asarray(numbers, np.int64)

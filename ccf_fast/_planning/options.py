@@ -25,6 +25,7 @@ class Options:
     metric: str = "cosine"
     normalized: bool = True
     effort: float = 1.0
+    heard_aps: int = 12
     system: System = field(default_factory=lambda: check_system(None))
     seed: int = 0
     layout: int = 0
@@ -45,6 +46,7 @@ class Options:
         if not isinstance(self.normalized, bool | np.bool_):
             raise InputError(f"normalized is {self.normalized!r}; give True or False.")
         object.__setattr__(self, "effort", check_number("effort", self.effort, 0, 1000))
+        object.__setattr__(self, "heard_aps", check_count("heard_aps", self.heard_aps))
         object.__setattr__(self, "system", check_system(self.system))
         object.__setattr__(self, "seed", check_seed(self.seed))
         object.__setattr__(self, "layout", check_layout(self.layout))

@@ -1,7 +1,7 @@
 """One layout's partitions, sharing the work that methods have in common."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,12 +24,22 @@ def features_of(rows: FloatArray, metric: str) -> FloatArray:
     return rows
 
 
+class Earlier(NamedTuple):
+    """An earlier plan's labels in today's order, and how firmly they are kept."""
+
+    user_labels: IntArray
+    ap_labels: IntArray
+    stickiness: float
+
+
 class Planner:
     """Runs methods on one network, and keeps dendrograms and clusters for the next one.
 
     Attributes:
         user_labels: The caller's own clusters, which take the place of a method's.
         sticky: The APs' labels in an earlier plan, which the selection favours.
+        earlier: An earlier plan, for a method that follows one in its own way.
+        counts: What a method has counted of its own work, by the name of the plan's attribute.
         selection_gains_db: The gains by which APs are selected; they hold that favour.
         warning_texts: The text of each warning that a method has earned, by its name and the
             kind of fault. The caller gives them, so that a sweep can give each one once.
@@ -46,6 +56,8 @@ class Planner:
         self.kernels = load_kernels(backend)
         self.user_labels = user_labels
         self.sticky = sticky
+        self.earlier: Earlier | None = None
+        self.counts: dict[str, int] = {}
         self.selection_gains_db = network.gains_db
         if sticky is not None:
             assert user_labels is not None

@@ -1,17 +1,18 @@
 """The public ways to plan one network."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import IntArray
 from .._checks import check_count, check_number
-from .._errors import CcfWarning, InputError, warn
-from .._evaluation import check_scheme
+from .._errors import InputError, warn
+from .._evaluation import Scheme, check_scheme
 from .._evaluation.power.arguments import require_target_fit
 from .._model import Association, Network
+from .._model.association import require_overlap_allowed
 from .._model.changes import carried_labels
 from .._model.partition import (
     Partition,
@@ -24,12 +25,13 @@ from .._model.partition import (
 )
 from .._schemes.link import Link
 from .._schemes.system import System
-from .following import followed_clusters, kept_count, misfit_warning
+from .following import followed_clusters, kept_count, misfit_warning, renumbered
 from .methods.own import OwnMethod
 from .methods.table import Method, find_method, method_of
 from .options import Options
-from .planner import Planner
+from .planner import Earlier, Planner
 from .requests import check_request, checked_clusters, refuse_unread, require_selection
+from .search.progress import shown_progress
 from .sticky_aps import StickyAps
 
 _MAX_STICKINESS = 100
@@ -49,9 +51,10 @@ def partition(
     metric: str = "cosine",
     normalized: bool = True,
     effort: float = 1.0,
+    heard_aps: int = 12,
     system: System | None = None,
     link: Link | None = None,
-    power: str | Callable[[Any], ArrayLike] = "equal",
+    power: str | Callable[[Any], ArrayLike] | None = None,
     target_rate: ArrayLike | None = None,
     target_rate_mbps: ArrayLike | None = None,
     seed: int = 0,
@@ -69,13 +72,15 @@ def partition(
         num_subnetworks: M, from 1 to the number of users. It may be left out with `max_users`,
             `user_labels` or `previous`.
         method: The paper's "ucr-apsel", "uc-apsel", "user-centric", "ap-centric",
-            "graph-partitioning", "ap-minimax" or "user-kmeans"; our "matched", "balanced" or
-            "refined"; or a function `f(network, num_subnetworks)` or
+            "graph-partitioning", "ap-minimax" or "user-kmeans"; our "matched", "balanced",
+            "refined", "least-power" (which needs a target) or "distributed" (which needs
+            `max_users`); or a function `f(network, num_subnetworks)` or
             `f(network, num_subnetworks, ratio)` that returns a `Partition` or
             `(user_labels, ap_labels)`. It is also given `rng`, `system`, `link`, `max_users`,
-            `seed` and `layout`, if it has parameters of those names.
+            `seed`, `layout`, `previous` and `stickiness`, if it has parameters of those names.
         ratio: λ, the active APs per user, from 1/N to L/K, for the methods that take one. "best"
-            searches for the ratio of highest energy efficiency on this network, at equal power.
+            searches for the ratio of highest energy efficiency on this network, and "least" for
+            the lowest that meets the target.
             Left out, it is the method's own: for the paper's, λ* of (34), at most L/K. For
             "balanced", and on any link but the paper's, that is "best".
         max_users: The most users in one subnetwork. On its own, it gives the fewest subnetworks
@@ -89,11 +94,13 @@ def partition(
         clustering: "hierarchical", "kmeans" or "spectral", for "user-centric" and "ap-centric".
         metric: "cosine", or "correlation", which ignores a constant added to all gains.
         normalized: `False` gives "graph-partitioning" the plain Laplacian.
-        effort: How long "refined" may search, as a multiple of its default.
-        system: The powers and noise for which "refined" and `ratio="best"` optimise.
+        effort: How long "refined" and "least-power" may search, as a multiple of the default.
+        heard_aps: How many of its strongest APs a user knows under "distributed".
+        system: The powers and noise for which a search optimises.
         link: The antennas, pilots and precoder to plan for. Left out, it is the paper's.
         power, target_rate, target_rate_mbps: As in `evaluate`. A search judges its candidates
-            under them.
+            under them. Left out, `power` is "least" where a target is planned for, and otherwise
+            "equal".
         seed, layout: They fix whatever a method draws at random.
         backend: "auto", "numba", "c" or "reference". Left out, it is `CCF_FAST_BACKEND`, or "auto".
 
@@ -111,14 +118,13 @@ def partition(
     network, chosen = require_network(network), find_method(method)
     if chosen.overlaps:
         raise _other_kind(chosen, "makes clusters that overlap, and no subnetworks", "associate")
-    scheme = check_scheme(
-        link, system, power, target_rate=target_rate, target_rate_mbps=target_rate_mbps
-    )
+    scheme = _checked_scheme(chosen, ratio, link, system, power, target_rate, target_rate_mbps)
     options = Options(
         clustering=clustering,
         metric=metric,
         normalized=normalized,
         effort=effort,
+        heard_aps=heard_aps,
         seed=seed,
         layout=layout,
         max_users=max_users,
@@ -137,14 +143,13 @@ def partition(
         clusters = checked_clusters(user_labels, network, count)
         count = int(clusters.max()) + 1
     planner = Planner(network, backend, clusters)
+    stickiness, chosen = _checked_stickiness(chosen, previous, stickiness)
     if previous is not None:
-        require_selection(chosen, "previous")
+        if not chosen.follows_alone:
+            require_selection(chosen, "previous")
         previous = require_previous(previous)
-        stickiness = 1 if stickiness is None else stickiness
-        stickiness = check_number("stickiness", stickiness, 0, _MAX_STICKINESS)
-        count = count or kept_count(chosen, planner, previous.num_subnetworks, stickiness, options)
-    elif stickiness is not None:
-        raise InputError("stickiness has no meaning without previous; leave it out, or give both.")
+        if chosen.takes_count and not count:
+            count = kept_count(chosen, planner, previous.num_subnetworks, stickiness, options)
 
     has_positions = network.user_positions is not None and network.ap_positions is not None
     asked = check_request(
@@ -157,16 +162,19 @@ def partition(
         max_users=max_users,
         link=link,
     )
-    if previous is not None:
-        assert count is not None
-        assert stickiness is not None
-        planner = _following(chosen, planner, previous, count, stickiness, options)
     wanted = () if asked is None else (asked,)
     _check_scheme_is_read(chosen, wanted, options, network)
-    (family,), ratios, _ = chosen.plan(planner, count, wanted, options)
+    with shown_progress(chosen.name):
+        if previous is not None:
+            planner = _following(chosen, planner, previous, count or 0, stickiness, options)
+        (family,), ratios, _ = chosen.plan(planner, count, wanted, options)
     if isinstance(family, Association):
         raise _other_kind(chosen, "makes clusters that overlap, and no subnetworks", "associate")
-    plan = adopt_partition(family, network, ratios[0] if ratios else None, chosen.name)
+    if planner.earlier is not None and clusters is None:
+        family = renumbered(family, planner.earlier.user_labels)
+    plan = adopt_partition(
+        family, network, ratios[0] if ratios else None, chosen.name, **planner.counts
+    )
     cap = options.max_users
     if cap is None and previous is not None:
         # A forgotten cap is remembered along a walk, up to the step that breaks it.
@@ -178,16 +186,19 @@ def partition(
             )
             cap = None
     for warning in planner.warning_texts.values():
-        warnings.warn(warning, CcfWarning, stacklevel=2)
-    return made_for(plan, Purpose(options.link, options.system, cap))
+        warn(warning)
+    return made_for(plan, _purpose(options, cap))
 
 
 def associate(
     network: Network,
     *,
     method: str | Callable[..., object] = "dcc",
+    previous: Association | None = None,
+    stickiness: float | None = None,
     link: Link | None = None,
     system: System | None = None,
+    power: str | Callable[[Any], ArrayLike] | None = None,
     target_rate: ArrayLike | None = None,
     target_rate_mbps: ArrayLike | None = None,
     seed: int = 0,
@@ -203,11 +214,15 @@ def associate(
     Args:
         network: The gains.
         method: "dcc"; "all", in which every AP serves every user; "small-cells", in which each
-            user has its strongest AP alone; or a function `f(network)` that returns an
+            user has its strongest AP alone; "least-power-dcc", which is "dcc" among the APs that
+            meet a target for the least consumed power; or a function `f(network)` that returns an
             `Association`.
+        previous: An earlier result for the same APs in the same order, which "least-power-dcc"
+            changes only where that clearly pays. The users may be others.
         link: It gives the pilots. Without any, no two users contend for one, so under "dcc" every
             AP serves all.
-        system, target_rate, target_rate_mbps, seed, layout, backend: As in `partition`.
+        stickiness, system, power, target_rate, target_rate_mbps, seed, layout, backend: As in
+            `partition`.
 
     Example:
         >>> network = Network([[-70.0, -90.0], [-95.0, -75.0]])
@@ -220,13 +235,77 @@ def associate(
         chosen = method_of(chosen.run.without_count())
     elif not chosen.overlaps:
         raise _other_kind(chosen, "makes subnetworks", "partition")
-    scheme = check_scheme(link, system, target_rate=target_rate, target_rate_mbps=target_rate_mbps)
+    scheme = _checked_scheme(chosen, None, link, system, power, target_rate, target_rate_mbps)
     options = Options(seed=seed, layout=layout, **vars(scheme))
     _check_scheme_is_read(chosen, (), options, network)
-    (plan,) = chosen.run(Planner(network, backend), 0, (), options)
+    if chosen.needs_target:
+        require_overlap_allowed(options.link)
+    planner = Planner(network, backend)
+    stickiness, chosen = _checked_stickiness(chosen, previous, stickiness)
+    if previous is not None:
+        awake = _earlier_aps(chosen, previous, network)
+        planner.earlier = Earlier(np.zeros(network.num_users, np.int64), awake, stickiness)
+    with shown_progress(chosen.name):
+        (plan,) = chosen.run(planner, 0, (), options)
     if not isinstance(plan, Association):
         raise _other_kind(chosen, "makes subnetworks", "partition")
-    return Association(plan.serving, plan.pilot_labels, method=chosen.name)
+    for warning in planner.warning_texts.values():
+        warn(warning)
+    plan = Association(plan.serving, plan.pilot_labels, method=chosen.name)
+    return made_for(plan, _purpose(options, None)) if chosen.needs_target else plan
+
+
+def _checked_scheme(
+    method: Method, ratio: Any, link: object, system: object, power: object, *targets: Any
+) -> Scheme:
+    if power is None:
+        words = [ratio] if isinstance(ratio, str) else []
+        power = "least" if method.plans_for_target(words) else "equal"
+    return check_scheme(link, system, power, target_rate=targets[0], target_rate_mbps=targets[1])
+
+
+def _purpose(options: Options, cap: int | None) -> Purpose:
+    return Purpose(options.link, options.system, cap, options.power.name, options.target_rate)
+
+
+def _checked_stickiness(
+    method: Method, previous: object, stickiness: float | None
+) -> tuple[float, Method]:
+    """Its value, and the method with both keywords if it is a user's function that takes them."""
+    if previous is None:
+        if stickiness is not None:
+            raise InputError(
+                "stickiness has no meaning without previous; leave it out, or give both."
+            )
+        return 0, method
+    method = method.with_options({"previous": previous})
+    if stickiness is None:
+        return 1, method
+    stickiness = check_number("stickiness", stickiness, 0, _MAX_STICKINESS)
+    if isinstance(method.run, OwnMethod) and stickiness and "stickiness" not in method.own_options:
+        raise InputError(
+            f"The method {method.name} has no parameter stickiness; give it one, or leave it out."
+        )
+    return stickiness, method.with_options({"stickiness": stickiness})
+
+
+def _earlier_aps(method: Method, previous: object, network: Network) -> IntArray:
+    """0 for each AP that was awake, and -1 for the others."""
+    if not method.follows_alone:
+        raise InputError(
+            f"The method {method.name!r} chooses no APs; leave previous out, "
+            "or use 'least-power-dcc'."
+        )
+    if not isinstance(previous, Association):
+        raise InputError(
+            f"previous is a {type(previous).__name__}; give an earlier result of associate()."
+        )
+    if (count := previous.serving.shape[1]) != network.num_aps:
+        raise InputError(
+            f"previous is a plan for {count} APs, and there are now {network.num_aps}; "
+            "give a plan of this network, or leave previous out."
+        )
+    return np.where(previous.serving.any(axis=0), 0, -1)
 
 
 def _other_kind(method: Method, makes: str, function: str) -> InputError:
@@ -240,10 +319,11 @@ def _check_scheme_is_read(
 ) -> None:
     """The link and the system are kept for `evaluate`, but a rule or a target must count now."""
     reads = method.reads(ratios)
+    method.require_target(ratios, options.target_rate)
     if options.target_rate is not None:
         require_target_fit(options.scheme, network.num_users)
         judged = "power" in reads and options.scheme.reads("target_rate")
-        if not (judged or "target_rate" in method.options):
+        if not (judged or method.plans_for_target(ratios)):
             raise InputError(
                 f"The method {method.name!r} does not plan for a target; leave it out, or use "
                 "'least-power', 'least-power-dcc' or ratio='least'."
@@ -265,6 +345,11 @@ def _following(
 ) -> Planner:
     """A planner whose clusters follow the earlier plan, and whose APs stick to it."""
     before = carried_labels(previous, planner.network)
+    if warning := misfit_warning(planner, before):
+        planner.warning_texts[method.name, "previous"] = warning
+    if method.follows_alone:
+        planner.earlier = Earlier(before.user_labels, before.ap_labels, stickiness)
+        return planner
     clusters = planner.user_labels
     if clusters is None:
         clusters = followed_clusters(method, planner, before, count, stickiness, options)
@@ -272,6 +357,6 @@ def _following(
     following = Planner(
         planner.network, planner.kernels.name, clusters, sticky if stickiness else None
     )
-    if warning := misfit_warning(planner, before):
+    if warning:
         following.warning_texts[method.name, "previous"] = warning
     return following

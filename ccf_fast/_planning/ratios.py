@@ -13,6 +13,9 @@ from .._errors import InputError
 
 BEST = "best"
 """In the place of a ratio: the one of highest energy efficiency on each network."""
+LEAST = "least"
+"""In the place of a ratio: the lowest that meets the targets on each network."""
+SEARCHED = (BEST, LEAST)
 DEFAULT = "default"
 """In the place of a ratio: the method's own, once the number of subnetworks is known."""
 
@@ -67,11 +70,20 @@ def check_ratio(ratio: object, num_users: int, num_aps: int, antennas: int = 1) 
     return min(max(value, lowest), highest)
 
 
-def require_enough_aps(num_users: int, num_aps: int, antennas: int = 1) -> None:
+def check_searched(ratio: str) -> str:
+    """A word in the place of a ratio."""
+    if ratio not in SEARCHED:
+        raise InputError(f"ratio is {ratio!r}; give a number, or {BEST!r} or {LEAST!r}.")
+    return ratio
+
+
+def require_enough_aps(
+    num_users: int, num_aps: int, antennas: int = 1, *, zero_forcing: bool = True
+) -> None:
     """Subnetworks need an antenna for each user."""
     if num_users <= num_aps * antennas:
         return
-    if antennas > 1:
+    if antennas > 1 or not zero_forcing:
         raise InputError(
             f"There are more users ({num_users:,}) than antennas ({num_aps:,} APs of {antennas}), "
             f"and subnetworks need one for each user; serve at most {num_aps * antennas:,} at a "

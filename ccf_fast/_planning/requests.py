@@ -8,11 +8,11 @@ from .._checks import check_count, label_array
 from .._errors import InputError
 from .._model import Network
 from .._model.association import require_overlap_allowed
-from .._schemes.link import Link, check_link
+from .._schemes.link import Link, check_link, is_zero_forcing
 from .methods.own import OwnMethod
 from .methods.table import METHODS, Method
 from .options import Options
-from .ratios import BEST, DEFAULT, check_ratio, require_enough_aps
+from .ratios import BEST, DEFAULT, check_ratio, check_searched, require_enough_aps
 
 
 def check_request(
@@ -28,7 +28,7 @@ def check_request(
 ) -> float | str | None:
     """Refuse what the method cannot do, and return the ratio that it will use.
 
-    That is `BEST` or `DEFAULT` where it depends on the network; `Method.plan` takes those.
+    That is `BEST`, `LEAST` or `DEFAULT` where it depends on the network; `Method.plan` takes those.
     """
     link = check_link(link)
     own = method.run if isinstance(method.run, OwnMethod) else None
@@ -39,25 +39,21 @@ def check_request(
         require_overlap_allowed(link)
     elif method.takes_count:
         subnetworks = _checked_subnetworks(num_users, num_subnetworks, max_users)
-        require_enough_aps(num_users, num_aps, link.antennas)
+        require_enough_aps(num_users, num_aps, link.antennas, zero_forcing=is_zero_forcing(link))
+    elif method.needs_cap:
+        _require_cap_alone(method, num_subnetworks, max_users)
+        require_enough_aps(num_users, num_aps, link.antennas, zero_forcing=is_zero_forcing(link))
     if method.needs_positions and not has_positions:
         raise InputError(
             f"The method {method.name!r} clusters by position, and this network has gains only; "
             "give the positions of users and APs, or use a method such as 'ucr-apsel'."
-        )
-    if method.needs_paper_link and not link.is_paper:
-        raise InputError(
-            f"The method {method.name!r} searches on the paper's link alone (downlink "
-            "zero-forcing, one antenna, no pilots); on this link, use 'balanced' or 'matched'."
         )
     if not method.takes_ratio:
         if ratio is not None:
             raise InputError(f"The method {method.name!r} takes no ratio; leave ratio out.")
         return None
     if isinstance(ratio, str):
-        if ratio != BEST:
-            raise InputError(f"ratio is {ratio!r}; give a number, or {BEST!r}.")
-        return BEST
+        return check_searched(ratio)
     if ratio is not None:
         return check_ratio(ratio, num_users, num_aps, link.antennas)
     if own is not None and own.fixed_ratio is not None:
@@ -65,6 +61,14 @@ def check_request(
     if method.default_ratio is None or not (link.is_paper and method.takes_count):
         return BEST
     return DEFAULT if subnetworks is None else method.default_ratio(num_users, num_aps, subnetworks)
+
+
+def _require_cap_alone(method: Method, num_subnetworks: object, max_users: object) -> None:
+    if max_users is None or num_subnetworks is not None:
+        raise InputError(
+            f"The method {method.name!r} needs a cap, and finds the number of subnetworks itself; "
+            "give max_users, and leave num_subnetworks out."
+        )
 
 
 def _checked_subnetworks(num_users: int, num_subnetworks: object, max_users: object) -> int | None:
@@ -126,7 +130,7 @@ def checked_clusters(user_labels: ArrayLike, network: Network, num_subnetworks: 
 
 def refuse_unread(method: Method, options: Options, has_clusters: bool) -> None:
     """An option that changed nothing would let a user believe that it had been tried."""
-    for name in ("clustering", "metric", "normalized", "effort"):
+    for name in ("clustering", "metric", "normalized", "effort", "heard_aps"):
         if getattr(options, name) == getattr(Options, name):
             continue
         if has_clusters and name in ("clustering", "metric"):

@@ -48,9 +48,14 @@ class Inertia(NamedTuple):
 
 
 class Boundaries:
-    """A search for user labels with at most `max_users` of each. float32 will do for its model."""
+    """A search for user labels with at most `max_users` of each. float32 will do for its model.
 
-    def __init__(self, planner: Planner, max_users: int, options: Options) -> None:
+    With `power_control`, it seeks a high common rate in the place of a high sum.
+    """
+
+    def __init__(
+        self, planner: Planner, max_users: int, options: Options, *, power_control: bool = False
+    ) -> None:
         from scipy.spatial.distance import squareform
 
         gains_db = planner.network.gains_db
@@ -65,10 +70,14 @@ class Boundaries:
         # leaks[j, k] is what user k hears of user j, over its own signal.
         self._leaks = np.exp(below_db * np.float32(np.log(10) / 10))
         np.fill_diagonal(self._leaks, 0)
+        self._worth = _worth_at_a_common_rate if power_control else _worth
+        if power_control:
+            # Powers trade what two users hear of each other, and leave the product as it is.
+            self._leaks = np.sqrt(self._leaks * self._leaks.T)
 
     def merit(self, labels: IntArray, inertia: Inertia | None = None) -> float:
         """The sum of the users' worths, less the cost of getting there."""
-        total = float(_worth(self._interference(labels)).sum())
+        total = float(self._worth(self._interference(labels)).sum())
         if inertia is not None:
             moved = (inertia.labels >= 0) & (inertia.labels != labels)
             total -= inertia.handover_cost * moved.sum()
@@ -104,7 +113,29 @@ class Boundaries:
                 break
         return labels
 
-    def ties(self, labels: IntArray, count: int) -> FloatArray:
+    def housed(self, earlier: IntArray, count: int) -> IntArray:
+        """Earlier labels, with every user placed, and no subnetwork empty or over the cap."""
+        earlier, max_users = np.where(earlier < count, earlier, -1), self._max_users
+        labels = earlier.copy()
+        ties = self._ties(labels, count)
+        loosest_first = np.argsort(ties[np.arange(len(labels)), labels], kind="stable")
+        sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
+        for label in np.flatnonzero(sizes > max_users):
+            labels[loosest_first[labels[loosest_first] == label][: sizes[label] - max_users]] = -1
+            sizes[label] = max_users
+        waiting = np.flatnonzero(labels < 0)
+        for user in waiting[np.argsort(-ties[waiting].max(axis=1), kind="stable")]:
+            labels[user] = np.where(sizes < max_users, ties[user], -1).argmax()
+            sizes[labels[user]] += 1
+        for label in np.flatnonzero(sizes == 0):
+            # A user who is new costs no handover.
+            spare = loosest_first[sizes[labels[loosest_first]] > 1]
+            user = spare[(earlier[spare] < 0).argmax()]
+            sizes[labels[user]] -= 1
+            labels[user], sizes[label] = label, 1
+        return labels
+
+    def _ties(self, labels: IntArray, count: int) -> FloatArray:
         """`[users, count]`: the interference that each user exchanges with each subnetwork."""
         members = (labels[:, None] == np.arange(count)).astype(np.float32)
         return np.asarray(self._leaks @ members + self._leaks.T @ members, np.float64)
@@ -163,7 +194,7 @@ class Boundaries:
         others[users] = 0
         outside = others @ self._leaks[:, users]
         across = np.where(sides, ~sides @ leaks, sides @ leaks)
-        return np.asarray(_worth(across + outside).sum(axis=1, dtype=np.float64))
+        return np.asarray(self._worth(across + outside).sum(axis=1, dtype=np.float64))
 
 
 def _border_moves(leaks: NDArray[np.float32], now: BoolArray) -> BoolArray:
@@ -182,3 +213,8 @@ def _worth(interference: NDArray[np.float32]) -> NDArray[np.float32]:
     """A user's rate in nats, plus a multiple of its logarithm, so that none is given up lightly."""
     rates = np.log1p(1 / (interference + _FLOOR))
     return np.asarray(rates + _FAIRNESS * np.log(rates))
+
+
+def _worth_at_a_common_rate(interference: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The users who hear most set the rate of all."""
+    return np.asarray(-100 * interference**3)

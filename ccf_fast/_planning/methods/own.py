@@ -15,7 +15,7 @@ from ..._schemes.own import OwnFunction, Part
 from ..._schemes.streams import Stream
 from ..options import Options
 from ..planner import Planner
-from ..ratios import BEST
+from ..ratios import SEARCHED
 
 # The parameters that a function is given if it has them, and the fields of `Options` behind each.
 _SUPPLIED = {
@@ -62,7 +62,7 @@ class OwnMethod:
     def fixed_ratio(self) -> float | str | None:
         """The function's own ratio, if it has one."""
         ratio = self.own.defaults["ratio"] if self.own.has_default("ratio") else None
-        if ratio is None or (isinstance(ratio, str) and ratio == BEST):
+        if ratio is None or (isinstance(ratio, str) and ratio in SEARCHED):
             return ratio
         return check_number(f"The default ratio of the method {self.own.label}", ratio)
 

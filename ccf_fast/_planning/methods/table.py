@@ -15,15 +15,19 @@ from ..._model.partition import Family
 from ..._stopping import check_stop
 from ..options import SCHEME_FIELDS, Options
 from ..planner import Planner
-from ..ratios import BEST, DEFAULT, clamped_optimal_ratio
+from ..ratios import BEST, DEFAULT, LEAST, SEARCHED, clamped_optimal_ratio
 from ..search.best_ratio import best_ratio
+from ..search.least_ratio import least_ratio
 from . import benchmarks, overlapping, paper
 from .balanced import balanced
+from .distributed import distributed
+from .least_power import least_power, least_power_dcc
 from .matched import matched, matched_ratio
 from .own import OwnMethod
 from .refined import refined
 
 _DRAWN = ("seed", "layout")  # They fix whatever is drawn at random.
+_JUDGED = (*SCHEME_FIELDS, *_DRAWN)
 
 
 class Planned(NamedTuple):
@@ -53,7 +57,10 @@ class Method:
     """Whether its users' clusters are always those of average linkage."""
     keeps_to_cap: bool = False
     """Whether it reads `max_users`. The others meet a cap by making more subnetworks."""
-    needs_paper_link: bool = False
+    needs_cap: bool = False
+    needs_target: bool = False
+    follows_alone: bool = False
+    """Whether it follows an earlier plan in its own way, without clusters that are kept for it."""
     takes_count: bool = True
     """Whether it is given a number of subnetworks. The others are given 0."""
     overlaps: bool = False
@@ -74,9 +81,22 @@ class Method:
         return dataclasses.replace(self, run=self.run.with_options(taken))
 
     def reads(self, ratios: Sequence[float | str | None]) -> tuple[str, ...]:
-        """`options`, and what the search for the best ratio reads if that is among the ratios."""
-        searched = (*SCHEME_FIELDS, *_DRAWN) if BEST in ratios else ()
+        """`options`, and what the search for a ratio reads if one is searched for."""
+        searched = _JUDGED if any(ratio in SEARCHED for ratio in ratios) else ()
         return tuple(dict.fromkeys((*self.options, *searched)))
+
+    def plans_for_target(self, ratios: Sequence[float | str | None]) -> bool:
+        """Whether it reads a target under any power rule, and cannot do without one."""
+        return self.needs_target or LEAST in ratios
+
+    def require_target(self, ratios: Sequence[float | str | None], target_rate: object) -> None:
+        """Refuse to go without a target that is needed."""
+        if target_rate is None and self.plans_for_target(ratios):
+            subject = f"The method {self.name!r}" if self.needs_target else f"ratio={LEAST!r}"
+            raise InputError(
+                f"{subject} plans for a rate that every user must get; "
+                "give target_rate in bit/s/Hz, or target_rate_mbps."
+            )
 
     def plan(
         self,
@@ -86,6 +106,7 @@ class Method:
         options: Options,
     ) -> Planned:
         """`run`, for any results of `check_request`, and within `options.max_users`."""
+        self.require_target(ratios, options.target_rate)
         count = num_subnetworks or (
             self.fewest(planner, ratios, options) if self.takes_count else 0
         )
@@ -94,6 +115,8 @@ class Method:
         families = [plan for plan in plans if isinstance(plan, Family)]
         if options.max_users is not None and _largest(families) > options.max_users:
             raise self._over_the_cap(planner, count, _largest(families), options)
+        if self.needs_cap:
+            count = int(families[0].user_labels.max()) + 1
         return Planned(plans, used, count)
 
     def families(
@@ -120,7 +143,7 @@ class Method:
             sizes = planner.merges("users", options.metric)[:, 3]
             return num_users - int((sizes > options.max_users).argmax())
         # The clusters hardly depend on the ratio, so none is searched for here.
-        tried = [1 / options.link.antennas if ratio == BEST else ratio for ratio in ratios]
+        tried = [1 / options.link.antennas if ratio in SEARCHED else ratio for ratio in ratios]
         for count in range(least, num_users + 1):
             check_stop()
             used = [self._settled(planner, count, ratio, options) for ratio in tried]
@@ -132,10 +155,9 @@ class Method:
         )
 
     def _settled(self, planner: Planner, count: int, ratio: float | str, options: Options) -> float:
-        if ratio == BEST:
-            return best_ratio(
-                planner, lambda some: self.families(planner, count, some, options), options
-            )
+        if ratio in SEARCHED:
+            search = best_ratio if ratio == BEST else least_ratio
+            return search(planner, partial(self.families, planner, count, options=options), options)
         if ratio == DEFAULT:
             assert self.default_ratio is not None
             return self.default_ratio(planner.network.num_users, planner.network.num_aps, count)
@@ -174,13 +196,7 @@ METHODS = {
         Method("ap-minimax", benchmarks.ap_minimax, needs_positions=True),
         Method("user-kmeans", benchmarks.user_kmeans, _DRAWN, needs_positions=True),
         _with_quotas("matched", matched, default_ratio=matched_ratio, cuts_dendrogram=True),
-        _selecting(
-            "refined",
-            refined,
-            ("metric", "effort", "system", *_DRAWN),
-            keeps_to_cap=True,
-            needs_paper_link=True,
-        ),
+        _selecting("refined", refined, ("metric", "effort", *_JUDGED), keeps_to_cap=True),
         _with_quotas(
             "balanced",
             balanced,
@@ -188,9 +204,28 @@ METHODS = {
             default_ratio=None,
             keeps_to_cap=True,
         ),
+        _selecting(
+            "least-power",
+            least_power,
+            ("metric", "effort", *_JUDGED),
+            keeps_to_cap=True,
+            needs_target=True,
+            follows_alone=True,
+        ),
+        Method(
+            "distributed",
+            distributed,
+            ("heard_aps", "link"),
+            keeps_to_cap=True,
+            needs_cap=True,
+            takes_count=False,
+        ),
         _overlapping("dcc", overlapping.dcc, ("link", *_DRAWN)),
         _overlapping("all", overlapping.all_serve_all),
         _overlapping("small-cells", overlapping.small_cells),
+        _overlapping(
+            "least-power-dcc", least_power_dcc, _JUDGED, needs_target=True, follows_alone=True
+        ),
     )
 }
 METHOD_NAMES = tuple(name for name, method in METHODS.items() if not method.overlaps)
@@ -216,5 +251,6 @@ def method_of(run: OwnMethod) -> Method:
         run.reads,
         takes_ratio="ratio" in own.defaults,
         keeps_to_cap="max_users" in own.supplied,
+        follows_alone=True,
         takes_count=run.takes_count,
     )

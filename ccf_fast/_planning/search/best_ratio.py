@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._arrays import FloatArray
-from ..._evaluation import Rater, Settings, measures
+from ..._evaluation import measures
 from ..._kernels import Families
 from ..._model.partition import Family
-from ..._schemes.link import in_outage, is_zero_forcing
-from ..interruptible import interruptibly
+from ..._schemes.link import in_outage
 from ..options import Options
 from ..planner import Planner
-from .objective import Objective
+from .judge import Judge
+from .objective import Objective, is_plain
 
 # On the paper's link a rank-one chain makes close ratios cheap, and many are tried at a time.
 _CHAIN_STEP = 1.02
@@ -21,11 +21,6 @@ _CHAIN_RATIOS = 12
 # On other links each ratio costs an evaluation, so wide steps are halved around the best.
 _COARSE_STEP = 1.2
 _FINE_STEP = 1.05
-# Ratios are compared on the same draws, so this many samples of a rate tell them apart.
-_SAMPLES = 3200
-_MAX_DRAWS = 256
-# A rate that rests on moments is biased by few draws.
-_MOMENT_DRAWS = 64
 # The search ends at a ratio whose efficiency is this far under the best so far, in ln(EE).
 _PAST_THE_PEAK = 0.02
 
@@ -38,8 +33,8 @@ def best_ratio(
     Ratios are tried from the lowest upwards, until the efficiency has clearly fallen again.
     """
     lowest, highest = 1 / options.link.antennas, planner.network.num_aps / planner.network.num_users
-    step, at_a_time = (_CHAIN_STEP, _CHAIN_RATIOS) if options.link.is_paper else (_COARSE_STEP, 1)
-    trials, ratios = _Trials(planner, run, options), _rising(lowest, highest, step)
+    step, at_a_time = (_CHAIN_STEP, _CHAIN_RATIOS) if is_plain(options) else (_COARSE_STEP, 1)
+    trials, ratios = _Trials(planner, run, options), rising_ratios(lowest, highest, step)
     for first in range(0, len(ratios), at_a_time):
         batch = ratios[first : first + at_a_time]
         trials.add(batch)
@@ -56,7 +51,7 @@ def _rounded(ratio: float) -> float:
     return float(f"{ratio:.3g}")
 
 
-def _rising(lowest: float, highest: float, step: float) -> list[float]:
+def rising_ratios(lowest: float, highest: float, step: float) -> list[float]:
     """Both ends, and between them ratios of three digits, each about `step` times the last."""
     powers = np.arange(1, math.log(highest / lowest) / math.log(step))
     inner = map(_rounded, lowest * step**powers)
@@ -104,23 +99,10 @@ class _Trials:
 
 def _scorer(planner: Planner, options: Options) -> Callable[[Family], FloatArray]:
     """A function that gives each row's energy efficiency, always on the same training draws."""
-    network, link = planner.network, options.link
-    # A multiple of the four draws that the narrowest vectors hold.
-    draws = min(4 * math.ceil(_SAMPLES / (4 * network.num_users)), _MAX_DRAWS)
-    if link.is_paper and options.power == Options.power:
+    judge = Judge(planner, options)
+    if is_plain(options):
         objective = Objective(planner, options)
-        return lambda family: objective.efficiencies(family, draws)[0]
-
-    if not (is_zero_forcing(link) and link.is_genie):
-        draws = max(draws, _MOMENT_DRAWS)
-    settings = Settings(seed=options.seed, backend=planner.kernels.name)
-    # It keeps the channels' statistics, which every method and number of subnetworks can share.
-    rater = planner.once(
-        ("rater", settings, options.layout), lambda: Rater.of(network, options.layout, settings)
-    ).training(draws)
-
-    def efficiencies(family: Family) -> FloatArray:
-        plans = Families.of(family.user_labels[None], family.ap_labels[None])
-        return rater.score(plans, options.scheme).scores.table[0, :, 0]
-
-    return lambda family: interruptibly(network.num_users, lambda: efficiencies(family))
+        return lambda family: objective.efficiencies(family, judge.draws)[0]
+    return lambda family: judge.score(
+        Families.of(family.user_labels[None], family.ap_labels[None])
+    ).scores.table[0, :, 0]

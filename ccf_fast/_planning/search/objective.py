@@ -14,6 +14,7 @@ from ..._schemes.link import PAPER_LINK
 from ..interruptible import interruptibly
 from ..options import Options
 from ..planner import Planner
+from .progress import tick
 
 # Halving the rate of one user in a hundred must buy 0.2% of efficiency.
 _FAIRNESS = 0.3
@@ -25,8 +26,18 @@ _ENTRIES_PER_CALL = 2**22
 _TINY = 1e-300
 
 
+def is_plain(options: Options) -> bool:
+    """Whether the scheme is the paper's link at equal power, which `Objective` needs."""
+    return options.link.is_paper and options.power == Options.power
+
+
+def merits_of(efficiency: FloatArray, rates: FloatArray) -> FloatArray:
+    """ln(EE) + 0.3 mean(ln R_k), for rates `[rows, users]`."""
+    return np.asarray(np.log(efficiency + _TINY) + _FAIRNESS * np.log(rates + _TINY).mean(axis=1))
+
+
 class Objective:
-    """Scores partitions by ln(EE) + 0.3 mean(ln R_k), on one set of draws at a time."""
+    """Scores partitions by `merits_of`, on one set of draws at a time."""
 
     def __init__(self, planner: Planner, options: Options) -> None:
         self._system, self._sticky = options.system, planner.sticky
@@ -45,7 +56,7 @@ class Objective:
     def merits(self, family: Family, *, from_first: bool = False) -> tuple[FloatArray, FloatArray]:
         """The objective `[rows]` and the rates `[rows, users]`, for rows that are not in outage."""
         efficiency, rates = self.efficiencies(family, self._size, from_first=from_first)
-        merits = np.log(efficiency + _TINY) + _FAIRNESS * np.log(rates + _TINY).mean(axis=1)
+        merits = merits_of(efficiency, rates)
         if self._sticky is not None:
             merits -= self._sticky.costs(family)
         return merits, rates
@@ -54,6 +65,7 @@ class Objective:
         self, family: Family, size: int, *, from_first: bool = False
     ) -> tuple[FloatArray, FloatArray]:
         """The energy efficiency `[rows]` and the rates `[rows, users]`, from `size` draws."""
+        tick()
         channel, system = self._channel, self._system
         draws = channel.training_draws(size, self._first)
         links = interruptibly(
