@@ -132,7 +132,7 @@ def partition(
     )
     refuse_unread(chosen, options, user_labels is not None)
     count = None if num_subnetworks is None else check_count("num_subnetworks", num_subnetworks)
-    if count is not None and not chosen.takes_count:
+    if count is not None and not (chosen.takes_count or chosen.needs_cap):
         raise InputError(
             f"The method {chosen.name} has no parameter for num_subnetworks; leave that out, or "
             "give it the form f(network, num_subnetworks)."
@@ -167,14 +167,12 @@ def partition(
     with shown_progress(chosen.name):
         if previous is not None:
             planner = _following(chosen, planner, previous, count or 0, stickiness, options)
-        (family,), ratios, _ = chosen.plan(planner, count, wanted, options)
+        (family,), ratios, _, counts = chosen.plan(planner, count, wanted, options)
     if isinstance(family, Association):
         raise _other_kind(chosen, "makes clusters that overlap, and no subnetworks", "associate")
     if planner.earlier is not None and clusters is None:
         family = renumbered(family, planner.earlier.user_labels)
-    plan = adopt_partition(
-        family, network, ratios[0] if ratios else None, chosen.name, **planner.counts
-    )
+    plan = adopt_partition(family, network, ratios[0] if ratios else None, chosen.name, **counts)
     cap = options.max_users
     if cap is None and previous is not None:
         # A forgotten cap is remembered along a walk, up to the step that breaks it.

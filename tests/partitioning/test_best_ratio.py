@@ -62,7 +62,7 @@ def test_an_own_method_gets_its_best_ratio_too():
 def test_a_plan_has_a_row_for_each_kind_of_ratio():
     method, options = find_method("matched"), Options(max_users=15)
     asked = [check_request(method, 40, 120, None, r, max_users=15) for r in (1.5, "best", None)]
-    (family,), ratios, count = method.plan(Planner(CROWDED), None, asked, options)
+    (family,), ratios, count, _ = method.plan(Planner(CROWDED), None, asked, options)
     for ratio, used, row in zip((1.5, "best", None), ratios, family.ap_labels, strict=True):
         plan = ccf.partition(CROWDED, method="matched", ratio=ratio, max_users=15)
         assert (plan.ratio, plan.num_subnetworks) == (used, count)
@@ -167,7 +167,11 @@ def test_on_another_link_the_ratio_is_the_best_on_that_link(method, system):
 @pytest.mark.parametrize(
     ("network", "keywords", "message"),
     [
-        (CROWDED, {"method": "refined", "link": ccf.Link(pilots=5)}, "paper's link alone"),
+        (
+            ccf.random_network(9, 4),
+            {"link": ccf.Link(precoder="p-mmse")},
+            r"subnetworks need one for each user.*overlapping clusters",
+        ),
         (CROWDED, {"link": "p-mmse"}, "give a Link"),
         (
             ccf.random_network(9, 4),

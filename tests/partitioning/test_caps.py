@@ -11,6 +11,7 @@ import ccf_fast as ccf
 from ccf_fast._planning import METHOD_NAMES, Options, Planner
 from ccf_fast._planning.methods.boundaries import Boundaries
 from ccf_fast._planning.methods.matched import own_aps
+from ccf_fast._planning.methods.table import METHODS
 
 NETWORK = ccf.random_network(30, 70, seed=2)
 
@@ -20,7 +21,7 @@ def in_turns(network, count):
     return labels, ccf.select_aps(network.gains_db, labels, 1)
 
 
-@pytest.mark.parametrize("method", [m for m in METHOD_NAMES if m not in ("balanced", "refined")])
+@pytest.mark.parametrize("method", [m for m in METHOD_NAMES if not METHODS[m].keeps_to_cap])
 @pytest.mark.parametrize("cap", [4, 9, 30])
 def test_a_cap_alone_gives_the_fewest_subnetworks_that_fit(method, cap):
     plans = (ccf.partition(NETWORK, count, method=method) for count in range(1, 31))

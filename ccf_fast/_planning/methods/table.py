@@ -36,6 +36,8 @@ class Planned(NamedTuple):
     plans: Sequence[Family | Association]
     ratios: tuple[float, ...]
     num_subnetworks: int
+    counts: Mapping[str, int]
+    """As in `Planner.counts`."""
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,10 @@ class Method:
         families = [plan for plan in plans if isinstance(plan, Family)]
         if options.max_users is not None and _largest(families) > options.max_users:
             raise self._over_the_cap(planner, count, _largest(families), options)
+        counts, planner.counts = planner.counts, {}
         if self.needs_cap:
             count = int(families[0].user_labels.max()) + 1
-        return Planned(plans, used, count)
+        return Planned(plans, used, count, counts)
 
     def families(
         self, planner: Planner, count: int, ratios: Sequence[float], options: Options

@@ -16,7 +16,7 @@ from ..._evaluation.scheme import CONDITIONS
 from ..._evaluation.standard.arguments import require_directions
 from ..._planning import Method, Options, check_request
 from ..._planning.options import SCHEME_FIELDS
-from ..._planning.ratios import BEST
+from ..._planning.ratios import BEST, check_searched
 from ..._schemes.system import prices_work
 from ..design import LEADING_COLUMNS, MAX_POINTS, METHOD_OPTIONS, USED, Value, as_list
 from .job import Run, Scoring
@@ -25,7 +25,6 @@ from .parts import KEYWORDS, Choice, Parts, combined
 from .schemes import TARGETS, Listed, is_given, list_schemes, without_none
 from .sources import SOURCE_KEYWORDS, Deployment, NetworkSource
 
-_SEARCHED_RATIOS = (BEST, "least")
 _MOST_NAMED = 6
 _DEFAULT_SUBNETWORKS = 3
 # A chain of updates along the ratios is one kernel call, which Ctrl-C must wait for.
@@ -92,6 +91,14 @@ class Grid:
                 self.cases.append((source, runs))
         self._report_refusals()
         self._report_unread(lists)
+        planned = (run for _, runs in self.cases for run in runs)
+        if {each.scheme.power.name for each in self._schemes} == {"equal"} and any(
+            run.method.plans_for_target(run.ratios) for run in planned
+        ):
+            warn(
+                "This sweep plans for its targets at equal power, which takes more APs and often "
+                "fails; add power='least'."
+            )
 
         asked = changed | {name for name in PARAMETERS if given.get(name) is not None}
         self.axes = [*LEADING_COLUMNS, *(n for n in PARAMETERS if n in asked - {*LEADING_COLUMNS})]
@@ -118,7 +125,8 @@ class Grid:
         runs = [run for _, some in self.cases for run in some]
         settled = {
             "num_subnetworks": any(
-                run.num_subnetworks is None and run.method.takes_count for run in runs
+                run.num_subnetworks is None and (run.method.takes_count or run.method.needs_cap)
+                for run in runs
             ),
             "ratio": any(isinstance(ratio, str) for run in runs for ratio in run.ratios),
         }
@@ -165,7 +173,8 @@ class Grid:
         points = []
         for asked in self._ratios if method.takes_ratio else [None]:
             scheme, own = listed
-            planned = "target_rate" in method.options or asked == "least"
+            method.require_target([asked], scheme.target_rate)
+            planned = method.plans_for_target([asked])
             if scheme.target_rate is not None and not (planned or scheme.reads("target_rate")):
                 scheme = dataclasses.replace(scheme, target_rate=None)
                 own = own | dict.fromkeys(TARGETS)
@@ -269,9 +278,7 @@ def _chains(ratios: list[Ratio]) -> list[list[int]]:
 
 def _checked_ratio(ratio: object) -> Ratio:
     if isinstance(ratio, str):
-        if ratio not in _SEARCHED_RATIOS:
-            raise InputError(f"ratio is {ratio!r}; give a number, or 'best' or 'least'.")
-        return ratio
+        return check_searched(ratio)
     return None if ratio is None else check_number("ratio", ratio)
 
 

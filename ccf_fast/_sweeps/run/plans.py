@@ -96,7 +96,9 @@ class RunPlans:
         planned = self._each[piece.layouts[place]] if self._each else self._run
         ratios = planned.ratios[piece.ratios]
         ratio = float(ratios[row]) if ratios else None
-        return clusters_at(piece.plans, place, row, ratio, self._run.method.name)
+        clusters = clusters_at(piece.plans, place, row, ratio, self._run.method.name)
+        vars(clusters).update(planned.counts if isinstance(planned, Planned) else {})
+        return clusters
 
     def used(self, name: str) -> Any:
         """A measure of `USED`, to broadcast to `[layouts, points]`. NaN is no such thing."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._checks import check_choice, check_number
 from ..._errors import InputError
-from ..._planning.ratios import BEST
+from ..._planning.ratios import SEARCHED
 from ..._plots.legend import add_legend, check_place, fit_fonts
 from ..._plots.series import Series, Wishes, choose_styles, drawn_series, grant_wishes, name_lines
 from ..._plots.style import paper_style, pyplot_axes
@@ -32,6 +32,7 @@ _EDGE: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.6}
 _MARKS: dict[str, dict[str, Any]] = {
     "default λ": {"marker": "*", "markersize": 11, **_EDGE},
     "best λ": {"marker": "D", "markersize": 7, **_EDGE},
+    "least λ": {"marker": "s", "markersize": 7, **_EDGE},
     "outage": {
         "marker": "o",
         "markersize": 9,
@@ -69,8 +70,9 @@ def draw_curves(
     marked: dict[str, list[int]] = {"outage": np.flatnonzero((outages > 0) & reads).tolist()}
     if x == "ratio":
         defaults = [p for p, flag in enumerate(design.points["default_ratio"]) if flag]
-        best = [p for p, ratio in enumerate(design.requested(x)) if ratio == BEST]
-        marked = {"default λ": defaults, "best λ": best} | marked
+        asked = list(enumerate(design.requested(x)))
+        searched = {f"{word} λ": [p for p, ratio in asked if ratio == word] for word in SEARCHED}
+        marked = {"default λ": defaults} | searched | marked
     # A ratio that each layout settles for itself is no point of the curve of fixed ones.
     on_curves = [
         [p for p in points if x != "ratio" or not isinstance(design.points[x][p], str)] or points
