@@ -146,3 +146,21 @@ def test_our_styles_keep_clear_of_the_users(study):
     second = two.plot_cdf().lines[1]
     wish = {"c": second.get_color(), "ls": second.get_linestyle(), "marker": second.get_marker()}
     assert len(set(looks(two.plot_cdf(curves=[wish, None])))) == 2
+
+
+def test_own_parts_and_counted_measures_have_labels():
+    study = ccf.sweep(
+        method="dcc",
+        link=ccf.Link(pilots=4),
+        consumption={"flat": lambda load: 9.0, "per AP": lambda load: 1.0 + load.active_aps},
+        precoder={"_mine": "p-mmse", "book": "mr"},
+        power={"fair": "fractional", "all": "equal"},
+        measures=["multiplications"],
+        **SIZE | {"layouts": 2, "draws": 16},
+    )
+    axes = study.select(consumption="flat").plot("power", "multiplications")
+    assert texts(axes) == ["_mine", "book"]
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["fair", "all"]
+    assert axes.get_ylabel() == "Multiplications per coherence block"
+    axes = study.select(power="all").plot("precoder", "total_power_w")
+    assert (texts(axes), axes.get_ylabel()) == (["flat", "per AP"], "Consumed power (W)")

@@ -179,10 +179,11 @@ def _read_values(
     shape = values.shape
     if not flatten:
         values = without_single_axes(values, layout_axis)
-    if values.ndim < 2 or (values.ndim > 3 and not flatten):
+    is_stack = values.ndim == 3 and (len(shape) == 3 or layout_axis is not None)
+    if values.ndim < 2 or not (values.ndim == 2 or is_stack or flatten):
         raise source.error(
-            f"{subject} is {shape_text(shape)}; give a matrix of users and APs, or a 3-D stack "
-            f"of them{_OTHER_AXES if values.ndim > 3 else ''}"
+            f"{subject} is {shape_text(shape)}; give a matrix of users and APs, or a 3-D stack of "
+            f"them with {option('layout_axis')}{_OTHER_AXES if len(shape) > 3 else ''}"
         )
     is_whole = values.ndim == 2 and (len(shape) > 2 or lost_last_axis(source, layout_axis))
     return values, None if is_whole else layout_axis
