@@ -7,7 +7,7 @@ import pytest
 import standard_peers as peers
 
 import ccf_fast as ccf
-from ccf_fast._evaluation.standard.scattering import local_scattering
+from ccf_fast._kernels import load_kernels
 from ccf_fast._model.network import geometry_of
 
 USERS, PILOTS, SPREAD_DEG, DRAWS = 40, 10, 15, 1000
@@ -33,7 +33,8 @@ def checked_runners(backend: str, precoder: str, aps: int, antennas: int):
     offsets_m = geometry_of(network).offsets_m(network.user_positions, network.ap_positions)
     correlation = np.ones((USERS, aps, 1, 1), complex)
     if antennas > 1:
-        correlation = local_scattering(offsets_m, antennas, SPREAD_DEG)
+        scatter = load_kernels(backend).statistics.local_scattering
+        correlation = scatter(offsets_m, np.ones((USERS, aps)), antennas, SPREAD_DEG)
     gains = 10 ** (network.gains_db[:, :, None] / 10) / SYSTEM.noise_w
     layout = peers.Layout(gains[..., None] * correlation, clusters.pilot_labels, clusters.serving)
 

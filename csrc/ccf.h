@@ -189,6 +189,7 @@ ccf_status ccf_amplitudes(ccf_isa isa, const double *gains_db, int64_t num_netwo
 typedef struct {
     void *channels, *estimates, *combiners, *workspace;
     int64_t workspace_bytes, num_users, num_vectors, num_panels, num_aps, num_antennas, num_pairs;
+    int64_t side;
 } ccf_signals;
 
 typedef struct {
@@ -219,7 +220,7 @@ ccf_status ccf_combine_by_gram(ccf_isa isa, const ccf_signals *signals,
                                const ccf_clusters *clusters);
 
 typedef struct {
-    const int64_t *starts, *columns;
+    const int64_t *starts, *aps, *columns;
     const void *weights, *power, *noise_roots;
     int uplink;
 } ccf_receiver;
@@ -235,10 +236,102 @@ typedef struct {
     const int64_t *order;
     const void *live;
     double *sums;
+    const double *pair_scales, *user_scales;
+    double *means, *variances;
     int is_first;
+    double share;
 } ccf_moments;
 
 ccf_status ccf_add_ap_moments(ccf_isa isa, int single, const ccf_signals *signals,
                               const ccf_moments *job);
+
+/* Its statistics. statistics_routines.py describes each field. */
+typedef struct {
+    const double *gains_db;
+    int64_t *labels;
+    int8_t *serving;
+    double *scratch;
+    int64_t *lists, num_layouts, num_users, num_aps, pilots;
+} ccf_cooperation;
+
+typedef struct {
+    const int8_t *serving;
+    int64_t *user_labels, *ap_labels;
+    int8_t *reached;
+    int64_t num_layouts, num_users, num_aps;
+} ccf_parts;
+
+typedef struct {
+    const double *offsets_m, *gains, *series;
+    const int64_t *orders;
+    double *matrices, *scratch;
+    int64_t num_links, size, first_lag, num_lags;
+} ccf_scattering;
+
+typedef struct {
+    const double *matrices;
+    double *roots;
+    int8_t *regular;
+    double *scratch;
+    int64_t num_matrices, size;
+} ccf_roots;
+
+typedef struct {
+    const double *covariances;
+    const int64_t *labels;
+    double *estimators, *estimates, *errors, *scratch;
+    int64_t *members, num_users, num_aps, size, first_ap, end_ap;
+    double energy;
+} ccf_estimators;
+
+typedef struct {
+    const int8_t *aps, *users, *owners;
+    const int64_t *pairs;
+    const double *errors, *power;
+    int64_t *members;
+    double *factors, *scratch;
+    int64_t num_clusters, num_users, num_aps, size, inverts;
+} ccf_listing;
+
+typedef struct {
+    const double *means, *variances, *energies;
+    const int64_t *starts;
+    const double *heeded;
+    double *weights, *scratch;
+    int64_t num_users, first_user, end_user;
+} ccf_fusion;
+
+typedef struct {
+    const double *gains_db;
+    const int8_t *serving;
+    const int64_t *labels;
+    double *sinrs, *user_watts, *ap_watts, *scratch;
+    int64_t *lists, num_layouts, num_users, num_aps, width;
+    double weakest_db, noise_db, pilot_energy, limit_w;
+    int64_t antennas, fractional, weighs, heeds_all;
+} ccf_matched;
+
+typedef struct {
+    const double *covariances, *estimates, *estimators;
+    const int64_t *labels, *links;
+    double *means, *variances;
+    int64_t num_pairs, num_users, num_aps, size;
+    double amplitude, repeats;
+} ccf_matched_moments;
+
+typedef struct {
+    ccf_status (*cooperate)(const ccf_cooperation *);
+    ccf_status (*label_parts)(const ccf_parts *);
+    ccf_status (*scatter_locally)(const ccf_scattering *);
+    ccf_status (*square_roots)(const ccf_roots *);
+    ccf_status (*form_estimators)(const ccf_estimators *);
+    ccf_status (*list_clusters)(const ccf_listing *);
+    ccf_status (*fusion_weights)(const ccf_fusion *);
+    ccf_status (*matched_downlink)(const ccf_matched *);
+    ccf_status (*matched_uplink)(const ccf_matched *);
+    ccf_status (*matched_moments)(const ccf_matched_moments *);
+} ccf_statistics_routines;
+
+const ccf_statistics_routines *ccf_statistics(ccf_isa isa);
 
 #endif

@@ -14,17 +14,17 @@ typedef struct {
     const int64_t *aps, *users;
     const int64_t *pairs; /* [owners][APs]: where each combiner goes. */
     const real *factors;  /* Two matrices for each AP. */
-    int64_t num_aps, num_users, num_owners, antennas;
+    int64_t num_aps, num_users, num_owners, antennas, side;
 } cluster;
 
 INLINE cluster cluster_at(const ccf_signals *signals, const ccf_clusters *all, int64_t number,
                           int64_t index) {
     const int64_t *row = all->table + 5 * number, *aps = all->members + row[3];
-    int64_t antennas = signals->num_antennas;
+    int64_t side = signals->side;
     return (cluster){vector_of(signals, signals->estimates, index), combiners_of(signals, index),
                      aps, aps + row[0], aps + row[0] + row[1],
-                     (const real *)all->factors + 4 * antennas * antennas * row[4],
-                     row[0], row[1], row[2], antennas};
+                     (const real *)all->factors + 4 * side * side * row[4],
+                     row[0], row[1], row[2], signals->num_antennas, side};
 }
 
 INLINE entry *combiner_at(const cluster *c, int64_t owner, int64_t ap) {
@@ -56,12 +56,13 @@ INLINE void fill_lines(const ccf_signals *signals, const ccf_estimation *job, by
                 store(line + m * width + i, load(own + m * TILE));
             }
         }
-        const real *root = c->factors + 4 * c->antennas * c->antennas * ap;
-        for (int64_t m = 0; m < c->antennas; m++, line += width, root += 2 * c->antennas) {
+        const real *root = c->factors + 4 * c->side * c->side * ap;
+        for (int64_t m = 0; m < c->antennas; m++, line += width) {
             for (int64_t n = c->num_users; n < width; n++) store(line + n, zero());
             entry *own = line + c->num_users + ap * c->antennas;
-            for (int64_t n = 0; n <= m; n++) {
-                store(own + n, (entry){splat(root[2 * n]), splat(root[2 * n + 1])});
+            for (int64_t n = c->side == 1 ? m : 0; n <= m; n++) {
+                const real *value = root + (c->side == 1 ? 0 : 2 * (m * c->side + n));
+                store(own + n, (entry){splat(value[0]), splat(value[1])});
             }
         }
     }
@@ -129,7 +130,7 @@ static ccf_status combine_by_antenna(const ccf_signals *signals, const ccf_clust
 
 /* `own` has the estimates of this panel's users, and then those of the next panel's. */
 INLINE void whiten_panel(const cluster *c, entry *out, entry *corner, const entry **own,
-                         int64_t size) {
+                         int64_t size, int64_t side) {
     const real *factors = c->factors;
     entry sums[SQUARE];
     UNROLLED for (int n = 0; n < SQUARE; n++) sums[n] = zero();
@@ -137,7 +138,7 @@ INLINE void whiten_panel(const cluster *c, entry *out, entry *corner, const entr
         int64_t place = *ap * size * TILE;
         UNROLLED for (int r = 0; r < TILE; r++) {
             for (int64_t n = 0; n < size; n++) prefetch(own[TILE + r] + place + n * TILE, 0);
-            transform(out + r, TILE, factors, own[r] + place, TILE, size, true);
+            transform(out + r, TILE, factors, own[r] + place, TILE, size, side, true);
         }
         /* The loop waits for memory, so these products cost little here. */
         for (int64_t m = 0; m < size; m++, out += TILE) {
@@ -147,7 +148,7 @@ INLINE void whiten_panel(const cluster *c, entry *out, entry *corner, const entr
                 if (r == s) sums[n].re += energy(out[r]);
             }
         }
-        factors += 4 * size * size;
+        factors += 4 * side * side;
     }
     UNROLLED for (int n = 0; n < SQUARE; n++) store(corner + n, sums[n]);
 }
@@ -160,9 +161,9 @@ OUT_OF_LINE void fill_whitened(const cluster *c, matrix rows, int64_t panel, ent
         own[r] = user_row(c->estimates, c->users[least(panel * TILE + r, c->num_users - 1)]);
     }
     entry *out = panel_of(rows, panel);
-    if (c->antennas == 1) whiten_panel(c, out, corner, own, 1);
-    else if (c->antennas == 4) whiten_panel(c, out, corner, own, 4);
-    else whiten_panel(c, out, corner, own, c->antennas);
+    if (c->antennas == 1) whiten_panel(c, out, corner, own, 1, 1);
+    else if (c->side == 4) whiten_panel(c, out, corner, own, 4, 4);
+    else whiten_panel(c, out, corner, own, c->antennas, c->side);
     for (int r = 0; r < TILE; r++) {
         int64_t filled = panel * TILE + r < c->num_users ? c->num_aps * c->antennas : 0;
         for (int64_t n = filled; n < rows.tiles * TILE; n++) store(out + n * TILE + r, zero());
@@ -172,10 +173,10 @@ OUT_OF_LINE void fill_whitened(const cluster *c, matrix rows, int64_t panel, ent
 
 /* One owner's combiner is S^-H times the solution for the whitened estimates. */
 OUT_OF_LINE void write_combiner(const cluster *c, int64_t owner, const entry *found, int64_t step) {
-    int64_t size = c->antennas;
+    int64_t size = c->antennas, side = c->side;
     for (int64_t ap = 0; ap < c->num_aps; ap++) {
-        transform(combiner_at(c, owner, ap), 1, c->factors + 2 * size * size * (2 * ap + 1),
-                  found + ap * size * step, step, size, false);
+        transform(combiner_at(c, owner, ap), 1, c->factors + 2 * side * side * (2 * ap + 1),
+                  found + ap * size * step, step, size, side, false);
     }
 }
 

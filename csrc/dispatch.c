@@ -125,3 +125,5 @@ ccf_status ccf_add_ap_moments(ccf_isa isa, int single, const ccf_signals *signal
                               const ccf_moments *job) {
     return variant(isa, single)->add_ap_moments(signals, job);
 }
+
+const ccf_statistics_routines *ccf_statistics(ccf_isa isa) { return &variant(isa, 0)->statistics; }

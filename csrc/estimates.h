@@ -42,12 +42,15 @@ INLINE void transform_rows(entry *out, int64_t out_step, const real *m, const en
     }
 }
 
-/* out = M in, for one AP's matrix of complex numbers, which all lanes share. If it is lower
- * triangular, `out` may be `in`. The two commonest sizes are unrolled. */
+/* out = M in, for one AP's matrix of complex numbers, which all lanes share. A `side` of 1 is a
+ * multiple of I. If M is lower triangular, `out` may be `in`. The commonest size is unrolled. */
 INLINE void transform(entry *out, int64_t out_step, const real *m, const entry *in,
-                      int64_t in_step, int64_t size, bool lower_triangular) {
-    if (size == 1) {
-        store(out, plus_conj_product(zero(), load(in), (entry){splat(m[0]), splat(-m[1])}));
+                      int64_t in_step, int64_t size, int64_t side, bool lower_triangular) {
+    if (side == 1) {
+        entry factor = {splat(m[0]), splat(-m[1])};
+        for (int64_t n = 0; n < size; n++) {
+            store(out + n * out_step, plus_conj_product(zero(), load(in + n * in_step), factor));
+        }
     } else if (size == 4) {
         transform_rows(out, out_step, m, in, in_step, 4, lower_triangular);
     } else {
@@ -68,25 +71,27 @@ OUT_OF_LINE void draw_normals(entry *panel, const source *from, span antennas) {
 /* One link's estimates, from what its pilot hears. */
 INLINE void estimate(entry *out, int64_t step, const ccf_signals *signals,
                      const ccf_estimation *job, by_user channels, int64_t user, int64_t ap) {
-    int64_t size = signals->num_antennas, link = ap * signals->num_users + user;
-    transform(out, step, (const real *)job->estimators + 2 * size * size * link,
-              user_row(channels, job->pilot_rows[user]) + ap * size * TILE, TILE, size, false);
+    int64_t size = signals->num_antennas, side = signals->side;
+    const entry *heard = user_row(channels, job->pilot_rows[user]) + ap * size * TILE;
+    int64_t at = 2 * side * side * (user * signals->num_aps + ap);
+    transform(out, step, (const real *)job->estimators + at, heard, TILE, size, side, false);
 }
 
 /* Turn one user's fading at some APs into its channels, and add those to what its pilot hears. */
 INLINE void correlate(const ccf_signals *signals, const ccf_estimation *job, by_user channels,
                       entry *own, int64_t user, int64_t first_ap, int64_t end_ap, entry *fading) {
-    int64_t size = signals->num_antennas, step = size * TILE;
-    const real *roots = (const real *)job->roots + 2 * size * size * user * signals->num_aps;
+    int64_t size = signals->num_antennas, side = signals->side, step = size * TILE;
+    const real *roots = (const real *)job->roots + 2 * side * side * user * signals->num_aps;
     if (job->roots_are_lower) {
         for (int64_t ap = first_ap; ap < end_ap; ap++) {
             entry *link = own + ap * step;
-            transform(link, TILE, roots + 2 * size * size * ap, link, TILE, size, true);
+            transform(link, TILE, roots + 2 * side * side * ap, link, TILE, size, side, true);
         }
     } else {
         for (int64_t ap = first_ap; ap < end_ap; ap++) {
             for (int64_t n = 0; n < size; n++) store(fading + n, load(own + ap * step + n * TILE));
-            transform(own + ap * step, TILE, roots + 2 * size * size * ap, fading, 1, size, false);
+            transform(own + ap * step, TILE, roots + 2 * side * side * ap, fading, 1, size, side,
+                      false);
         }
     }
     if (!job->pilot_rows) return;

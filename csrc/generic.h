@@ -32,8 +32,10 @@ TARGET("avx2,fma")
 #include "cosine.h"
 #include "gains.h"
 #include "linkage.h"
+#include "matched.h"
 #include "rank_one.h"
 #include "rates.h"
+#include "scattering.h"
 #include "selection.h"
 #include "shadowing.h"
 #endif
@@ -64,6 +66,8 @@ const ccf_variant VARIANT = {
     .cosine_distances = cosine_distances,
     .average_linkage = average_linkage,
     .select_aps = select_aps,
+    .statistics = {cooperate, label_parts, scatter_locally, square_roots, form_estimators,
+                   list_clusters, fusion_weights, matched_downlink, matched_uplink, matched_moments},
 #endif
 };
 

@@ -5,7 +5,7 @@
 /* Weight the combiners in place, add up their energies, and start each user's disturbance. */
 static void weigh(const ccf_signals *signals, const ccf_receiver *job, entry *combiners,
                   vector *per_draw, vector *energies) {
-    int64_t size = signals->num_antennas;
+    int64_t size = signals->num_antennas, side = signals->side;
     const real *weights = job->weights, *noise_roots = job->noise_roots;
     entry *coloured = signals->workspace;
     for (int64_t user = 0; user < signals->num_users; user++) {
@@ -14,13 +14,13 @@ static void weigh(const ccf_signals *signals, const ccf_receiver *job, entry *co
             entry *own = combiners + pair * size;
             vector total = splat(0);
             for (int64_t n = 0; n < size; n++) {
-                transform(own + n, 1, weights + 2 * pair, own + n, 1, 1, false);
+                transform(own + n, 1, weights + 2 * pair, own + n, 1, 1, 1, false);
                 total += energy(own[n]);
             }
             energies[pair] += total;
             if (noise_roots) {
-                const real *root = noise_roots + 2 * size * job->columns[pair * size];
-                transform(coloured, 1, root, own, 1, size, false);
+                int64_t ap = job->aps[pair];
+                transform(coloured, 1, noise_roots + 2 * side * side * ap, own, 1, size, side, false);
                 for (int64_t n = 0; n < size; n++) noise += energy(coloured[n]);
             } else {
                 noise += total;
@@ -103,25 +103,33 @@ static ccf_status add_ap_moments(const ccf_signals *signals, const ccf_moments *
     const vector *live = job->live;
     for (const int64_t *at = job->order; at < job->order + 2 * signals->num_pairs; at += 2) {
         const entry *combiner = combiners_of(signals, 0) + at[0] * size;
-        double *sums = job->sums + 5 * users * at[0];
-        for (int64_t i = 0; i < users; i++, sums += 5) {
+        for (int64_t i = 0, place = users * at[0]; i < users; i++, place++) {
             const entry *channel = user_row(channels, i) + at[1] * size * TILE;
-            if (job->is_first) {
-                entry first = local_gain(channel, combiner, size);
-                sums[0] = first.re[0], sums[1] = first.im[0];
-            }
-            entry origin = {splat((real)sums[0]), splat((real)sums[1])}, total = zero();
+            double sums[5] = {0};
+            for (int n = 0; !job->is_first && n < 5; n++) sums[n] = job->sums[5 * place + n];
+            entry total = zero();
             vector squares = splat(0);
             for (int64_t v = 0; v < signals->num_vectors; v++) {
                 const entry *own = combiner + v * combiner_step;
                 entry gain = local_gain(channel + v * channel_step, own, size);
-                gain.re -= origin.re * live[v], gain.im -= origin.im * live[v];
+                if (job->is_first && !v) sums[0] = gain.re[0], sums[1] = gain.im[0];
+                gain.re -= (real)sums[0] * live[v], gain.im -= (real)sums[1] * live[v];
                 total.re += gain.re, total.im += gain.im;
                 squares += energy(gain);
             }
             sums[2] += sum_of_lanes(total.re);
             sums[3] += sum_of_lanes(total.im);
             sums[4] += sum_of_lanes(squares);
+            if (job->share == 0) {
+                for (int n = 0; n < 5; n++) job->sums[5 * place + n] = sums[n];
+                continue;
+            }
+            double re = sums[2] * job->share, im = sums[3] * job->share;
+            double variance = sums[4] * job->share - re * re - im * im;
+            double scale = job->pair_scales[at[0]] * job->user_scales[i];
+            job->means[2 * place] = (sums[0] + re) * scale;
+            job->means[2 * place + 1] = (sums[1] + im) * scale;
+            job->variances[place] = (variance < 0 ? 0 : variance) * scale * scale;
         }
     }
     return CCF_DONE;

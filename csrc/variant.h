@@ -32,6 +32,7 @@ typedef struct {
     ccf_status (*combine_by_gram)(const ccf_signals *, const ccf_clusters *);
     ccf_status (*receive)(const ccf_signals *, const ccf_receiver *, const ccf_reception *);
     ccf_status (*add_ap_moments)(const ccf_signals *, const ccf_moments *);
+    ccf_statistics_routines statistics;
 } ccf_variant;
 
 extern const ccf_variant ccf_portable_single, ccf_portable_double;

@@ -25,6 +25,7 @@ from .paper.links import LinkFinder, block_inputs
 from .paper.tasks import run_tasks
 from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
 from .standard.runs import CompiledCombiners
+from .standard.statistics import CompiledStatistics
 from .standard_interface import Combining
 from .workspace import aligned_empty, require_done, round_up
 from .ziggurat import ziggurat
@@ -42,6 +43,7 @@ class CompiledKernels:
     def __init__(self, name: str, routines: Routines) -> None:
         self.name = name
         self.routines = routines
+        self.statistics = CompiledStatistics(routines.statistics)
 
     def cosine_distances(self, features: FloatArray) -> FloatArray:
         *leading, count, length = features.shape

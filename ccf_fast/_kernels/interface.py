@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 from .._arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from .families import Families
 from .standard_interface import ApMoments, Combining, Reception, View
+from .statistics_interface import StatisticsKernels
 
 BATCH_DRAWS = 16
 """Runs of draws start at a multiple of this, which is the widest vector of any backend.
@@ -148,6 +149,10 @@ class Kernels(Protocol):
     @property
     def name(self) -> str:
         """The name that `backend=` takes."""
+
+    @property
+    def statistics(self) -> StatisticsKernels:
+        """Those of the standard model's statistics."""
 
     def cosine_distances(self, features: FloatArray) -> FloatArray:
         """Condensed distances between rows, whose squared norms lie within 1e±280."""

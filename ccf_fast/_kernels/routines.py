@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._arrays import FloatArray, IntArray, RealArray
 from .standard_routines import CombiningRoutines
+from .statistics_routines import StatisticsRoutines
 
 DONE = 0
 UNUSABLE_VALUES = 1
@@ -46,6 +47,10 @@ class Routines(CombiningRoutines, Protocol):
 
     vector_bytes: int
     tile: int
+
+    @property
+    def statistics(self) -> StatisticsRoutines:
+        """Those of the standard model's statistics."""
 
     def cosine_distances(
         self, features: FloatArray, scratch: tuple[FloatArray, FloatArray], out: FloatArray

@@ -1,7 +1,8 @@
 """What the kernels of the standard model take and give. `Combiners` has their methods.
 
 All gains are divided by the noise, so that noise has variance 1, and powers are in watts. The
-kernels take per-link statistics from their caller, and do all that happens in a fading draw.
+kernels take per-link statistics from their caller, and do all that happens in a fading draw. Those
+are `[users, APs, n, n]`, where n is N, or 1 for multiples of the identity.
 """
 
 from typing import Literal, NamedTuple
@@ -39,9 +40,9 @@ class Pilots(NamedTuple):
     amplitude: float
     """√(p τp)."""
     estimators: ComplexArray
-    """`[users, APs, N, N]`: `ĥ_lk = estimators[k, l] @ y_lt`, so √(p τp) R Ψ⁻¹."""
+    """`ĥ_lk = estimators[k, l] @ y_lt`, so √(p τp) R Ψ⁻¹."""
     errors: ComplexArray
-    """`[users, APs, N, N]`: C, the covariance of the estimate's error."""
+    """C, the covariance of the estimate's error."""
 
 
 class Combining(NamedTuple):
@@ -58,8 +59,9 @@ class Combining(NamedTuple):
     """`[users, APs]`. Under zero-forcing it is a partition. A user whom no AP serves has v = 0."""
     user_power: FloatArray
     """`[users]`: the positive p_i in the combiners."""
+    antennas: int
     roots: ComplexArray
-    """`[users, APs, N, N]`: `h_lk = roots[k, l] @ w_lk`.
+    """`h_lk = roots[k, l] @ w_lk`.
 
     w is the generator's CN(0, I), or `Draws.supplied` as `[draws, users, APs, N]`. So the roots
     are R^½, or √β I for fading that has its correlation in it.

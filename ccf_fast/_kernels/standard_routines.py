@@ -20,17 +20,19 @@ class Signals(NamedTuple):
     """`[vectors, pairs, N, entry]`, for the pairs of a user and its AP, user by user."""
     workspace: RealArray
     num_users: int
+    side: int
+    """n, the side of all matrices: N, or 1 where they are multiples of the identity."""
 
 
 class Estimation(NamedTuple):
     """The statistics of the links. Without pilots, all arrays about them are empty."""
 
     roots: RealArray
-    """`[users * APs * N * N * 2]`."""
+    """`[users * APs * n * n * 2]`."""
     pilot_amplitudes: RealArray
     """`[users]`."""
     estimators: RealArray
-    """`[APs * users * N * N * 2]`."""
+    """`[users * APs * n * n * 2]`."""
     antenna_words: IntArray
     """`[APs * N]`: the generator's word for each antenna."""
     pilot_rows: IntArray
@@ -57,7 +59,7 @@ class Clusters(NamedTuple):
     members: IntArray
     """Each cluster's APs, its users with the owners last, and the pairs `[owners, APs]`."""
     factors: RealArray
-    """Two N × N matrices for each AP of each cluster, from Cholesky's S of its Z.
+    """Two n × n matrices for each AP of each cluster, from Cholesky's S of its Z.
 
     They are S and one that is not read for `combine_by_antenna`, and otherwise S⁻¹ and S⁻ᴴ.
     """
@@ -74,6 +76,8 @@ class Receiver(NamedTuple):
 
     starts: IntArray
     """`[users + 1]`: each user's first pair."""
+    aps: IntArray
+    """`[pairs]`."""
     columns: IntArray
     """`[pairs * N]`: the antennas of each pair."""
     weights: RealArray
@@ -81,7 +85,7 @@ class Receiver(NamedTuple):
     power: RealArray
     """`[users]`. If it is empty, only the energies are found."""
     noise_roots: RealArray
-    """`[APs * N * N * 2]`: Sᴴ for each AP's noise, to receive on the estimates. Otherwise empty."""
+    """`[APs * n * n * 2]`: Sᴴ for each AP's noise, to receive on the estimates. Otherwise empty."""
     uplink: bool
 
 
@@ -105,7 +109,14 @@ class MomentSums(NamedTuple):
     """`[vectors * lanes]`: 1 for a draw, and 0 for padding."""
     sums: FloatArray
     """`[pairs, users, 5]`: the first gain, the sum of changes from it, and of their squares."""
+    pair_scales: FloatArray
+    user_scales: FloatArray
+    """With those of the pairs, the factors on the gains."""
+    means: FloatArray
+    variances: FloatArray
     is_first: bool
+    share: float
+    """0, or in the last block one over all draws. That block writes the moments, and no sums."""
 
 
 class CombiningRoutines(Protocol):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arrays import BoolArray, FloatArray, IntArray, read_only
 from .._checks import label_array, real_array, shaped_array
 from .._errors import IncompatibleError, InputError
-from .._kernels import Families
+from .._kernels import Families, load_kernels
 from .._schemes.link import Link, is_zero_forcing
 from .network import Network
 from .partition import Partition, require_fit
@@ -167,12 +167,7 @@ def clusters_at(
 
 def assign_pilots(gains_db: FloatArray, pilots: int) -> IntArray:
     """Each user's pilot. Masters are sought among all APs, so all methods meet the same pilots."""
-    labels = np.arange(len(gains_db), dtype=np.int64)
-    masters = gains_db.argmax(axis=1)
-    for user in range(pilots, len(gains_db)):
-        earlier = 10 ** (gains_db[:user, masters[user]] / 10)
-        labels[user] = np.bincount(labels[:user], earlier).argmin()
-    return labels
+    return np.asarray(load_kernels(None).statistics.cooperate(gains_db[None], pilots)[1][0])
 
 
 def serving_matrix(clusters: Clusters) -> BoolArray:

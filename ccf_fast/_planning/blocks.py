@@ -7,10 +7,10 @@ import numpy as np
 
 from .._arrays import FloatArray, IntArray
 from .._kernels import Families, UnusableValuesError, count_labels, load_kernels
-from .._model.association import Plans
+from .._model.association import Overlaps, Plans
 from .._model.blocks import NetworkBlock
 from .hierarchy import cut, dendrogram
-from .methods import paper
+from .methods import overlapping, paper
 from .methods.table import Method
 from .options import Options
 from .planner import Planner, features_of
@@ -24,12 +24,16 @@ class BlockPlanner:
         self._block, self._kernels = block, load_kernels(backend)
         self._merges: dict[str, FloatArray | None] = {}
         self._clusters: dict[tuple[str, int], IntArray] = {}
+        self._overlaps: dict[int, Overlaps] = {}
         self._planners: dict[int, Planner] = {}
 
     def plans(
         self, method: Method, num_subnetworks: int, ratios: Sequence[float], options: Options
     ) -> Plans | None:
         """What `method.run` gives for each network, or `None` if it has to run on each."""
+        pilots, rule = options.link.pilots, options.link.pilot_rule
+        if method.run is overlapping.dcc and pilots is not None and rule is None:
+            return self._dcc(pilots)
         select = _BLOCK_FORMS.get(method.run)
         if select is None or options.clustering != "hierarchical" or options.link.antennas > 1:
             return None
@@ -61,6 +65,13 @@ class BlockPlanner:
         if (metric, count) not in self._clusters and (merges := self.merges(metric)) is not None:
             self._clusters[metric, count] = cut(merges, count)
         return self._clusters.get((metric, count))
+
+    def _dcc(self, pilots: int) -> Overlaps:
+        if pilots not in self._overlaps:
+            serving, labels = self._kernels.statistics.cooperate(self._block.gains_db, pilots)
+            users, aps = self._kernels.statistics.subnetworks(serving)
+            self._overlaps[pilots] = Overlaps(serving, labels, Families.of(users, aps[:, None]))
+        return self._overlaps[pilots]
 
     def _ucr_apsel(self, user_labels: IntArray, count: int, ratios: Sequence[float]) -> IntArray:
         limits = quotas(count_labels(user_labels, count), ratios).swapaxes(0, 1).copy()

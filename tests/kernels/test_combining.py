@@ -15,7 +15,7 @@ from ccf_fast._kernels.standard import runs as combining_runs
 from ccf_fast._kernels.standard import store as combining_store
 from ccf_fast._schemes.precoders import PRECODERS
 
-QUIRKS = ("none", "twins", "on top", "spread", "singular")
+QUIRKS = ("none", "twins", "on top", "spread", "singular", "uncorrelated")
 TOLERANCES = {True: 1e-3, False: 1e-7}
 
 
@@ -52,6 +52,8 @@ def random_scheme(rng, precoder, users, aps, antennas, pilots, quirk="none", pea
         gains_db[:3, 0] = peak_db
     elif quirk == "spread":
         gains_db = rng.uniform(peak_db - 150, peak_db, (users, aps))
+    elif quirk == "uncorrelated":
+        shapes = shapes[:, :, :1, :1]
     if rng.random() < 0.5:  # The routines apply triangular roots in place.
         shapes = np.tril(shapes)
     roots = 10 ** (gains_db / 20)[:, :, None, None] * shapes / np.sqrt(rank)
@@ -61,7 +63,9 @@ def random_scheme(rng, precoder, users, aps, antennas, pilots, quirk="none", pea
     else:
         serving = rng.random((users, aps)) < rng.uniform(0.1, 1)
     known = estimated(roots, rng.integers(pilots, size=users), 1.0) if pilots else None
-    return Combining(PRECODERS[precoder], serving, rng.uniform(0.05, 0.2, users), roots, known, 1.0)
+    return Combining(
+        PRECODERS[precoder], serving, rng.uniform(0.05, 0.2, users), antennas, roots, known, 1.0
+    )
 
 
 @st.composite
@@ -177,7 +181,11 @@ def test_one_antenna_meets_the_channel_of_zero_forcing(backend):
     expected = ccf.evaluate(network, plan, draws=19, seed=4, precision="double")
     power, roots = expected.user_power_w, np.sqrt(10 ** (network.gains_db / 10) / noise_w + 0j)
     scheme = Combining(
-        PRECODERS["zf"], plan.user_labels[:, None] == plan.ap_labels, power, roots[..., None, None]
+        PRECODERS["zf"],
+        plan.user_labels[:, None] == plan.ap_labels,
+        power,
+        1,
+        roots[..., None, None],
     )
     combiners = load_kernels(backend).combiners(scheme, single=False)
     found = combiners.receive(Draws(4, 0, 0, 19), "downlink", power)
@@ -189,7 +197,7 @@ def test_antennas_and_pilots_have_independent_draws_of_the_stated_variance(backe
     rng = np.random.default_rng(2)
     roots = normals(rng, 3, 2, 3, 3) / 2
     pilots = estimated(roots, np.array([0, 1, 0]), 0.8)
-    scheme = Combining(PRECODERS["l-mr"], np.ones((3, 2), bool), np.ones(3), roots, pilots)
+    scheme = Combining(PRECODERS["l-mr"], np.ones((3, 2), bool), np.ones(3), 3, roots, pilots)
     found = load_kernels(backend).combiners(scheme, single=True).ap_moments(Draws(0, 0, 0, 40_000))
     channels = roots @ roots.conj().swapaxes(2, 3)
     estimates = channels - pilots.errors
@@ -204,7 +212,12 @@ def test_coinciding_users_on_one_pilot_make_zero_forcing_rank_deficient(backend)
     roots = np.ones((4, 1, 1, 1)) * normals(np.random.default_rng(0), 1, 6, 2, 2)
     serving = np.array([0, 0, 1, 1])[:, None] == np.arange(6) // 3
     scheme = Combining(
-        PRECODERS["zf"], serving, np.ones(4), roots, estimated(roots, np.array([0, 0, 0, 1]), 3.0)
+        PRECODERS["zf"],
+        serving,
+        np.ones(4),
+        2,
+        roots,
+        estimated(roots, np.array([0, 0, 0, 1]), 3.0),
     )
     assert assert_rates_match(backend, scheme, Draws(0, 0, 0, 5)) == 5
 
@@ -277,7 +290,7 @@ def test_a_job_too_large_for_memory_is_refused(backend, monkeypatch):
     monkeypatch.setattr("ccf_fast._machine.available_bytes", lambda: 10**6)
     serving = np.eye(3000, 2000, dtype=bool)
     scheme = Combining(
-        PRECODERS["l-mr"], serving, np.ones(3000), np.broadcast_to(1 + 0j, (3000, 2000, 1, 1))
+        PRECODERS["l-mr"], serving, np.ones(3000), 1, np.broadcast_to(1 + 0j, (3000, 2000, 1, 1))
     )
     with pytest.raises(ccf.InputError, match=r"3,000 users and 2,000 antennas.*fewer users"):
         load_kernels(backend).combiners(scheme, single=False).energies(Draws(0, 0, 0, 1))

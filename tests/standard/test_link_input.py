@@ -92,10 +92,11 @@ def test_evaluate_refuses(keywords, text):
         run(**{"precoder": "p-mmse"} | keywords)
 
 
-def test_a_job_too_large_for_memory_is_refused():
+@pytest.mark.parametrize("spread", [{}, {"angular_spread_deg": 10}])
+def test_a_job_too_large_for_memory_is_refused(spread):
     network = ccf.random_network(300, 1000)
-    with pytest.raises(ccf.InputError, match=r"GB of memory.*fewer antennas"):
-        run(ccf.associate(network), network, precoder="mmse", antennas=1024)
+    with pytest.raises(ccf.InputError, match=r"GB of memory.*fewer (users, )?antennas"):
+        run(ccf.associate(network), network, precoder="mmse", antennas=1024, **spread)
 
 
 def test_a_link_must_be_a_link():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._evaluation.standard.scattering import local_scattering
+from ccf_fast._kernels import load_kernels
 from ccf_fast._model.network import geometry_of
 
 
@@ -63,5 +63,7 @@ def test_local_scattering_is_the_same(stored):
         users, aps, propagation="urban-microcell", wrap_around=True
     )
     offsets_m = geometry_of(network).offsets_m(users, aps)
-    found = local_scattering(offsets_m, stored["fading"].shape[3], 15)
+    found = load_kernels(None).statistics.local_scattering(
+        offsets_m, np.ones(offsets_m.shape[1:]), stored["fading"].shape[3], 15
+    )
     np.testing.assert_allclose(found, stored["correlation"], rtol=0, atol=1e-9)

@@ -9,7 +9,6 @@ from ..._errors import InputError
 from ..._machine import require_memory
 from ..._schemes.link import Link
 from ..fading import check_samples
-from .matrices import adjoint, traces
 
 _MAX_USER_POWER_W = 1e18
 # Matrices that were stored in float32, or found by quadrature, are this far from exact.
@@ -86,6 +85,7 @@ def check_correlation(correlation: ArrayLike, shape: tuple[int, ...], link: Link
     require_memory(64 * given.size, f"A correlation of shape {wanted}", "use fewer antennas")
     require_finite("correlation", given)
     matrices = np.ascontiguousarray(given, dtype=np.complex128)
+    adjoints = matrices.conj().swapaxes(2, 3)
 
     def refuse(errors: FloatArray, fault: str, remedy: str) -> None:
         if errors.max() > _CORRELATION_TOLERANCE:
@@ -93,16 +93,16 @@ def check_correlation(correlation: ArrayLike, shape: tuple[int, ...], link: Link
             raise InputError(f"correlation[{user}, {ap}] {fault} {errors.max():.3g}; {remedy}.")
 
     refuse(
-        np.abs(traces(matrices) / link.antennas - 1),
+        np.abs(np.einsum("klnn->kl", matrices.real) / link.antennas - 1),
         "has a diagonal whose mean differs from 1 by",
         "divide each covariance matrix by its trace over N, and put that gain in the network",
     )
     refuse(
-        np.abs(matrices - adjoint(matrices)).max(axis=(2, 3)),
+        np.abs(matrices - adjoints).max(axis=(2, 3)),
         "is not Hermitian: it differs from its conjugate transpose by",
         "give E[h hᴴ] over the gain, as [users, APs, N, N]",
     )
-    matrices = (matrices + adjoint(matrices)) / 2
+    matrices = (matrices + adjoints) / 2
     values, vectors = np.linalg.eigh(matrices)
     refuse(
         -values[..., 0],
@@ -111,7 +111,7 @@ def check_correlation(correlation: ArrayLike, shape: tuple[int, ...], link: Link
     )
     negative = values[..., 0] < 0
     kept = vectors[negative] * np.maximum(values[negative], 0)[:, None]
-    matrices[negative] = kept @ adjoint(vectors[negative])
+    matrices[negative] = kept @ vectors[negative].conj().swapaxes(1, 2)
     return matrices
 
 

@@ -11,8 +11,8 @@ from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..._errors import InputError
 from ..._kernels import BATCH_DRAWS, Combiners, Combining, Draws, load_kernels
 from ..._kernels.standard_interface import ANTENNA_STRIDE
+from ..._kernels.statistics_interface import WEAKEST_DB
 from ..._model import Link, Network, System
-from ..._model.association import assign_pilots
 from ..._model.network import geometry_of
 from ..._schemes.link import traits_of
 from ..fading import MAX_DRAWS
@@ -21,10 +21,8 @@ from ..threads import in_order
 from .arguments import require_directions
 from .batches import Batches, Summary
 from .estimation import Covariances, Statistics, estimate
-from .scattering import local_scattering
 
-# Gains over the noise, per watt. Within these limits, products of three stay in range.
-_WEAKEST_DB = -600.0
+# Of a gain over the noise, so that products of three stay in range.
 _STRONGEST_SNR_DB = 250.0
 # A run of draws covers about this many channel coefficients, which bounds the wait for Ctrl-C.
 _COEFFICIENTS_PER_RUN = 2**22
@@ -58,7 +56,6 @@ class LinkChannel:
         self._single, self._supplied, self._first = settings.precision == "single", supplied, 0
         # Draws are independent from one group to the next.
         self.group = BATCH_DRAWS if settings.sampling == "stratified" else 1
-        self._pilot_labels: dict[Hashable, IntArray] = {}
         self._covariances: dict[Hashable, Covariances] = {}
         self._statistics: dict[Hashable, Statistics] = {}
 
@@ -71,7 +68,7 @@ class LinkChannel:
 
     def statistics(self, link: Link, system: System, pilot_labels: IntArray | None) -> Statistics:
         """Those of the channels and their estimates. Pilots that are left out are assigned."""
-        self._require_usable_snr(system)
+        require_usable_snr(self.network.gains_db, system)
         key = link.antennas, link.angular_spread_deg, system.noise_w
         channels = _remember(self._covariances, key, lambda: self._new_covariances(link, system))
         pilots = link.pilots
@@ -79,8 +76,7 @@ class LinkChannel:
             return Statistics(channels, None, channels.matrices)
         labels = pilot_labels
         if labels is None:
-            gains_db = self.network.gains_db
-            labels = _remember(self._pilot_labels, pilots, lambda: assign_pilots(gains_db, pilots))
+            labels = self.kernels.statistics.cooperate(self.network.gains_db[None], pilots)[1][0]
         energy = system.uplink_power_w * pilots
         return _remember(
             self._statistics,
@@ -100,7 +96,13 @@ class LinkChannel:
         channels = statistics.channels
         roots = channels.roots if self._supplied.fading is None else channels.amplitudes
         scheme = Combining(
-            traits_of(link), serving, user_power_w, roots, statistics.pilots, peak_power_w
+            traits_of(link),
+            serving,
+            user_power_w,
+            link.antennas,
+            roots,
+            statistics.pilots,
+            peak_power_w,
         )
         return self.kernels.combiners(scheme, single=self._single)
 
@@ -130,26 +132,20 @@ class LinkChannel:
         run = Draws(self.seed, self.layout, self._first + first, size, fading, self.draws)
         return run._replace(pilot_noise=pilot_noise, stratified=self.group > 1)
 
-    def _require_usable_snr(self, system: System) -> None:
-        power_w = max(system.ap_power_w, system.uplink_power_w, 1)
-        snr_db = float(self.network.gains_db.max()) + 10 * math.log10(power_w / system.noise_w)
-        if snr_db > _STRONGEST_SNR_DB:
-            raise InputError(
-                f"The strongest link is {snr_db:.0f} dB above the noise at {power_w:g} W, and this "
-                f"link's model holds up to {_STRONGEST_SNR_DB:g} dB; check that the gains are "
-                "gains and not losses, and the system's noise_dbm."
-            )
-
     def _new_covariances(self, link: Link, system: System) -> Covariances:
         over_noise_db = self.network.gains_db - 10 * math.log10(system.noise_w)
-        gains = np.exp(np.maximum(over_noise_db, _WEAKEST_DB) * (math.log(10) / 10))
-        return Covariances(gains, link.antennas, self._correlation(link))
+        gains = np.exp(np.maximum(over_noise_db, WEAKEST_DB) * (math.log(10) / 10))
+        return Covariances(
+            self.kernels.statistics, gains, link.antennas, self._correlated(link, gains)
+        )
 
-    def _correlation(self, link: Link) -> ComplexArray | None:
+    def _correlated(self, link: Link, gains: FloatArray) -> ComplexArray | None:
         if link.antennas == 1:
             return None
-        if self._supplied.correlation is not None or link.angular_spread_deg is None:
-            return self._supplied.correlation
+        if self._supplied.correlation is not None:
+            return self._supplied.correlation * gains[:, :, None, None]
+        if link.angular_spread_deg is None:
+            return None
         users, aps = self.network.user_positions, self.network.ap_positions
         require_directions(link, users is not None and aps is not None)
         assert users is not None
@@ -161,7 +157,21 @@ class LinkChannel:
                 "of the first release does not hold; make the network again."
             )
         offsets_m = geometry.offsets_m(users, aps)
-        return local_scattering(offsets_m, link.antennas, link.angular_spread_deg)
+        return self.kernels.statistics.local_scattering(
+            offsets_m, gains, link.antennas, link.angular_spread_deg
+        )
+
+
+def require_usable_snr(gains_db: FloatArray, system: System) -> None:
+    """Refuse gains that are too strong for the model."""
+    power_w = max(system.ap_power_w, system.uplink_power_w, 1)
+    snr_db = float(gains_db.max()) + 10 * math.log10(power_w / system.noise_w)
+    if snr_db > _STRONGEST_SNR_DB:
+        raise InputError(
+            f"The strongest link is {snr_db:.0f} dB above the noise at {power_w:g} W, and this "
+            f"link's model holds up to {_STRONGEST_SNR_DB:g} dB; check that the gains are "
+            "gains and not losses, and the system's noise_dbm."
+        )
 
 
 def _remember(known: dict[Hashable, _Value], key: Hashable, make: Callable[[], _Value]) -> _Value:

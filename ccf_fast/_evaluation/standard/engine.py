@@ -1,24 +1,29 @@
 """The rates of a block of plans on any link."""
 
 import copy
+import math
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
 
-from ..._arrays import FloatArray, IntArray
-from ..._kernels import Families
+from ..._arrays import BoolArray, FloatArray, IntArray
+from ..._kernels import Families, load_kernels
+from ..._kernels.statistics_interface import MatchedFilters
 from ..._machine import require_memory
 from ..._model import Association, Link, Partition, System
 from ..._model.association import Clusters, Plans, clusters_at, serving_matrix
 from ..._model.blocks import NetworkBlock
-from ..._schemes.link import has_exact_moments, in_outage
+from ..._model.pilots import ruled_pilots
+from ..._schemes.link import has_exact_moments, has_exact_rates, in_outage
 from .. import measures
 from ..scores import Averages, Rated, Wanted
 from ..settings import Settings, Supplied
 from .batches import BATCHES
-from .channel import LinkChannel
+from .channel import LinkChannel, require_usable_snr
 from .downlink import rate_centralised, rate_local
-from .powers import EQUAL, Formula, filling_an_ap
+from .moments import rates_of
+from .powers import EQUAL, FRACTIONAL, Formula, filling_an_ap
 from .transmission import Outcome, Transmission
 from .uplink import rate_uplink, sample_moments
 
@@ -33,6 +38,7 @@ class StandardEngine:
         self._supplied, self._places = supplied, np.arange(len(layouts))
         self._training_draws: int | None = None
         self._channels: dict[tuple[int, int], LinkChannel] = {}
+        self._pilots: dict[Hashable, IntArray | None] = {}
 
     def chosen(self, places: IntArray) -> "StandardEngine":
         """Some of the layouts, in this order and with any repeats."""
@@ -58,6 +64,76 @@ class StandardEngine:
     ) -> Rated:
         """Under a formula, or at the watts `[layouts, rows, ...]`. See `PowerRule.fills_an_ap`."""
         families = plans if isinstance(plans, Families) else plans.subnetworks
+        if isinstance(power, Formula) and self._suits_block(link, power, wanted):
+            rated = self._in_closed_form(plans, families, link, system, power)
+        else:
+            rated = self._one_by_one(plans, families, link, system, power, wanted, fills_an_ap)
+        if power is EQUAL and isinstance(plans, Families) and not link.is_uplink:
+            # The paper charges P for every active AP, even in outage.
+            return rated._replace(radiated_w=system.ap_power_w * plans.aps.sum(axis=2))
+        return rated
+
+    def _suits_block(self, link: Link, power: Formula, wanted: Wanted) -> bool:
+        plain = power in (EQUAL, FRACTIONAL) and not (wanted.moments or wanted.link_power)
+        drawn = self._supplied.fading is not None or self._supplied.pilot_noise is not None
+        return plain and has_exact_rates(link) and not (drawn or self._is_correlated(link))
+
+    def _is_correlated(self, link: Link) -> bool:
+        spread = link.angular_spread_deg is not None or self._supplied.correlation is not None
+        return spread and link.antennas > 1
+
+    def _in_closed_form(
+        self, plans: Plans, families: Families, link: Link, system: System, power: Formula
+    ) -> Rated:
+        """Matched filters on uncorrelated antennas, with one call for each row of the block."""
+        gains_db, kernels = self._block.gains_db, load_kernels(self.settings.backend).statistics
+        if not np.array_equal(self._places, np.arange(len(gains_db))):
+            gains_db = gains_db[self._places % len(gains_db)]
+        require_usable_snr(gains_db, system)
+        labels = None if isinstance(plans, Families) or not link.pilots else plans.pilot_labels
+        if labels is None and link.pilots and link.pilot_rule is None:
+            labels = kernels.cooperate(gains_db, link.pilots)[1]
+        elif labels is None and link.pilots:
+            labels = np.array([self._ruled_pilots(place, link) for place in range(len(gains_db))])
+        fusion = link.settings()["fusion"]
+        filters = MatchedFilters(
+            uplink=link.is_uplink,
+            noise_db=10 * math.log10(system.noise_w),
+            pilot_energy=float(system.uplink_power_w * (link.pilots or 0)),
+            limit_w=float(system.uplink_power_w if link.is_uplink else system.ap_power_w),
+            antennas=link.antennas,
+            fractional=power is FRACTIONAL,
+            weighs=fusion != "sum",
+            heeds_all=fusion != "near-optimal",
+        )
+        servings = (
+            (
+                plans.user_labels[:, :, None] == row[:, None]
+                for row in plans.ap_labels.swapaxes(0, 1)
+            )
+            if isinstance(plans, Families)
+            else iter([plans.serving])
+        )
+        rows = [kernels.matched_sinrs(gains_db, each, labels, filters) for each in servings]
+        sinrs, watts, ap_power_w = (np.stack(each, axis=1) for each in zip(*rows, strict=True))
+        count, num_rows, num_users = sinrs.shape
+        errors, deficient = (
+            np.zeros((count, num_rows, num_users + 1)),
+            np.zeros((count, num_rows), np.int64),
+        )
+        means = Averages(rates_of(sinrs, link), errors, deficient, ap_power_w, 0)
+        return Rated(families, means, watts, watts.sum(axis=2))
+
+    def _one_by_one(
+        self,
+        plans: Plans,
+        families: Families,
+        link: Link,
+        system: System,
+        power: Formula | FloatArray,
+        wanted: Wanted,
+        fills_an_ap: bool,
+    ) -> Rated:
         shape = families.aps.shape[:2]
         outcomes: list[Outcome] = []
         for place, row in np.ndindex(shape):
@@ -75,16 +151,12 @@ class StandardEngine:
         means = Averages(
             stacked("rates"), stacked("errors"), deficient, ap_power_w, outcomes[0].draws
         )
-        radiated_w = watts.sum(axis=2)
-        if power is EQUAL and isinstance(plans, Families) and not link.is_uplink:
-            # The paper charges P for every active AP, even in outage.
-            radiated_w = system.ap_power_w * plans.aps.sum(axis=2)
         by_link = wanted.link_power and outcomes[0].link_power_w is not None
         return Rated(
             families,
             means,
             watts,
-            radiated_w,
+            watts.sum(axis=2),
             stacked("link_power_w") if by_link else None,
             outcomes[0].moments if wanted.moments else None,
             stacked("totals") if wanted.errors else None,
@@ -100,14 +172,31 @@ class StandardEngine:
         else:
             sizes = measures.subnetwork_sizes(clusters.user_labels, clusters.ap_labels)
             serving = serving & ~in_outage(link, *sizes)[:, None]
-        _require_room(link, serving.shape, int(np.count_nonzero(serving)), wanted)
+        _require_room(link, serving, self._is_correlated(link), wanted)
         channel = self._channel(place)
+        if pilot_labels is None:
+            pilot_labels = self._ruled_pilots(place, link)
         statistics = channel.statistics(link, system, pilot_labels)
         return Transmission(channel, link, system, statistics, serving, wanted.errors)
 
-    def _channel(self, place: int) -> LinkChannel:
+    def _ruled_pilots(self, place: int, link: Link) -> IntArray | None:
+        """Those of the link's own rule, if it has one. It runs once for each layout."""
+        if link.pilot_rule is None:
+            return None
+        network, layout = self._at(place)
+        key = network, layout, link.pilots, link.pilot_rule
+        if key not in self._pilots:
+            own = self._block.lasting(network)
+            self._pilots[key] = ruled_pilots(own, link, self.settings.seed, layout)
+        return self._pilots[key]
+
+    def _at(self, place: int) -> tuple[int, int]:
+        """The network's index in the block, and the layout's number."""
         index = int(self._places[place])
-        key = network, layout = index % len(self._block.gains_db), int(self._layouts[index])
+        return index % len(self._block.gains_db), int(self._layouts[index])
+
+    def _channel(self, place: int) -> LinkChannel:
+        key = network, layout = self._at(place)
         if key not in self._channels:
             if len(self._block.gains_db) == 1:
                 self._channels.clear()  # Under many numbers, one network would fill the memory.
@@ -164,17 +253,16 @@ def _transmit(
     return rate_centralised(sent, filled if fills_an_ap else watts)
 
 
-def bytes_per_link(link: Link) -> int:
+def bytes_per_link(link: Link, correlated: bool = False) -> int:
     """The covariances, their roots, the estimates' three matrices and some temporaries."""
-    return 16 * 9 * link.antennas**2
+    side = link.antennas if correlated or link.angular_spread_deg is not None else 1
+    return 16 * 9 * side**2
 
 
-def _require_room(link: Link, shape: tuple[int, ...], pairs: int, wanted: Wanted) -> None:
+def _require_room(link: Link, serving: BoolArray, correlated: bool, wanted: Wanted) -> None:
     """The kernels check their own arrays."""
-    num_users, num_aps = shape
-    needed_bytes = num_users * num_aps * bytes_per_link(link)
-    if link.angular_spread_deg is not None and link.antennas > 1:
-        needed_bytes += 40 * num_users * num_aps * (4 * link.antennas + 20)
+    (num_users, num_aps), pairs = serving.shape, int(np.count_nonzero(serving))
+    needed_bytes = num_users * num_aps * bytes_per_link(link, correlated)
     batches = BATCHES if wanted.errors else 1
     needed_bytes += 32 * batches * num_users * (num_users + num_aps)
     if link.is_local and (link.is_uplink or wanted.moments or has_exact_moments(link)):

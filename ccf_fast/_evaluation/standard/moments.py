@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from ..._kernels import ApMoments, Kernels, load_kernels
 from ..._schemes.link import Link
-from ..._stopping import check_stop
 from .arguments import check_link_watts, check_watts
 from .batches import Values, squared
 
@@ -75,26 +75,18 @@ class LocalMoments:
         return rates_of(dual.signal / (dual.interference.sum(axis=0) + 1), self.link)
 
 
-def fusion_weights(moments: LocalMoments, watts: FloatArray) -> Values:
+def fusion_weights(
+    moments: LocalMoments, watts: FloatArray, kernels: Kernels | None = None
+) -> Values:
     """The uplink's weight a_k[l] for each pair, up to a factor for each user."""
     fusion = moments.link.settings()["fusion"]
-    weights = np.ones(len(moments.energies), np.complex128)
     if fusion == "sum":
-        return weights
+        return np.ones(len(moments.energies), np.complex128)
     heeded = np.broadcast_to(watts, (len(watts), len(watts)))
     if fusion == "near-optimal":
         heeded = heeded * sharing_an_ap(moments.serving)
-    bounds = _first_rows(moments.serving)
-    for user, powers in enumerate(heeded):
-        check_stop()
-        rows = slice(bounds[user], bounds[user + 1])
-        whitener = np.sqrt(ratio(1.0, moments.variances[rows] @ powers + moments.energies[rows]))
-        amplitudes = np.sqrt(powers)
-        amplitudes[user] = 0
-        wanted = moments.means[rows, user] * whitener
-        unwanted = moments.means[rows] * np.outer(whitener, amplitudes)
-        weights[rows] = whitener * _suppress(unwanted, wanted)
-    return weights
+    given = ApMoments(moments.means, moments.variances, moments.energies)
+    return (kernels or load_kernels(None)).statistics.fusion_weights(given, moments.serving, heeded)
 
 
 def fuse(moments: LocalMoments, weights: Values) -> Moments:
@@ -139,16 +131,3 @@ def ratio(top: FloatArray | float, bottom: FloatArray) -> FloatArray:
 def _first_rows(serving: BoolArray) -> IntArray:
     """Where each user's pairs begin, and last where all end."""
     return np.concatenate([[0], serving.sum(axis=1).cumsum()])
-
-
-def _suppress(unwanted: ComplexArray, wanted: ComplexArray) -> ComplexArray:
-    """`(I + U Uᴴ)⁻¹ w`, solved in the smaller dimension of U, which is `[APs, users]`."""
-    unwanted = unwanted[:, unwanted.any(axis=0)]
-    adjoint = unwanted.conj().T
-    few_aps = len(unwanted) <= len(adjoint)
-    gram = unwanted @ adjoint if few_aps else adjoint @ unwanted
-    # The factor keeps the matrix regular where the identity is lost in rounding.
-    np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-14) + 1)
-    if few_aps:
-        return np.asarray(np.linalg.solve(gram, wanted))
-    return np.asarray(wanted - unwanted @ np.linalg.solve(gram, adjoint @ wanted))

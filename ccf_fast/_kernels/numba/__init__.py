@@ -9,15 +9,20 @@ from ..compiled import CompiledKernels
 from ..interface import Kernels
 from . import (
     combiners,
+    cooperation,
     cosine,
+    covariances,
     estimates,
     fading,
+    fusion,
     gains,
     gram,
     linkage,
+    matched,
     rank_one,
     rates,
     reception,
+    scattering,
     scores,
     selection,
     shadowing,
@@ -27,7 +32,21 @@ from . import (
 )
 
 
+class _Statistics:
+    cooperate = staticmethod(cooperation.cooperate)
+    label_parts = staticmethod(cooperation.label_parts)
+    scatter_locally = staticmethod(scattering.scatter_locally)
+    square_roots = staticmethod(covariances.square_roots)
+    form_estimators = staticmethod(covariances.form_estimators)
+    list_clusters = staticmethod(covariances.list_clusters)
+    fusion_weights = staticmethod(fusion.fusion_weights)
+    matched_downlink = staticmethod(matched.matched_downlink)
+    matched_uplink = staticmethod(matched.matched_uplink)
+    matched_moments = staticmethod(matched.matched_moments)
+
+
 class _Routines:
+    statistics = _Statistics()
     vector_bytes = target.VECTOR_BYTES
     tile = target.TILE
     cosine_distances = staticmethod(cosine.cosine_distances)

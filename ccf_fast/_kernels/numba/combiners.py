@@ -60,6 +60,7 @@ class Cluster(NamedTuple):
     num_users: int
     num_owners: int
     antennas: int
+    side: int
 
 
 @helper
@@ -72,11 +73,12 @@ def cluster_at(signals: Signals, clusters: Clusters, number: int, index: int) ->
         pointer(clusters.members),
         pointer(clusters.factors),
         table[at + 3],
-        4 * antennas * antennas * table[at + 4],
+        4 * signals.side * signals.side * table[at + 4],
         table[at],
         table[at + 1],
         table[at + 2],
         antennas,
+        signals.side,
     )
 
 
@@ -117,13 +119,13 @@ class _Heard(NamedTuple):
     has_pilots: bool
     pilot_rows: Pointer
     estimators: Pointer
-    num_users: int
+    num_aps: int
 
 
 @helper
 def _fill_lines(c: Cluster, heard: _Heard, line: Cursor, width: int) -> None:
     """Write the lines of [X | S], one for each antenna. Estimating X here spares memory traffic."""
-    size = c.antennas
+    size, side = c.antennas, c.side
     for member in range(c.num_aps):
         ap = c.members[c.first_member + member]
         for i in range(c.num_users):
@@ -133,15 +135,23 @@ def _fill_lines(c: Cluster, heard: _Heard, line: Cursor, width: int) -> None:
             for m in range(size):
                 prefetch(own + (size + m) * COLUMN, 0)
             if heard.has_pilots:
-                at = 2 * size * size * (ap * heard.num_users + user)
-                transform(line + 2 * i, (2 * width, COLUMN), heard.estimators, at, own, size, False)
+                at = 2 * side * side * (user * heard.num_aps + ap)
+                transform(
+                    line + 2 * i,
+                    (2 * width, COLUMN),
+                    heard.estimators,
+                    at,
+                    own,
+                    (size, side, False),
+                )
             else:
                 for m in range(size):
                     copy_vectors(line + 2 * (m * width + i), own + m * COLUMN, 2)
         for m in range(size):
-            own, at = line + 2 * c.num_users, c.first_factor + 2 * size * (2 * size * member + m)
+            own, at = line + 2 * c.num_users, c.first_factor + 4 * side * side * member
             clear_vectors(own, 2 * (width - c.num_users))
-            for n in range(2 * m + 2):
+            at += -2 * m if side == 1 else 2 * m * side
+            for n in range(2 * m if side == 1 else 0, 2 * m + 2):
                 own[2 * member * size + n] = c.factors[at + n]
             line += 2 * width
 
@@ -181,7 +191,7 @@ def combine_by_antenna(signals: Signals, clusters: Clusters, job: Estimation) ->
         factor = lines + 2 * size * width
         reciprocals = factor + 2 * size * size
         channels, has_pilots = vector_of(signals.channels, index), len(job.pilot_rows) > 0
-        heard = _Heard(channels, has_pilots, pilots[0], pilots[1], signals.num_users)
+        heard = _Heard(channels, has_pilots, pilots[0], pilots[1], signals.channels.shape[2])
         _fill_lines(c, heard, lines, width)
 
         for a in range(size):
@@ -217,17 +227,19 @@ def combine_by_antenna(signals: Signals, clusters: Clusters, job: Estimation) ->
 
 
 @helper
-def _whiten_panel(c: Cluster, out: Cursor, corner: Cursor, top: int, size: int) -> None:
+def _whiten_panel(c: Cluster, out: Cursor, corner: Cursor, top: int, size: int, side: int) -> None:
     own, following = _panel_estimates(c, top), _panel_estimates(c, top + TILE)
     sums = registers(out)
     clear_vectors(sums, SQUARE)
     for ap in range(c.num_aps):
         place = c.members[c.first_member + ap] * size * COLUMN
-        at = c.first_factor + 4 * size * size * ap
+        at = c.first_factor + 4 * side * side * ap
         for r in range(TILE):
             for n in range(size):
                 prefetch(following[r] + (place + n * COLUMN), 0)
-            transform(out + 2 * r, (COLUMN, COLUMN), c.factors, at, own[r] + place, size, True)
+            transform(
+                out + 2 * r, (COLUMN, COLUMN), c.factors, at, own[r] + place, (size, side, True)
+            )
         # The loop waits for memory, so these products cost little here.
         for _ in range(size):
             for s in range(TILE):
@@ -248,9 +260,9 @@ def fill_whitened(c: Cluster, rows: Matrix, panel: int, corner: Cursor) -> None:
     never_inline()
     out, top = panel_of(rows, panel), panel * TILE
     if c.antennas == 1:
-        _whiten_panel(c, out, corner, top, 1)
+        _whiten_panel(c, out, corner, top, 1, 1)
     else:
-        _whiten_panel(c, out, corner, top, c.antennas)
+        _whiten_panel(c, out, corner, top, c.antennas, c.side)
     for r in range(TILE):
         filled = c.num_aps * c.antennas if top + r < c.num_users else 0
         for n in range(filled, rows.tiles * TILE):
@@ -263,10 +275,10 @@ def fill_whitened(c: Cluster, rows: Matrix, panel: int, corner: Cursor) -> None:
 def write_combiner(c: Cluster, owner: int, found: Cursor, step: int) -> None:
     """One owner's combiner is S^-H times the solution for the whitened estimates."""
     never_inline()
-    size = c.antennas
+    size, side = c.antennas, c.side
     for ap in range(c.num_aps):
-        at, line = c.first_factor + 2 * size * size * (2 * ap + 1), found + ap * size * step
-        transform(_combiner_at(c, owner, ap), (2, step), c.factors, at, line, size, False)
+        at, line = c.first_factor + 2 * side * side * (2 * ap + 1), found + ap * size * step
+        transform(_combiner_at(c, owner, ap), (2, step), c.factors, at, line, (size, side, False))
 
 
 @helper

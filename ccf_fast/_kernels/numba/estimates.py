@@ -60,15 +60,23 @@ def multiply(out: Cursor, numbers: Pointer, at: int, value: Cursor) -> None:
 
 @helper
 def transform(
-    out: Cursor, steps: tuple[int, int], m: Pointer, at: int, line: Cursor, size: int, lower: bool
+    out: Cursor,
+    steps: tuple[int, int],
+    m: Pointer,
+    at: int,
+    line: Cursor,
+    form: tuple[int, int, bool],
 ) -> None:
-    """out = M line, for one AP's matrix, which all lanes share. It may be `lower` triangular.
+    """out = M line, for one AP's matrix, which all lanes share.
 
+    Its `form` is N, its side, which is 1 for a multiple of I, and whether it is lower triangular.
     `steps` are the vectors between the entries of `out`, and between those of `line`. The two
-    may be the same if the matrix is lower triangular. The two commonest sizes are unrolled.
+    may be the same if the matrix is lower triangular. The commonest size is unrolled.
     """
-    if size == 1:
-        multiply(out, m, at, line)
+    size, side, lower = form
+    if side == 1:
+        for n in range(size):
+            multiply(out + n * steps[0], m, at, line + n * steps[1])
     elif size == 4:
         _transform_rows(out, steps, m, at, line, 4, lower)
     else:
@@ -101,18 +109,21 @@ def _draw_normals(panel: Cursor, table: Table, antennas: Span) -> None:
 
 @helper
 def _correlate(
-    own: Cursor, roots: Pointer, at: int, aps: int, size: int, spare: Cursor, lower: bool
+    own: Cursor, roots: Pointer, at: int, aps: int, form: tuple[int, int, bool], spare: Cursor
 ) -> None:
     """Turn one user's fading at some APs into its channels."""
     never_inline()
+    size, side, lower = form
     for ap in range(aps if lower else 0):
         link = own + ap * size * COLUMN
-        transform(link, (COLUMN, COLUMN), roots, at + 2 * size * size * ap, link, size, True)
+        transform(
+            link, (COLUMN, COLUMN), roots, at + 2 * side * side * ap, link, (size, side, True)
+        )
     for ap in range(0 if lower else aps):
         link = own + ap * size * COLUMN
         for n in range(size):
             copy_vectors(spare + 2 * n, link + n * COLUMN, 2)
-        transform(link, (COLUMN, 2), roots, at + 2 * size * size * ap, spare, size, False)
+        transform(link, (COLUMN, 2), roots, at + 2 * side * side * ap, spare, (size, side, False))
 
 
 @helper
@@ -126,7 +137,7 @@ def _add_pilot(heard: Cursor, own: Cursor, amplitude: float, columns: int) -> No
 def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
     """See `CombiningRoutines.estimate_channels`."""
     num_vectors, num_panels, num_aps, size, _ = signals.channels.shape
-    spare, num_users = cursor_at(signals.workspace, 0), signals.num_users
+    spare, num_users, side = cursor_at(signals.workspace, 0), signals.num_users, signals.side
     if (2 * size + MEMBERS + TILE + num_aps * size) * lanes(spare) > len(signals.workspace):
         return WORKSPACE_TOO_SMALL
     table = Table(recast(spare + 2 * size, np.int32), pointer(key), False, 1)
@@ -152,8 +163,8 @@ def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
             if job.draws_noise if is_noise else job.draws_fading:
                 _draw_normals(rows, table, Span(MEMBERS + TILE + first * size, aps * size))
             for user in range(top, min(top + TILE, num_users)):
-                own, at = rows + 2 * (user - top), 2 * size * size * (user * num_aps + first)
-                _correlate(own, roots, at, aps, size, spare, job.roots_are_lower)
+                own, at = rows + 2 * (user - top), 2 * side * side * (user * num_aps + first)
+                _correlate(own, roots, at, aps, (size, side, job.roots_are_lower), spare)
                 if len(job.pilot_rows):
                     heard = user_row(channels, pilot_rows[user]) + place
                     _add_pilot(heard, own, pointer(job.pilot_amplitudes)[user], aps * size)
@@ -167,6 +178,8 @@ def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
             user, ap = links[2 * link], links[2 * link + 1]
             out = user_row(estimates, user) + ap * size * COLUMN
             heard = user_row(channels, pilot_rows[user]) + ap * size * COLUMN
-            at = 2 * size * size * (ap * num_users + user)
-            transform(out, (COLUMN, COLUMN), pointer(job.estimators), at, heard, size, False)
+            at = 2 * side * side * (user * num_aps + ap)
+            transform(
+                out, (COLUMN, COLUMN), pointer(job.estimators), at, heard, (size, side, False)
+            )
     return DONE

@@ -61,8 +61,11 @@ def receive(signals: Signals, job: Receiver, out: Received) -> int:
                     total += energy(own + 2 * n)
                 energies[pair] += total
                 if on_estimates:
-                    at = 2 * size * columns[pair * size]
-                    transform(coloured, (2, 2), pointer(job.noise_roots), at, own, size, False)
+                    at, form = (
+                        2 * signals.side * signals.side * pointer(job.aps)[pair],
+                        (size, signals.side, False),
+                    )
+                    transform(coloured, (2, 2), pointer(job.noise_roots), at, own, form)
                     for n in range(size):
                         noise += energy(coloured + 2 * n)
                 else:
@@ -92,7 +95,8 @@ def receive(signals: Signals, job: Receiver, out: Received) -> int:
 
 
 @helper
-def _sum_of_lanes(x: Vector) -> float:
+def sum_of_lanes(x: Vector) -> float:
+    """As float64."""
     for level in range(3, -1, -1):
         if 1 << level < lanes(x):
             x += swapped(x, 1 << level)
@@ -114,25 +118,37 @@ def add_ap_moments(signals: Signals, job: MomentSums) -> int:
     channels, live = vector_of(signals.channels, 0), cursor_at(job.live, 0)
     channel_step, combiner_step = num_panels * channels.stride, 2 * len(job.order) * size
     order, sums = pointer(job.order), pointer(job.sums)
-    gain, origin = registers(live), registers(live)
+    gain, means = registers(live), pointer(job.means)
     for turn in range(len(job.order)):
         pair, ap = order[2 * turn], order[2 * turn + 1]
         combiner = combiners_of(signals.combiners, 0) + 2 * pair * size
         for i in range(signals.num_users):
-            channel, at = (
+            channel, place = (
                 user_row(channels, i) + ap * size * COLUMN,
-                5 * (pair * signals.num_users + i),
+                pair * signals.num_users + i,
             )
-            if job.is_first:
-                _local_gain(gain, channel, combiner, size)
-                sums[at], sums[at + 1] = lane(gain[0], 0), lane(gain[1], 0)
-            origin[0], origin[1] = sums[at], sums[at + 1]
-            real = imag = squares = splat(live, 0.0)
+            at = 5 * place
+            first_real = first_imag = real = imag = square = 0.0
+            if not job.is_first:
+                first_real, first_imag = sums[at], sums[at + 1]
+                real, imag, square = sums[at + 2], sums[at + 3], sums[at + 4]
+            reals = imags = squares = splat(live, 0.0)
             for v in range(num_vectors):
                 _local_gain(gain, channel + v * channel_step, combiner + v * combiner_step, size)
-                gain[0], gain[1] = gain[0] - origin[0] * live[v], gain[1] - origin[1] * live[v]
-                real, imag, squares = real + gain[0], imag + gain[1], squares + energy(gain)
-            sums[at + 2] += _sum_of_lanes(real)
-            sums[at + 3] += _sum_of_lanes(imag)
-            sums[at + 4] += _sum_of_lanes(squares)
+                if job.is_first and v == 0:
+                    first_real, first_imag = lane(gain[0], 0), lane(gain[1], 0)
+                gain[0], gain[1] = gain[0] - live[v] * first_real, gain[1] - live[v] * first_imag
+                reals, imags, squares = reals + gain[0], imags + gain[1], squares + energy(gain)
+            real, imag = real + sum_of_lanes(reals), imag + sum_of_lanes(imags)
+            square += sum_of_lanes(squares)
+            if job.share == 0:
+                sums[at], sums[at + 1] = first_real, first_imag
+                sums[at + 2], sums[at + 3], sums[at + 4] = real, imag, square
+                continue
+            real, imag = real * job.share, imag * job.share
+            variance = square * job.share - real * real - imag * imag
+            scale = pointer(job.pair_scales)[pair] * pointer(job.user_scales)[i]
+            means[2 * place] = (first_real + real) * scale
+            means[2 * place + 1] = (first_imag + imag) * scale
+            pointer(job.variances)[place] = (0.0 if variance < 0 else variance) * scale * scale
     return DONE

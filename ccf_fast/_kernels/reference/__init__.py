@@ -12,12 +12,14 @@ from .rates import mean_rates
 from .scores import score
 from .selection import select_aps
 from .shadowing import correlate
+from .statistics import ReferenceStatistics
 from .streams import draw_streams
 from .zero_forcing import zero_forcing
 
 
 class _Reference:
     name = "reference"
+    statistics = ReferenceStatistics()
     # The signatures repeat each function over any leading axes.
     cosine_distances = staticmethod(np.vectorize(cosine_distances, signature="(k,l)->(p)"))
     average_linkage = staticmethod(np.vectorize(average_linkage, signature="(p),()->(s,f)"))

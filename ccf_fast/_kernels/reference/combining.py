@@ -33,7 +33,13 @@ class ReferenceCombiners:
     """See `Combiners`."""
 
     def __init__(self, scheme: Combining, *, single: bool) -> None:
-        self._scheme = scheme
+        def whole(matrices: ComplexArray) -> ComplexArray:
+            return np.asarray(np.kron(matrices, np.eye(scheme.antennas // matrices.shape[-1])))
+
+        if (pilots := scheme.pilots) is not None:
+            estimators, errors = whole(pilots.estimators), whole(pilots.errors)
+            pilots = pilots._replace(estimators=estimators, errors=errors)
+        self._scheme = scheme = scheme._replace(roots=whole(scheme.roots), pilots=pilots)
         self._errors = scheme.pilots.errors if scheme.pilots else np.zeros_like(scheme.roots)
 
     def energies(self, draws: Draws) -> FloatArray:

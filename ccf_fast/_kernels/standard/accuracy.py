@@ -19,13 +19,14 @@ _AVERAGED_DRAWS = 4
 
 def single_peak_snr(scheme: Combining) -> float | None:
     """The highest mean SNR on any link, or `None` if the gains rule out float32."""
-    strengths = _squared_norms(scheme.roots)
+    repeats = scheme.antennas // scheme.roots.shape[-1]
+    strengths = repeats * _squared_norms(scheme.roots)
     power, weakest = max(scheme.user_power.max(), scheme.peak_power), strengths
     if scheme.pilots is not None:
         # Errors in a pilot count for less, as they are small beside its noise.
         power = max(power, scheme.pilots.amplitude**2 / 10)
         # What an estimate takes from the noise alone.
-        weakest = _squared_norms(scheme.pilots.estimators)
+        weakest = repeats * _squared_norms(scheme.pilots.estimators)
     peak = max(float(power * strengths.max()), 1.0)
     least = scheme.user_power.min() * weakest[scheme.serving].min(initial=1)
     return peak if peak <= _PEAK_SNR and least >= _WEAKEST_ESTIMATE else None

@@ -49,8 +49,10 @@ class Blocks:
         # Fresh memory would cost a page fault for each page in each run.
         self._idle: dict[Real, list[Signals]] = {np.float32: [], np.float64: []}
         self._store = CombinerStore()
-        self.users, self.aps = np.nonzero(scheme.serving)
-        fitting = min(_BLOCK_BYTES // (8 * prod(scheme.roots.shape[:3])), _MOST_BLOCK_DRAWS)
+        self.users, self.aps = np.divmod(np.flatnonzero(scheme.serving), scheme.serving.shape[1])
+        fitting = min(
+            _BLOCK_BYTES // (8 * scheme.serving.size * scheme.antennas), _MOST_BLOCK_DRAWS
+        )
         self.most_draws = max(fitting - fitting % BATCH_DRAWS, routines.vector_bytes // 4)
 
     def over(self, draws: Draws, wanted: Wanted, single: bool = True) -> Iterator[Block]:
@@ -107,7 +109,7 @@ class Blocks:
         """Draw a block. With nothing `wanted` of its combiners, the channels are all it gets."""
         vectors = -(-size // lanes_of(room))
         channels, estimates, combiners = (array[:vectors] for array in room[:3])
-        signals = Signals(channels, estimates, combiners, room.workspace, room.num_users)
+        signals = Signals(channels, estimates, combiners, *room[3:])
         job, user_panels = (
             self._plan(real_of(room)).estimation,
             -(-room.num_users // self._routines.tile),
@@ -171,7 +173,7 @@ class Blocks:
 
     def _plan(self, dtype: Real) -> CallPlan:
         if dtype not in self._plans:
-            self._plans[dtype] = make_plan(self._scheme, self._sets, self._routines.tile, dtype)
+            self._plans[dtype] = make_plan(self._routines, self._scheme, self._sets, dtype)
         return self._plans[dtype]
 
     @cached_property
@@ -186,7 +188,7 @@ class Blocks:
         except IndexError:
             pass
         scheme, tile, itemsize = self._scheme, self._routines.tile, np.dtype(dtype).itemsize
-        num_users, num_aps, antennas, _ = scheme.roots.shape
+        (num_users, num_aps, side, _), antennas = scheme.roots.shape, scheme.antennas
         lanes = self._routines.vector_bytes // itemsize
         pilots = 0 if scheme.pilots is None else int(scheme.pilots.labels.max()) + 1
         panels = (round_up(num_users, tile) + round_up(pilots, tile)) // tile
@@ -203,7 +205,7 @@ class Blocks:
         shapes.append((self._plan(dtype).workspace_vectors * lanes,))
         require_memory(itemsize * sum(map(prod, shapes)), job, remedy)
         *rows, combiners, workspace = (aligned_empty(prod(s), dtype).reshape(s) for s in shapes)
-        return Signals(rows[0], rows[-1], combiners, workspace, num_users)
+        return Signals(rows[0], rows[-1], combiners, workspace, num_users, side)
 
 
 def lanes_of(signals: Signals) -> int:

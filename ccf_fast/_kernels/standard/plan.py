@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray, RealArray
+from ..routines import Routines
 from ..standard_interface import ANTENNA_STRIDE, Combining
 from ..standard_routines import Clusters, Estimation
+from ..statistics_routines import Listing
 from ..workspace import round_up
+from .statistics import matrices_in_lanes, run
 
 Solver = Literal["antenna", "user", "gram"]
 
@@ -45,7 +48,7 @@ def as_reals(array: ArrayLike, dtype: type[np.floating]) -> RealArray:
 
 def find_sets(scheme: Combining) -> Sets:
     """The clusters that have something to solve."""
-    serving, antennas = scheme.serving, scheme.roots.shape[-1]
+    serving, antennas = scheme.serving, scheme.antennas
     if scheme.precoder.local:
         active = np.flatnonzero(serving.any(axis=0))
         aps = active[:, None] == np.arange(serving.shape[1])
@@ -64,11 +67,13 @@ def find_sets(scheme: Combining) -> Sets:
     return Sets(aps[solved], users[solved], owners[solved])
 
 
-def make_plan(scheme: Combining, sets: Sets, tile: int, dtype: type[np.floating]) -> CallPlan:
+def make_plan(
+    routines: Routines, scheme: Combining, sets: Sets, dtype: type[np.floating]
+) -> CallPlan:
     """Choose each cluster's solver, and convert the statistics."""
-    antennas = scheme.roots.shape[-1]
-    rows = antennas * sets.aps.sum(axis=1)
-    users, owners = sets.users.sum(axis=1), sets.owners.sum(axis=1)
+    antennas, tile = scheme.antennas, routines.tile
+    aps, users, owners = (part.sum(axis=1) for part in sets)
+    rows = antennas * aps
     # Complex products, weighted by how fast each solver runs them.
     by_antenna = 4.0 * rows * rows * (users + rows / 2)
     by_gram = users * users * (rows / 2 + users / 6) + owners * users * (2.0 * rows + 2 * users)
@@ -87,7 +92,9 @@ def make_plan(scheme: Combining, sets: Sets, tile: int, dtype: type[np.floating]
     for solver, products in work.items():
         chosen = solvers == solver
         if chosen.any():
-            clusters = _list_clusters(scheme, Sets(*(part[chosen] for part in sets)), solver, dtype)
+            own, power = Sets(*(part[chosen] for part in sets)), scheme.user_power
+            counted = power if scheme.precoder.counts_errors else None
+            clusters = _list_clusters(routines, scheme, own, counted, solver != "antenna", dtype)
             call = np.cumsum(products[chosen]) // _PRODUCTS_PER_CALL
             tables = np.split(clusters.table, np.flatnonzero(np.diff(call)) + 1)
             calls += [(solver, clusters._replace(table=table)) for table in tables]
@@ -104,85 +111,68 @@ def make_plan(scheme: Combining, sets: Sets, tile: int, dtype: type[np.floating]
     return CallPlan(_estimation(scheme, stored, tile, dtype), calls, int(vectors))
 
 
-def noise_roots(errors: ComplexArray) -> ComplexArray:
-    """Cholesky's S with `S Sᴴ = I + errors`, for a stack of positive semidefinite matrices."""
-    identity = np.eye(errors.shape[-1])
-    if len(identity) == 1:
-        return np.asarray(np.sqrt(1 + errors.real.clip(0)), np.complex128)
-    try:
-        return np.linalg.cholesky(errors + identity).astype(np.complex128, copy=False)
-    except np.linalg.LinAlgError:  # The rounding of huge, singular errors can outweigh the noise.
-        values, vectors = np.linalg.eigh(errors)
-        roots = vectors * np.sqrt(1 + values.clip(0))[..., None, :]
-        return adjoint(np.linalg.qr(adjoint(roots)).R)
-
-
-def adjoint(matrices: ComplexArray) -> ComplexArray:
-    """The conjugate transpose of each."""
-    return matrices.conj().swapaxes(-1, -2)
+def noise_roots(
+    routines: Routines, scheme: Combining, power: FloatArray, dtype: type[np.floating]
+) -> RealArray:
+    """Each AP's Sᴴ, for Cholesky's S with `S Sᴴ = I + Σ power_i C_i` over all users."""
+    users, aps = (np.ones((1, count), np.bool_) for count in scheme.serving.shape)
+    factors = _list_clusters(
+        routines, scheme, Sets(aps, users, ~users), power, False, dtype
+    ).factors
+    return factors.reshape(aps.size, 2, -1)[:, 1].flatten()
 
 
 def _list_clusters(
-    scheme: Combining, sets: Sets, solver: Solver, dtype: type[np.floating]
+    routines: Routines,
+    scheme: Combining,
+    sets: Sets,
+    power: FloatArray | None,
+    inverts: bool,
+    dtype: type[np.floating],
 ) -> Clusters:
-    cluster, ap = np.nonzero(sets.aps)
+    """The errors of the users' estimates count as noise if they have a `power`."""
     num_aps, num_users, num_owners = counts = [part.sum(axis=1) for part in sets]
     lengths = num_aps + num_users + num_owners * num_aps
     starts = [np.cumsum(length) - length for length in (lengths, num_aps)]
-
-    # Each list is made for all clusters at once, and a stable sort deals them out.
-    considering, user = np.nonzero(np.hstack([sets.users & ~sets.owners, sets.owners]))
-    pair_of = np.cumsum(scheme.serving).reshape(scheme.serving.shape) - 1
-    listed, owner = np.nonzero(sets.owners[cluster])
-    by_owner = np.argsort(owner, kind="stable")
-    listed, owner = listed[by_owner], owner[by_owner]
-    members = np.concatenate([ap, user % len(scheme.serving), pair_of[owner, ap[listed]]])
-    order = np.argsort(np.concatenate([cluster, considering, cluster[listed]]), kind="stable")
-
-    roots = noise_roots(_summed_errors(scheme, sets.users[cluster], ap))
-    if solver != "antenna":
-        roots = _invert_lower(roots)
-    factors = as_reals(np.stack([roots, adjoint(roots)], axis=1), dtype)
-    table = np.stack([*counts, *starts], axis=1).astype(np.int64)
-    return Clusters(table, members[order].astype(np.int64), factors, np.empty(0, dtype))
+    pairs, side = np.empty(scheme.serving.size, np.int64), scheme.roots.shape[-1]
+    pairs[scheme.serving.ravel()] = np.arange(np.count_nonzero(scheme.serving))
+    errors = (
+        (np.empty(0), scheme.user_power)
+        if power is None or scheme.pilots is None
+        else (scheme.pilots.errors, power)
+    )
+    members, factors = np.empty(lengths.sum() + 1, np.int64), np.zeros(4 * side**2 * num_aps.sum())
+    arrays = *sets, pairs, *errors, members, factors, matrices_in_lanes(2, side)
+    sizes = len(lengths), *scheme.serving.shape, side
+    run(routines.statistics.list_clusters, Listing, *arrays, *sizes, inverts)
+    table = np.stack([*counts, *starts], axis=1, dtype=np.int64)
+    return Clusters(table, members, factors.astype(dtype, copy=False), np.empty(0, dtype))
 
 
-def _summed_errors(scheme: Combining, users: BoolArray, aps: IntArray) -> ComplexArray:
-    """Σ p_i C_li at each of `aps`, over its own row of `users`."""
-    total = np.zeros((len(aps), *scheme.roots.shape[2:]), np.complex128)
-    if scheme.pilots is not None and scheme.precoder.counts_errors:
-        for user, errors in enumerate(scheme.pilots.errors):
-            rows = np.flatnonzero(users[:, user])
-            total[rows] += scheme.user_power[user] * errors[aps[rows]]
-    return total
-
-
-def _invert_lower(matrices: ComplexArray) -> ComplexArray:
-    """By substitution, which unlike `inv` leaves exact zeros above the diagonal."""
-    inverse = np.zeros_like(matrices)
-    for row, unit in enumerate(np.eye(matrices.shape[-1])):
-        known = np.einsum("sn,snm->sm", matrices[:, row, :row], inverse[:, :row])
-        inverse[:, row] = (unit - known) / matrices[:, row, row, None]
-    return inverse
+def _scaled(matrices: ComplexArray, scales: FloatArray, dtype: type[np.floating]) -> RealArray:
+    """The parts of each user's matrices, times its scale."""
+    parts = np.ascontiguousarray(matrices, np.complex128).view(np.float64).reshape(len(scales), -1)
+    return np.multiply(parts, scales[:, None], out=np.empty(parts.shape, dtype)).ravel()
 
 
 def list_links(wanted: BoolArray) -> IntArray:
     """`Estimation.links`, from a mask `[users, APs]`."""
-    return np.ascontiguousarray(np.argwhere(wanted), np.int64)
+    return np.stack(np.divmod(np.flatnonzero(wanted), wanted.shape[1]), axis=1, dtype=np.int64)
 
 
 def _estimation(
     scheme: Combining, stored: BoolArray, tile: int, dtype: type[np.floating]
 ) -> Estimation:
-    num_users, num_aps, antennas, _ = scheme.roots.shape
+    (num_users, num_aps, side, _), antennas = scheme.roots.shape, scheme.antennas
     scales, pilots = np.sqrt(scheme.user_power), scheme.pilots
-    roots = as_reals(scheme.roots * scales[:, None, None, None], dtype)
-    lower = not any(scheme.roots[..., m, m + 1 :].any() for m in range(antennas - 1))
+    roots = _scaled(scheme.roots, scales, dtype)
+    above = roots.reshape(-1, side, side, 2)
+    lower = not any(np.count_nonzero(above[:, m, m + 1 :]) for m in range(side - 1))
     words = (np.arange(num_aps)[:, None] + ANTENNA_STRIDE * np.arange(antennas)).ravel()
     if pilots is None:
         none, no_links = np.empty(0, dtype), np.empty((0, 2), np.int64)
         return Estimation(roots, none, none, words, no_links.ravel(), no_links, lower)
     amplitudes = (pilots.amplitude / scales).astype(dtype)
-    estimators = as_reals(pilots.estimators.swapaxes(0, 1) * scales[:, None, None], dtype)
+    estimators = _scaled(pilots.estimators, scales, dtype)
     rows = round_up(num_users, tile) + pilots.labels.astype(np.int64)
     return Estimation(roots, amplitudes, estimators, words, rows, list_links(stored), lower)

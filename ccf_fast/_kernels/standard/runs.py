@@ -1,5 +1,7 @@
 """`Combiners` over the compiled routines: sums over the blocks of a run of draws."""
 
+from math import prod
+
 import numpy as np
 
 from ..._arrays import ComplexArray, FloatArray, RealArray
@@ -11,7 +13,7 @@ from ..standard_routines import MomentSums, Received, Receiver
 from ..workspace import aligned_empty, require_done
 from .accuracy import suits_single
 from .blocks import Blocks, Real, Wanted, lanes_of, real_of
-from .plan import adjoint, as_reals, noise_roots
+from .plan import as_reals, noise_roots
 
 # Sums in float32 move to float64 after so many draws.
 _SUMMED_DRAWS = 4096
@@ -29,7 +31,7 @@ class CompiledCombiners:
         exponent = {"zero-forcing": 0, "matched": -1, "regularised": 1}[scheme.precoder.form]
         self._pair_scales = self._scales[users] ** exponent
         self._starts = np.searchsorted(users, np.arange(len(self._scales) + 1)).astype(np.int64)
-        antennas = scheme.roots.shape[-1]
+        antennas = scheme.antennas
         self._columns = (antennas * aps[:, None] + np.arange(antennas)).astype(np.int64).ravel()
 
     def energies(self, draws: Draws) -> FloatArray:
@@ -98,28 +100,27 @@ class CompiledCombiners:
         )
         by_ap = np.argsort(aps, kind="stable")
         order = np.stack([by_ap, aps[by_ap]], axis=1).astype(np.int64)
-        sums, energies = np.zeros((len(aps), num_users, 5)), np.zeros(len(aps))
+        shape, energies = (len(aps), num_users), np.zeros(len(aps))
+        sums = np.empty(5 * prod(shape) if draws.size > self._blocks.most_draws else 0)
+        means, variances = np.empty(shape, np.complex128), np.empty(shape)
+        out = sums, self._pair_scales, 1 / self._scales, means.view(np.float64), variances
         for signals, first, size, _ in self._blocks.over(draws, "channels"):
             live = np.arange(len(signals.combiners) * lanes_of(signals)) < size
-            job = MomentSums(order, live.astype(real_of(signals)), sums, first == 0)
+            share = 1 / draws.size if first + size == draws.size else 0.0
+            job = MomentSums(order, live.astype(real_of(signals)), *out, first == 0, share)
             require_done(self._routines.add_ap_moments(signals, job))
             energies += np.einsum("vpnx,vpnx->p", signals.combiners, signals.combiners)
-        origins, shifts = sums[..., 0] + 1j * sums[..., 1], sums[..., 2] + 1j * sums[..., 3]
-        shifts /= draws.size
-        variances = (sums[..., 4] / draws.size - shifts.real**2 - shifts.imag**2).clip(0)
-        scales = self._pair_scales[:, None] / self._scales
-        energies *= self._pair_scales**2 / draws.size
-        return ApMoments((origins + shifts) * scales, variances * scales**2, energies)
+        return ApMoments(means, variances, energies * self._pair_scales**2 / draws.size)
 
     def _receiver(
         self, view: View, power: FloatArray, factors: ComplexArray | FloatArray, dtype: Real
     ) -> Receiver:
         scheme, uplink, roots = self._scheme, view != "downlink", np.empty(0, dtype)
         if view == "uplink-estimates" and scheme.pilots is not None:
-            errors = np.tensordot(power, scheme.pilots.errors, 1)
-            roots = as_reals(adjoint(noise_roots(errors)), dtype)
+            roots = noise_roots(self._routines, scheme, power, dtype)
         sent = (power / scheme.user_power if uplink else power).astype(dtype)
-        return Receiver(self._starts, self._columns, as_reals(factors, dtype), sent, roots, uplink)
+        pairs = self._starts, self._pairs[1], self._columns
+        return Receiver(*pairs, as_reals(factors, dtype), sent, roots, uplink)
 
 
 def _zeros(size: int, dtype: Real) -> RealArray:

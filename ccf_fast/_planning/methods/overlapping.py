@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import BoolArray
-from ..._model.association import Association, assign_pilots
+from ..._model.association import Association
 from ..._model.pilots import ruled_pilots
 from ..options import Options
 from ..planner import Planner
@@ -18,15 +18,10 @@ def dcc(planner: Planner, _: int, __: Sequence[float], options: Options) -> list
         return all_serve_all(planner)
 
     def associated() -> list[Association]:
-        labels = ruled_pilots(planner.network, options.link, options.seed, options.layout)
-        labels, serving = (
-            assign_pilots(gains_db, pilots) if labels is None else labels,
-            _masters(planner),
-        )
-        for pilot in np.unique(labels):
-            users = np.flatnonzero(labels == pilot)
-            serving[users[gains_db[users].argmax(axis=0)], np.arange(gains_db.shape[1])] = True
-        return [Association(serving, labels)]
+        ruled = ruled_pilots(planner.network, options.link, options.seed, options.layout)
+        given = pilots if ruled is None else ruled[None]
+        serving, labels = planner.kernels.statistics.cooperate(gains_db[None], given)
+        return [Association(serving[0], labels[0])]
 
     return planner.once(("dcc", pilots, options.link.pilot_rule), associated)
 
