@@ -29,6 +29,9 @@ def errors(stored, backend):
             coherence=int(stored["coherence"]),
             **dict(zip(names, key.split()[1:], strict=False)),
         )
+        # The monograph takes no draws for its closed forms.
+        exact = link.precoder == "l-mr" and not link.is_genie
+        given = ("correlation",) if exact else ("correlation", "fading", "pilot_noise")
         result = ccf.evaluate(
             network,
             ccf.associate(network, link=link),
@@ -36,7 +39,7 @@ def errors(stored, backend):
             system=ccf.System(**powers),
             power="equal" if link.is_uplink else "fractional",
             backend=backend,
-            **{name: stored[name] for name in ("fading", "pilot_noise", "correlation")},
+            **{name: stored[name] for name in given},
         )
         found[key] = np.abs(result.rates - stored[key]).max()
     assert len(found) == 24

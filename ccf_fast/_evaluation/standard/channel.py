@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 import numpy as np
@@ -17,9 +17,7 @@ from ..._model.network import geometry_of
 from ..._schemes.link import traits_of
 from ..fading import MAX_DRAWS
 from ..settings import NOTHING_SUPPLIED, Settings, Supplied
-from ..threads import in_order
 from .arguments import require_directions
-from .batches import Batches, Summary
 from .estimation import Covariances, Statistics, estimate
 
 # Of a gain over the noise, so that products of three stay in range.
@@ -105,24 +103,6 @@ class LinkChannel:
             peak_power_w,
         )
         return self.kernels.combiners(scheme, single=self._single)
-
-    def over_draws(self, job: Callable[[Draws], Summary], antennas: int, batches: int) -> Batches:
-        """`job` for each run of draws, gathered into at most this many batches.
-
-        The runs do not depend on the workers, so neither does the result.
-        """
-        batch_size = BATCH_DRAWS * math.ceil(self.draws / (batches * BATCH_DRAWS))
-        fitting = _COEFFICIENTS_PER_RUN // (BATCH_DRAWS * self.network.gains_db.size * antennas)
-        run_size = min(max(fitting, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
-
-        def runs() -> Iterator[tuple[int, Draws]]:
-            for batch, start in enumerate(range(0, self.draws, batch_size)):
-                end = min(start + batch_size, self.draws)
-                for first in range(start, end, run_size):
-                    yield batch, self._run(first, min(run_size, end - first))
-
-        workers = self.workers if self.draws > min(batch_size, run_size) else 1
-        return Batches(in_order(lambda run: (run[0], run[1].size, job(run[1])), runs(), workers))
 
     def _run(self, first: int, size: int) -> Draws:
         fading, pilot_noise = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws, Reception
-from ..._schemes.link import has_exact_moments, is_zero_forcing
+from ..._schemes.link import is_zero_forcing
 from .batches import BATCHES, Batches, Summary, TotalErrors, squared, summarise, with_sum
 from .debias import debiased
 from .moments import Moments, rates_of, ratio
@@ -92,7 +92,7 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
         energies = batches.overall("energies")
         return scaled(part, energies, _rescaled(sent, link_watts, batches) if part.errors else same)
 
-    if has_exact_moments(sent.link):
+    if sent.has_exact_moments:
         return scaled(sent, sent.statistics.energies)
     if integrated is None:
         return debiased(sent, _energies(sent, combiners), sampled)

@@ -19,7 +19,7 @@ from ..._schemes.link import has_exact_moments, has_exact_rates, in_outage
 from .. import measures
 from ..scores import Averages, Rated, Wanted
 from ..settings import Settings, Supplied
-from .batches import BATCHES
+from .batches import BATCHES, TotalErrors
 from .channel import LinkChannel, require_usable_snr
 from .downlink import rate_centralised, rate_local
 from .moments import rates_of
@@ -122,7 +122,8 @@ class StandardEngine:
             np.zeros((count, num_rows), np.int64),
         )
         means = Averages(rates_of(sinrs, link), errors, deficient, ap_power_w, 0)
-        return Rated(families, means, watts, watts.sum(axis=2))
+        totals = np.zeros((count, num_rows, len(TotalErrors._fields)))
+        return Rated(families, means, watts, watts.sum(axis=2), totals=totals)
 
     def _one_by_one(
         self,

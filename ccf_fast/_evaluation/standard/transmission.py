@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import BoolArray, FloatArray
 from ..._kernels import BATCH_DRAWS, Combiners, Draws
 from ..._model import Link, System
-from ..._schemes.link import has_exact_rates
+from ..._schemes.link import has_exact_moments
 from ..fading import MAX_DRAWS
 from ..threads import in_order
 from .batches import Batches, Summary, TotalErrors, batch_edges, halves_of
@@ -38,7 +38,12 @@ class Transmission(NamedTuple):
     @property
     def is_exact(self) -> bool:
         """Whether the rates have a closed form."""
-        return has_exact_rates(self.link)
+        return self.has_exact_moments and not self.link.is_genie
+
+    @property
+    def has_exact_moments(self) -> bool:
+        """Whether the combiners' moments do. An achievable rate rests on a user's own draws."""
+        return has_exact_moments(self.link) and (self.link.is_genie or self.is_rayleigh)
 
     @property
     def debias(self) -> bool:

@@ -5,7 +5,6 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws
 from ..._kernels.standard_interface import View
-from ..._schemes.link import has_exact_moments
 from .batches import (
     BATCHES,
     Batches,
@@ -29,7 +28,7 @@ def rate_uplink(sent: Transmission, watts: FloatArray) -> Outcome:
     if not link.is_local or (link.is_genie and link.fusion == "sum"):
         return _per_draw(sent, sent.combiners(watts), watts, None)
     exact = None
-    if has_exact_moments(link):
+    if sent.has_exact_moments:
         exact = sent.exact_moments()
     elif sent.debias and is_integrable(sent):
         exact = local_mmse_moments(sent, watts)
@@ -58,7 +57,7 @@ def _fused_per_draw(
     sent: Transmission, combiners: Combiners, watts: FloatArray, moments: LocalMoments
 ) -> Outcome:
     weights = np.zeros(sent.serving.shape, np.complex128)
-    weights[sent.serving] = fusion_weights(moments, watts)
+    weights[sent.serving] = fusion_weights(moments, watts, sent.channel.kernels)
     # A user's scale is free, and this one suits float32.
     energies = sum_by_user(moments.serving, squared(weights[sent.serving]) * moments.energies)
     return _per_draw(sent, combiners, watts, weights * ratio(1.0, np.sqrt(energies))[:, None])
@@ -133,7 +132,7 @@ def _from_moments(
     sent: Transmission, watts: FloatArray, moments: LocalMoments, batches: Batches | None
 ) -> Outcome:
     """The use-and-then-forget bound. Without `batches`, the moments are exact."""
-    weights = fusion_weights(moments, watts)
+    weights = fusion_weights(moments, watts, sent.channel.kernels)
     model = fuse(moments, weights)
     errors = np.full(len(watts) + 1, 0.0 if batches is None else np.nan)
     if batches is not None and sent.errors:
