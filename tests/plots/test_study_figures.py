@@ -164,3 +164,12 @@ def test_own_parts_and_counted_measures_have_labels():
     assert axes.get_ylabel() == "Multiplications per coherence block"
     axes = study.select(power="all").plot("precoder", "total_power_w")
     assert (texts(axes), axes.get_ylabel()) == (["flat", "per AP"], "Consumed power (W)")
+
+
+def test_each_searched_ratio_has_its_label_and_its_mark():
+    grid = {"ratio": [2, "best", "least"], "num_subnetworks": [1, 2]}
+    study = ccf.sweep(**grid, target_rate=1, **SIZE | {"layouts": 2})
+    assert texts(study.plot("num_subnetworks"))[:3] == ["λ = 2", "best λ", "least λ"]
+    axes = study.select(num_subnetworks=2).plot("ratio")
+    assert texts(axes) == ["best λ", "least λ"]
+    assert len(set(looks(axes))) == 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..._planning.ratios import BEST
+from ..._planning.ratios import SEARCHED
 from ..._plots.style import plain_text
 from ..design import Design, Value
 from ..grid.parameters import PARAMETERS, Parameter
@@ -54,8 +54,8 @@ def series_label(design: Design, names: Iterable[str], point: int) -> str:
         value = design.points[name][point]
         if name == "ratio" and design.points["default_ratio"][point]:
             parts.append("default λ")
-        elif name == "ratio" and value == BEST:
-            parts.append("best λ")
+        elif name == "ratio" and value in SEARCHED:
+            parts.append(f"{value} λ")
         elif design.reads(name)[point]:
             row = PARAMETERS.get(name, Parameter())
             text = (row.legend or name + " = {}").format(value_text(value))
