@@ -31,7 +31,7 @@ MEASURES = (
 )
 COUNTS = ("active_aps", "largest_subnetwork", "rank_deficient_draws")
 LEADING_COLUMNS = ("num_users", "num_aps", "num_subnetworks", "method", "ratio")
-METHOD_OPTIONS = ("clustering", "metric", "normalized", "effort")
+METHOD_OPTIONS = ("clustering", "metric", "normalized", "effort", "heard_aps")
 # Only some methods, links or power rules read these. Elsewhere None is a value like any other.
 METHOD_PARAMETERS = (
     *("ratio", *METHOD_OPTIONS, "rate_floor"),

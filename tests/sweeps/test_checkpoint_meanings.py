@@ -205,3 +205,13 @@ def test_damaged_labels_are_named(labels, tmp_path):
     )
     with pytest.raises(ccf.InputError, match=r"header .* is damaged"):
         small(checkpoint=path)
+
+
+def test_searches_go_on_at_equal_power_as_the_checkpoints_release_did(tmp_path):
+    call = {"method": ["ucr-apsel", "refined"], "ratio": "best", "power": "max-min"}
+    with pytest.warns(ccf.CcfWarning, match="at equal power") as caught:
+        old = small(**call, layouts=6, checkpoint=copy_of("second-searches-for-power", tmp_path))
+    assert len(caught) == 1
+    at_equal_power = small(**call | {"power": "equal"}, layouts=6).trials["active_aps"]
+    assert old.trials["active_aps"].equals(at_equal_power)
+    assert not small(**call, layouts=6).trials["active_aps"].equals(at_equal_power)
