@@ -49,9 +49,17 @@ def plan(
             "The model: paper (default), log-distance, urban-microcell or three-slope.",
         ),
     ] = None,
+    target_rate_mbps: Annotated[
+        _Number, _main("X", "What each user must get. It needs --bandwidth-hz.")
+    ] = None,
     method: Annotated[
-        str, _main("NAME", "ucr-apsel, balanced, matched, dcc...; a wrong name lists all.")
-    ] = "ucr-apsel",
+        _Text,
+        _main(
+            "NAME",
+            "Default: ucr-apsel, or with a target least-power. Also balanced, dcc...; a wrong "
+            "name lists all.",
+        ),
+    ] = None,
     num_subnetworks: Annotated[
         _Count,
         _main("M", "How many. Default: 3, or as --max-users or --previous.", "--subnetworks"),
@@ -60,17 +68,22 @@ def plan(
         _Text, _main("NAME", "zf (default), mmse, p-mmse, p-rzf, mr, l-mmse, lp-mmse or l-mr.")
     ] = None,
     power: Annotated[
-        str, _main("NAME", "The power rule: equal, fractional, backoff, efficient or max-min.")
-    ] = "equal",
-    seed: Annotated[int, _main("S", "Fixes everything that is random.")] = 0,
+        _Text,
+        _main(
+            "NAME",
+            "The power rule: equal (default), fractional, max-min, sum-rate, efficient, backoff, "
+            "or least (default with a target).",
+        ),
+    ] = None,
     out: Annotated[Path | None, _main("DIR", "Write the tables, summary and map here.")] = None,
     # Method
     max_users: Annotated[_Count, _method("N", "The most users in one subnetwork.")] = None,
+    target_rate: Annotated[_Number, _method("X", "The target in bit/s/Hz.")] = None,
     ratio: Annotated[
         _Text,
         _method(
             "X",
-            "Active APs per user, or best to search for it. Default: the method's own; for "
+            "Active APs per user, or best, or least for a target. Default: the method's own; for "
             "ucr-apsel, the paper's closed-form estimate.",
         ),
     ] = None,
@@ -83,6 +96,7 @@ def plan(
     ),
     metric: Annotated[str, _method("NAME", "cosine or correlation.")] = "cosine",
     normalized: Annotated[bool, _method(None, "The Laplacian of graph-partitioning.")] = True,
+    heard_aps: Annotated[int, _method("N", "How many APs a user of distributed knows.")] = 12,
     effort: Annotated[float, _method("X", "How long refined may search.")] = 1.0,
     # Antennas, pilots and direction
     direction: Annotated[_Text, _link("NAME", "downlink (default) or uplink.")] = None,
@@ -183,6 +197,7 @@ def plan(
         _Number, _rates("X", "The share of its rate that efficient leaves a user. Default: 0.9.")
     ] = None,
     ap_power: Annotated[bool, _rates(None, "Report what each AP radiates.", "--ap-power")] = False,
+    seed: Annotated[int, _rates("S", "Fixes everything that is random.")] = 0,
     draws: Annotated[int, _rates("N", "Fading draws to average.")] = 256,
     sampling: Annotated[
         str, _rates("NAME", "independent, or stratified for smaller errors.")

@@ -6,16 +6,14 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._checks import check_choice, check_number, check_seed
-from .._errors import InputError
-from .._evaluation import evaluate
-from .._evaluation.fading import check_draws, check_sampling
-from .._evaluation.power.arguments import check_power_rule
-from .._evaluation.settings import PRECISION_NAMES
-from .._machine import check_workers
+from .._checks import check_choice
+from .._errors import InputError, each_warning_once, warn
+from .._evaluation import Scheme, check_scheme, check_settings, evaluate
+from .._evaluation.scheme import CONDITIONS, unread_warnings
 from .._model import Link, Network, random_network
 from .._model.association import Clusters
 from .._model.changes import Changes
@@ -24,18 +22,21 @@ from .._model.propagation import PROPAGATION_KEYWORDS, check_propagation
 from .._model.scenario import SCENARIO_KEYWORDS, check_scenario
 from .._planning import associate, partition
 from .._planning.methods.table import METHODS
+from .._planning.ratios import BEST, SEARCHED
 from .._readers import deployments
 from .._readers.deployments import Deployment
 from .._readers.gains.read import read_gain_file
-from .._readers.plans import read_previous
+from .._readers.plans import read_previous, read_previous_overlaps
 from .._readers.points.coordinates import Points
 from .._readers.points.read import read_points
 from .._schemes.link import LINK_FIELDS, is_zero_forcing
 from .._schemes.system import System
+from .._sweeps.grid.parameters import SYSTEM_FIELDS
 from .._writers.geojson import geojson_note
 from .._writers.plan import check_folder, write_plan
 from .._writers.plan_contents import Plan, summary
 from .._writers.tables import json_text
+from .plan_service import judge_service
 
 Flags = Mapping[str, Any]
 
@@ -44,9 +45,10 @@ FILES = ("aps", "users", "gains")
 _DEFAULT_SUBNETWORKS = 3
 _METHOD = (
     *("num_subnetworks", "max_users", "ratio", "previous", "stickiness"),
-    *("clustering", "metric", "normalized", "effort"),
+    *("clustering", "metric", "normalized", "effort", "heard_aps"),
 )
-_EVALUATION = ("power", "rate_floor", "ap_power", "draws", "sampling", "precision", "workers")
+_TARGETS = ("target_rate", "target_rate_mbps")
+_EVALUATION = ("power", "rate_floor", *_TARGETS, "draws", "sampling", "precision", "workers")
 
 _TEXT = ("encoding", "decimal")
 _PER_LIST = ("columns", "variable", "sheet")
@@ -78,12 +80,15 @@ _INPUTS = {
 def run(flags: Flags) -> None:
     # `main` puts the handler back.
     show = warnings.showwarning
+    method, power = ("least-power", "least") if given(flags, _TARGETS) else ("ucr-apsel", "equal")
+    flags = {**flags, "method": flags["method"] or method, "power": flags["power"] or power}
     warnings.showwarning = lambda text, *where: show(in_flags(str(text), flags), *where)
     try:
-        _check_flags(flags)
-        if flags["out"] is not None:
-            check_folder(flags["out"], given(flags, FILES).values())
-        plan = _make_plan(flags)
+        with each_warning_once():
+            scheme = _check_flags(flags)
+            if flags["out"] is not None:
+                check_folder(flags["out"], given(flags, FILES).values())
+            plan = _make_plan(flags, scheme)
     except InputError as error:
         raise InputError(in_flags(str(error), flags)) from error
     written = []
@@ -110,28 +115,31 @@ def read_network(flags: Flags) -> Network:
         raise InputError(in_flags(str(error), flags)) from error
 
 
-def _check_flags(flags: Flags) -> None:
+def _check_flags(flags: Flags) -> Scheme:
     """Refuse what is wrong whatever the files hold, and any flag that would be ignored."""
     _check_network_flags(flags)
     if flags["bom"] and flags["out"] is None:
         raise InputError("--bom is for the CSV files of --out; add that, or leave it out.")
     link = Link(**given(flags, LINK_FIELDS))
     _check_method(flags, link)
-    check_power_rule(flags["power"], link)
+    system = System(**given(flags, SYSTEM_FIELDS))
+    scheme = check_scheme(link, system, **given(flags, ("power", "rate_floor", *_TARGETS)))
     if flags["uplink_power_w"] is not None and link.is_paper:
         raise InputError(
             "--uplink-power-w has no meaning on the paper's link; leave it out, "
             "or give --direction uplink or --pilots."
         )
-    check_choice("precision", flags["precision"], PRECISION_NAMES)
-    check_draws(flags["draws"])
-    check_sampling(flags["sampling"])
-    check_seed(flags["seed"])
-    check_workers(flags["workers"])
-    if flags["rate_floor"] is not None:
-        check_number("rate_floor", flags["rate_floor"], 0, 1)
-        if flags["power"] != "efficient":
-            raise InputError("--rate-floor is only for --power efficient; add that, or drop it.")
+    check_settings(**given(flags, ("draws", "seed", "sampling", "precision", "backend", "workers")))
+    if flags["rate_floor"] is not None and flags["power"] != "efficient":
+        raise InputError("--rate-floor is only for --power efficient; add that, or drop it.")
+    if scheme.target_rate is not None and not scheme.reads("target_rate"):
+        raise InputError(
+            f"--power {flags['power']} does not read a target; leave it out, or use least or "
+            "efficient."
+        )
+    for text in unread_warnings(given(flags, CONDITIONS), [scheme]):
+        warn(text)
+    return scheme
 
 
 def _check_method(flags: Flags, link: Link) -> None:
@@ -141,8 +149,9 @@ def _check_method(flags: Flags, link: Link) -> None:
     if not METHODS[method].overlaps:
         return
     defaults = inspect.signature(partition).parameters
+    kept = ("previous", "stickiness") if METHODS[method].follows_alone else ()
     for name in _METHOD:
-        if flags[name] != defaults[name].default:
+        if name not in kept and flags[name] != defaults[name].default:
             raise InputError(
                 f"{flag_name(name)} has no meaning for --method {method}, which makes no "
                 "subnetworks; leave it out."
@@ -157,27 +166,36 @@ def _check_method(flags: Flags, link: Link) -> None:
 def _method_settings(flags: Flags) -> dict[str, Any]:
     """The keywords of `partition`, with the path in place of the previous plan."""
     settings = given(flags, _METHOD)
-    if settings.get("ratio", "best") != "best":
+    if settings.get("ratio", BEST) not in SEARCHED:
         try:
             settings["ratio"] = float(settings["ratio"])
         except ValueError:
-            raise InputError(f"--ratio is {flags['ratio']!r}; give a number, or best.") from None
+            raise InputError(
+                f"--ratio is {flags['ratio']!r}; give a number, or best or least."
+            ) from None
     counted = settings.keys() & {"num_subnetworks", "max_users", "previous"}
-    if not counted and not METHODS[flags["method"]].overlaps:
+    method = METHODS[flags["method"]]
+    if not (counted or method.overlaps or method.needs_cap):
         settings["num_subnetworks"] = _DEFAULT_SUBNETWORKS
     return settings
 
 
-def _make_plan(flags: Flags) -> Plan:
-    system = System(**given(flags, (field.name for field in dataclasses.fields(System))))
-    link, method = Link(**given(flags, LINK_FIELDS)), _method_settings(flags)
+def _make_plan(flags: Flags, scheme: Scheme) -> Plan:
+    link, system, method = scheme.link, scheme.system, _method_settings(flags)
     deployment, settings = deploy(flags)
     # A matrix gives one result, whether it is alone in its file or a page of a stack.
     layout = 0 if flags["gains"] else flags["layout"] or 0
     shared = given(flags, ("seed", "backend"))
     shared.update(system=system, link=link, layout=layout)
-    clusters, changes = _cluster(deployment, flags["method"], method | shared)
-    result = evaluate(deployment.network, clusters, **given(flags, _EVALUATION), **shared)
+    searched = given(flags, ("power", *_TARGETS)) if _searches(flags, link) else {}
+    clusters, changes = _cluster(deployment, flags["method"], method | shared | searched)
+    network = deployment.network
+    rate = partial(evaluate, network, ap_power=True, **given(flags, _EVALUATION), **shared)
+    result = rate(clusters)
+    assert not isinstance(scheme.target_rate, tuple)
+    service = judge_service(network, clusters, result, scheme.target_rate, rate)
+    if not flags["ap_power"]:
+        result = dataclasses.replace(result, ap_power_w=None)
     used = given(flags, flags.keys() - {"out", "as_json", "bom", "workers"}) | method
     parameters = {
         name: str(used[name]) if isinstance(used[name], Path) else used[name]
@@ -185,20 +203,31 @@ def _make_plan(flags: Flags) -> Plan:
         if name in used
     }
     parameters |= settings | link.settings() | dataclasses.asdict(system)
-    return Plan(deployment, clusters, result, parameters, changes, layout)
+    return Plan(deployment, clusters, result, parameters, service, changes, layout)
 
 
 def _cluster(
     deployment: Deployment, method: str, settings: dict[str, Any]
 ) -> tuple[Clusters, Changes | None]:
     if METHODS[method].overlaps:
-        own = {name: settings[name] for name in ("link", "system", "seed", "layout")}
+        own = {name: value for name, value in settings.items() if name not in _METHOD}
+        own |= given(settings, ["stickiness"])
+        if "previous" in settings:
+            own["previous"] = read_previous_overlaps(settings["previous"], deployment.network)
         return associate(deployment.network, method=method, **own), None
     if "previous" not in settings:
         return partition(deployment.network, method=method, **settings), None
     previous, network = read_previous(settings.pop("previous"), deployment)
     chosen = partition(network, method=method, previous=previous, **settings)
     return chosen, chosen.changes_from(previous)
+
+
+def _searches(flags: Flags, link: Link) -> bool:
+    """Whether the method compares candidates, and so needs the power rule and the target."""
+    method, ratio = METHODS[flags["method"]], flags["ratio"]
+    if ratio is None and method.takes_ratio and not (link.is_paper and method.default_ratio):
+        ratio = BEST
+    return bool({"power", "target_rate"} & {*method.reads([ratio])})
 
 
 def _ratio_is_an_estimate(flags: Flags, link: Link) -> bool:
@@ -209,10 +238,12 @@ def _ratio_is_an_estimate(flags: Flags, link: Link) -> bool:
 
 
 def _map_png(plan: Plan) -> bytes:
-    from .._plots.maps import plot_map
+    from .._plots.maps import draw_map
     from .._plots.style import figure_bytes
 
-    figure = plot_map(plan.deployment.network, plan.clusters).get_figure(root=True)
+    missing = plan.service.starved_users
+    ringed = {"Under the target": missing} if plan.service.target_rate and len(missing) else None
+    figure = draw_map(plan.deployment.network, plan.clusters, ringed=ringed).get_figure(root=True)
     assert figure is not None
     return figure_bytes(figure)
 

@@ -1,7 +1,7 @@
 """The short table that `ccf-fast plan` prints."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rich import box
@@ -14,6 +14,7 @@ from .._schemes.link import in_outage
 from .._writers.plan_contents import Plan
 
 _MOST_ROWS = 40
+_MOST_NAMED = 8
 
 
 def print_plan(plan: Plan, *, suggest_best_ratio: bool) -> None:
@@ -157,6 +158,33 @@ def _totals(plan: Plan, plus_minus: str) -> Table:
         table.add_row("AP changes", str(changes.ap_changes))
     if result.in_outage.any():
         table.add_row("In outage", f"{result.in_outage.sum()} users, for want of APs")
+    for row in _service(plan):
+        table.add_row(*row)
     if result.ap_power_w is not None:
         table.add_row("Busiest AP radiates", f"{result.ap_power_w.max():.3g} W")
     return table
+
+
+def _service(plan: Plan) -> Iterator[tuple[str, str]]:
+    service, result, deployment = plan.service, plan.result, plan.deployment
+    starved, num_users = service.starved_users, len(result.rates)
+    names = deployment.network.user_names or deployment.user_indices
+    named = [str(user if names is None else names[user]) for user in starved[:_MOST_NAMED]]
+    more = ", ..." * (len(starved) > _MOST_NAMED)
+    who = f"{len(starved)} of {num_users} users" + f" ({', '.join(named)}{more})" * bool(named)
+    if service.target_rate is None:
+        yield "Starved", f"{who} under a tenth of the median rate"
+    else:
+        hertz = result.system.bandwidth_hz
+        target = f"{service.target_rate:.4g} bit/s/Hz"
+        target += f" ({service.target_rate * hertz / 1e6:.4g} Mbit/s)" if hertz else ""
+        unmet = "" if result.target_met else ", which these APs cannot give everyone"
+        yield "Target", target + unmet
+        yield "Under the target", who
+    if service.aps_over_limit is not None:
+        yield f"APs over {result.system.ap_power_w:g} W", str(service.aps_over_limit)
+    if (awake := service.all_awake) is not None:
+        saved_w = awake.total_power_w - result.total_power_w
+        fails = "" if awake.target_met else ", which misses the target"
+        against = f"{awake.total_power_w:.1f} W with every AP awake{fails}"
+        yield "Saved", f"{saved_w:.1f} W, against {against}"

@@ -1,6 +1,5 @@
 """`evaluate`: the rates and energy efficiency of one partition or association."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
 from .._checks import check_layout
-from .._errors import CcfWarning, InputError
+from .._errors import InputError, warn
 from .._model import Association, Link, Network, Partition, System
 from .._model.association import (
     Clusters,
@@ -23,6 +22,7 @@ from .fading import DEFAULT_DRAWS, check_draws, check_fading
 from .power.arguments import check_scheme, scheme_warnings
 from .rater import Rater
 from .result import FOR_AN_EVALUATION, Evaluation, rank_warning
+from .scheme import unread_warnings
 from .settings import Supplied, check_settings
 from .standard import arguments
 
@@ -135,6 +135,7 @@ def evaluate(
             "sampling chooses how the generator draws, and fading is your own; leave one out."
         )
     texts = [forgotten or None, *scheme_warnings(scheme, network.num_users)]
+    texts += unread_warnings([] if correlation is None else ["correlation"], [scheme])
 
     rater = Rater.of(network, check_layout(layout), settings, supplied)
     wanted = FOR_AN_EVALUATION._replace(ap_power=bool(ap_power), moments=bool(moments))
@@ -149,7 +150,7 @@ def evaluate(
         by_ap_w = None if spent_w is None else spent_w[0, 0]
         texts.append(power_warning(result.user_power_w, by_ap_w, clusters, link, system))
     for text in filter(None, texts):
-        warnings.warn(text, CcfWarning, stacklevel=2)
+        warn(text)
     return result
 
 

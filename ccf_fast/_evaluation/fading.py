@@ -1,11 +1,13 @@
 """The fading as an array: the generator's for a user to see, or a user's own."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import ComplexArray
 from .._checks import check_choice, check_count, check_layout, check_seed, shaped_array
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._kernels import Draws, load_kernels
 from .._machine import require_memory
 
@@ -16,6 +18,7 @@ DEFAULT_DRAWS = 256
 SAMPLING_NAMES = ("independent", "stratified")
 
 _LARGEST_FADING = 1e30
+_JUDGED_SAMPLES = 2**16
 
 
 def draw_fading(
@@ -65,7 +68,19 @@ def check_fading(
     fading: ArrayLike, num_users: int, num_aps: int, antennas: int = 1
 ) -> NDArray[np.generic]:
     """A user's fading, as `[draws, users, APs, N]`."""
-    return check_samples("fading", fading, "users", (num_users, num_aps, antennas))
+    samples = check_samples("fading", fading, "users", (num_users, num_aps, antennas))
+    first = samples[: _JUDGED_SAMPLES // samples[0].size + 1]
+    powers = np.abs(first.astype(np.complex128)).ravel() ** 2
+    # The median shows a path loss that was scaled to a mean of 1. Blocked links do not count.
+    mean, median = powers.mean(), np.median(powers[powers > 0]) if powers.any() else 0.0
+    slack = math.exp(0.6 + 6 / math.sqrt(powers.size))
+    if not (1 / slack < mean < slack and median > 0.25 / slack):
+        warn(
+            f"The square of fading has the mean {mean:.3g} and the median {median:.3g}, where both "
+            "should be near 1, as the network's gains are applied to it; divide each channel by "
+            "the root of its large-scale gain."
+        )
+    return samples
 
 
 def check_samples(

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from .._arrays import BoolArray, FloatArray, read_only
 from .._kernels import Scores
-from .._model import Link, System
+from .._model import Association, Link, Partition, System
+from .._model.association import Overlaps, plans_of
 from .._schemes.link import PAPER_LINK
 from .consumption import Consumption
+from .counts import count_work
 from .scores import SCORE_NAMES, Rated, Wanted, efficiency_errors
 from .standard.moments import LocalMoments, Moments
 
@@ -77,6 +79,21 @@ class Evaluation:
     link: Link = PAPER_LINK
     moments: Moments | LocalMoments | None = None
     link_power_w: FloatArray | None = None
+    # The arguments of its `Partition` or `Association`, as a pickle should name no private class.
+    _clusters: tuple[Any, ...] | None = None
+
+    @property
+    def multiplications(self) -> float | None:
+        """Complex ones in a coherence block, for the estimates and the combiners of all users.
+
+        It is NaN for your own precoder.
+        """
+        return self._count("multiplications")
+
+    @property
+    def fronthaul_scalars(self) -> float | None:
+        """The complex numbers that pass between the APs and the processors in a coherence block."""
+        return self._count("fronthaul_scalars")
 
     @property
     def rates_mbps(self) -> FloatArray | None:
@@ -100,6 +117,14 @@ class Evaluation:
             f"{self.energy_efficiency_stderr:.1g} bit/s/Hz/W, sum_rate {self.sum_rate:.5g} and "
             f"min_rate {self.min_rate:.3g} bit/s/Hz, over {self.draws} draws>"
         )
+
+    def _count(self, name: str) -> float | None:
+        """None for the pickle of an earlier release."""
+        if self._clusters is None:
+            return None
+        kind = Association if len(self._clusters) == 1 else Partition
+        counts = count_work(plans_of([kind(*self._clusters)]), self.link)
+        return float(getattr(counts, name).item())
 
     def _times_megahertz(self, per_hz: float) -> float | None:
         bandwidth_hz = self.system.bandwidth_hz
@@ -218,6 +243,11 @@ class Scored(NamedTuple):
             rate_variance=named["rate_variance"],
             user_power_w=read_only(rated.user_power_w[place]),
             link_power_w=own(rated.link_power_w),
+            _clusters=(
+                (plans.serving[layout],)
+                if isinstance(plans := self.consumption.plans, Overlaps)
+                else (plans.user_labels[layout], plans.ap_labels[place])
+            ),
             total_power_w=named["total_power_w"],
             energy_efficiency=named["energy_efficiency"],
             energy_efficiency_stderr=self.efficiency_errors.item(place),

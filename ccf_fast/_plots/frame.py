@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from .._arrays import BoolArray, FloatArray
+from .._arrays import BoolArray, FloatArray, IntArray
 from .._readers.points.projection import find_strays
 
 MARGIN = 0.025
@@ -30,6 +30,7 @@ class Frame:
         self.unit = "km" if in_km else "m"
         unit_m = 1000 if in_km else 1
         self.points = points_m / unit_m
+        self.ringed: dict[str, IntArray] = {}  # Users to point out, by the legend's words.
         self._period = period_m and period_m / unit_m
         inside = self.points[self.shown]
         self.span = float(np.ptp(inside, axis=0).max()) or 1.0
@@ -82,6 +83,10 @@ class Frame:
 
     def finish(self, ax: Axes, keys: Sequence[Line2D], legend_columns: int = 3) -> None:
         """Set the limits and the axes' labels, and put the legend below."""
+        for label, users in self.ringed.items():
+            ring: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "none", "ms": 8, "mew": 1.2}
+            marks = ax.plot(*self.points[users].T, mec="#B00020", label=label, zorder=6, **ring)
+            keys = [*keys, *marks]
         if not self.shown.all():
             note = f"Far outside the map: {np.count_nonzero(~self.shown)} more"
             ax.text(0.01, 0.01, note, transform=ax.transAxes, size=8, style="italic")

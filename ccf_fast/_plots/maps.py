@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import FloatArray, IntArray
 from .._checks import label_array
 from .._errors import InputError
 from .._model import Network
@@ -65,6 +65,18 @@ def plot_map(
         >>> ax = ccf.plot_map(network, ccf.partition(network, 3))
         >>> ax.figure.savefig("map.pdf")  # doctest: +SKIP
     """
+    return draw_map(network, partition, ax, title, highlight)
+
+
+def draw_map(
+    network: Network,
+    partition: Partition | Association,
+    ax: "Axes | None" = None,
+    title: str | None = None,
+    highlight: Sequence[int] | None = None,
+    ringed: dict[str, IntArray] | None = None,
+) -> "Axes":
+    """`plot_map`, with a ring round some users, under the legend's words for them."""
     from .frame import Frame
     from .overlaps import draw_overlaps, draw_served_gains
 
@@ -75,6 +87,7 @@ def plot_map(
         geometry = geometry_of(network)
         period_m = geometry.period_m if geometry else None
         frame = Frame(network.user_positions, network.ap_positions, period_m)
+        frame.ringed = ringed or {}
     if highlight is not None:
         if frame is None or not isinstance(clusters, Association):
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .._errors import InputError
-from .._model import Network, Partition
+from .._model import Association, Network, Partition
 from .._model.partition import Purpose, made_for
 from .deployments import Deployment, renamed
 from .formats import OVERLAPPING_VERSION, PLAN_FORMAT, SUBNETWORKS_VERSION
@@ -25,14 +25,10 @@ _METRES_PER_DEGREE = 111_000
 
 def read_previous(path: Path, deployment: Deployment) -> tuple[Partition, Network]:
     """The plan in a folder, or in its summary.json, and today's network under names to match it."""
-    if path.is_dir() and not (path / "summary.json").exists():
-        raise InputError(
-            f"{path} holds no summary.json; give {option('previous')} a folder that --out wrote."
-        )
-    source = InputFile(path / "summary.json" if path.is_dir() else path)
+    source = _summary_file(path)
     network = deployment.network
     with source.parsing("the summary of a plan"):
-        summary = _summary(source)
+        summary = _summary(source, overlapping=False)
         names, places = summary["user_names"], summary["user_indices"]
         if not (names and network.user_names) and _needs_places(places, deployment):
             names = range(len(summary["user_labels"])) if places is None else places
@@ -54,6 +50,30 @@ def read_previous(path: Path, deployment: Deployment) -> tuple[Partition, Networ
         made_for(previous, Purpose(max_users=None if cap is None else int(cap)))
     _require_same_sites(source, previous, sites, deployment)
     return previous, network
+
+
+def read_previous_overlaps(path: Path, network: Network) -> Association:
+    """The same for overlapping clusters, of which a later plan keeps only the awake APs."""
+    source = _summary_file(path)
+    with source.parsing("the summary of a plan"):
+        summary = _summary(source, overlapping=True)
+        awake, names = np.array(summary["users_per_ap"]) > 0, summary["ap_names"]
+        if names and network.ap_names and tuple(names) != network.ap_names:
+            awake = np.isin(network.ap_names, np.array(names)[awake])
+        if len(awake) != network.num_aps or not awake.any():
+            raise source.error(
+                f"is a plan of other APs; give a plan of this network, or leave "
+                f"{option('previous')} out"
+            )
+    return Association(np.tile(awake, (network.num_users, 1)))
+
+
+def _summary_file(path: Path) -> InputFile:
+    if path.is_dir() and not (path / "summary.json").exists():
+        raise InputError(
+            f"{path} holds no summary.json; give {option('previous')} a folder that --out wrote."
+        )
+    return InputFile(path / "summary.json" if path.is_dir() else path)
 
 
 def _needs_places(places: list[int] | None, deployment: Deployment) -> bool:
@@ -88,7 +108,7 @@ def _comparable_places(
     return now
 
 
-def _summary(source: InputFile) -> dict[str, Any]:
+def _summary(source: InputFile, overlapping: bool) -> dict[str, Any]:
     summary = json.loads(read_text(source))
     if not isinstance(summary, dict) or summary.get("format") != PLAN_FORMAT or "type" in summary:
         raise source.error("is not the summary of a plan; give a folder that --out wrote")
@@ -97,11 +117,10 @@ def _summary(source: InputFile) -> dict[str, Any]:
             f"has format version {version!r}, and this release reads up to {OVERLAPPING_VERSION}; "
             "upgrade ccf-fast"
         )
-    if "serving_aps" in summary:
-        raise source.error(
-            "has overlapping clusters, and no subnetworks to keep; "
-            f"give another plan, or leave {option('previous')} out"
-        )
+    if ("serving_aps" in summary) != overlapping:
+        found = "overlapping clusters, and no subnetworks to keep"
+        found = "subnetworks, and this method makes none" if overlapping else found
+        raise source.error(f"has {found}; give another plan, or leave {option('previous')} out")
     return summary
 
 

@@ -115,7 +115,11 @@ class OwnFunction:
             # A new one for each call, so that no result depends on the other points of a sweep.
             available["rng"] = layout_generator(seed, layout, self.part.stream)
         keywords = {name: _own_copy(available[name]) for name in supplied if name in available}
-        return self.function(*map(_own_copy, arguments), **keywords)
+        try:
+            return self.function(*map(_own_copy, arguments), **keywords)
+        except Exception as error:
+            error.add_note(f"This was the {self.part.noun} {self.label} on layout {layout}.")
+            raise
 
     def refusal(self, layout: int, found: str, wanted: str) -> InputError:
         """The error for a result that cannot be used."""

@@ -37,6 +37,19 @@ Columns = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class Service:
+    """Whom a plan fails, and what it saves."""
+
+    target_rate: float | None
+    starved_users: IntArray
+    """Those under the target, or without one under a tenth of the median rate."""
+    aps_over_limit: int | None
+    """None on the uplink."""
+    all_awake: Evaluation | None
+    """With a target, the result of the same clusters with no AP asleep."""
+
+
+@dataclass(frozen=True)
 class Plan:
     """A finished plan. `parameters` holds every setting that was used, by its Python name.
 
@@ -47,6 +60,7 @@ class Plan:
     clusters: Clusters
     result: Evaluation
     parameters: Mapping[str, Any]
+    service: Service
     changes: Changes | None = None
     layout: int = 0
 
@@ -69,7 +83,7 @@ def heading(plan: Plan) -> dict[str, Any]:
 def summary(plan: Plan) -> dict[str, Any]:
     """What `--json` prints and `summary.json` holds."""
     deployment, clusters, result = plan.deployment, plan.clusters, plan.result
-    network, changes = deployment.network, plan.changes
+    network, changes, service = deployment.network, plan.changes, plan.service
     return {
         **heading(plan),
         "num_users": network.num_users,
@@ -81,6 +95,10 @@ def summary(plan: Plan) -> dict[str, Any]:
         "active_aps": clusters.active_aps,
         "users_in_outage": int(result.in_outage.sum()),
         **{name: getattr(result, name) for name in _TOTALS},
+        "target_met": getattr(result, "target_met", None),
+        "starved_users": service.starved_users,
+        "aps_over_limit": service.aps_over_limit,
+        "saved_w": service.all_awake and service.all_awake.total_power_w - result.total_power_w,
         "changes": changes and {name: getattr(changes, name) for name in _OF_CHANGES},
         "parameters": plan.parameters,
         **_describe(clusters, result),
@@ -113,6 +131,11 @@ def user_columns(plan: Plan) -> Columns:
         power_w=result.user_power_w,
         **_whereabouts(deployment.users, network.user_positions),
         pilot=_pilot_labels(plan),
+        under_target=(
+            None
+            if plan.service.target_rate is None
+            else _ones_at(plan.service.starved_users, network.num_users)
+        ),
         handover=plan.changes and _ones_at(plan.changes.moved_users, network.num_users),
     )
 

@@ -41,6 +41,11 @@ def check_scheme(
 ) -> Scheme:
     """Each keyword checked. Whether all are read is for the caller, who knows the method too."""
     checked_link, checked_system = check_link(link), check_system(system)
+    if checked_system.flops_per_joule is not None and callable(checked_link.precoder):
+        raise InputError(
+            f"flops_per_joule needs the multiplications of the precoder {checked_link.precoder}, "
+            "which only you know; count them in System(consumption=f)."
+        )
     return Scheme(
         link=checked_link,
         system=checked_system,
