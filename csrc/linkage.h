@@ -1,8 +1,9 @@
 /* Average linkage by the nearest-neighbour chain, in O(K^2).
  *
  * A cluster goes by its lowest member. The matrix holds the summed distances between clusters. A
- * merge adds two rows at once, but two columns only when a row is next read, so that no pass runs
- * across the rows. Pairs are ordered by (distance, lower, higher), which settles ties.
+ * merge adds two rows and leaves the columns stale. When a row is next read, it copies its entries
+ * from the rows of the few clusters that have formed since and are still there. Pairs are ordered
+ * by (distance, lower, higher), which settles ties.
  */
 #pragma once
 #include "heap.h"
@@ -43,9 +44,12 @@ static bool fill_square(double *restrict sums, const double *restrict given, int
     return !unusable;
 }
 
-INLINE void catch_up(double *row, merge_log log, int64_t seen, int64_t merges) {
-    _Pragma("GCC unroll 4") for (int64_t merge = seen; merge < merges; merge++) {
-        row[log.kept[merge]] += row[log.dropped[merge]];
+/* `recent` lists the merged clusters, oldest first, each as its merge's number << 32 | its name. */
+INLINE void catch_up(double *sums, int64_t width, int64_t own, const int64_t *recent,
+                     int64_t listed, int64_t seen) {
+    for (int64_t n = listed - 1; n >= 0 && recent[n] >= seen << 32; n--) {
+        int64_t cluster = recent[n] & UINT32_MAX;
+        sums[own * width + cluster] = sums[cluster * width + own];
     }
 }
 
@@ -81,9 +85,10 @@ INLINE int64_t nearest_to(const double *row, const double *sizes, const double *
 }
 
 static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch scratch) {
-    int64_t width = scratch.width, length = 0;
+    int64_t width = scratch.width, length = 0, listed = 0;
     int64_t extent = count; /* No cluster is left from here on. */
     int64_t *stack = scratch.integers, *chained = stack + width, *seen = chained + width;
+    int64_t *recent = seen + width;
     double *sizes = scratch.reals, *shares = sizes + width;
     for (int64_t i = 0; i < width; i++) {
         sizes[i] = shares[i] = 1;
@@ -92,7 +97,7 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
     for (int64_t merges = 0; merges < count - 1;) {
         if (length == 0) chained[stack[length++] = 0] = 1;
         int64_t tip = stack[length - 1];
-        catch_up(sums + tip * width, log, seen[tip], merges);
+        catch_up(sums, width, tip, recent, listed, seen[tip]);
         seen[tip] = merges;
         int64_t nearest = nearest_to(sums + tip * width, sizes, shares, tip, extent);
         if (!chained[nearest]) {
@@ -101,13 +106,20 @@ static void follow_chain(double *sums, int64_t count, merge_log log, ccf_scratch
         }
         /* It is the one before the tip, or as near within rounding. */
         int64_t other = stack[length - 2], kept = least(tip, other), dropped = greatest(tip, other);
-        catch_up(sums + other * width, log, seen[other], merges);
+        catch_up(sums, width, other, recent, listed, seen[other]);
         log.kept[merges] = kept;
         log.dropped[merges] = dropped;
         log.heights[merges] = sums[tip * width + other] / (sizes[tip] * sizes[other]);
         for (int64_t j = 0; j < extent; j += LANES) {
             *(vector *)(sums + kept * width + j) += *(vector *)(sums + dropped * width + j);
         }
+        int64_t left = 0;
+        for (int64_t n = 0; n < listed; n++) {
+            int64_t cluster = (recent[left] = recent[n]) & UINT32_MAX;
+            left += (cluster != kept) & (cluster != dropped);
+        }
+        recent[left] = merges << 32 | kept;
+        listed = left + 1;
         sizes[kept] += sizes[dropped];
         shares[kept] = 1 / sizes[kept];
         shares[dropped] = NAN;

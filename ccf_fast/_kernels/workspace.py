@@ -49,6 +49,19 @@ def thread_workspace(needed_bytes: int = 0) -> FloatArray:
     return workspace
 
 
+def linkage_scratch(count: int) -> tuple[FloatArray, tuple[IntArray, FloatArray]]:
+    """The sums and the scratch for so many points. The thread's next call may reuse them."""
+    kept: tuple[FloatArray, tuple[IntArray, FloatArray]] | None = getattr(_threads, "linkage", None)
+    if kept is None or len(kept[0]) != count:
+        # An odd number of cache lines per row keeps a column from crowding into one cache set.
+        width = round_up(count, 8) | 8
+        sums = aligned_empty(count * width).reshape(count, width)
+        kept = sums, (np.empty((7, width), np.int64), aligned_empty(3 * width).reshape(3, width))
+        if sums.nbytes <= _KEPT_BYTES:
+            _threads.linkage = kept
+    return kept
+
+
 def generator_key(draws: Draws) -> IntArray:
     """The `key` of the routines."""
     words = [draws.seed & 0xFFFFFFFF, draws.seed >> 32, draws.layout, draws.first, draws.stratified]

@@ -14,6 +14,9 @@ from .._model.gains import checked_gains
 from .._model.partition import require_small_labels
 from .ratios import check_ratio, quotas
 
+# They always fit, and writing the message alone would show in their time.
+_FEW_POINTS = 1000
+
 
 def cosine_distances(features: ArrayLike, *, backend: str | None = None) -> FloatArray:
     r"""The cosine distance between each pair of rows.
@@ -73,7 +76,8 @@ def average_linkage(distances: ArrayLike, *, backend: str | None = None) -> Floa
             f"distances has {len(condensed)} entries, which is not K (K - 1) / 2 for any K; "
             "give the condensed form that cosine_distances returns."
         )
-    require_memory(8 * count**2, f"Clustering {count:,} points", "use fewer points")
+    if count > _FEW_POINTS:
+        require_memory(8 * count**2, f"Clustering {count:,} points", "use fewer points")
     try:
         return kernels.average_linkage(condensed, count)
     except UnusableValuesError:

@@ -1,8 +1,9 @@
 """Average linkage by the nearest-neighbour chain, in O(K²).
 
 A cluster goes by its lowest member. The matrix holds the summed distances between clusters. A
-merge adds two rows at once, but two columns only when a row is next read, so that no pass runs
-across the rows. Pairs are ordered by (distance, lower, higher), which settles ties.
+merge adds two rows and leaves the columns stale. When a row is next read, it copies its entries
+from the rows of the few clusters that have formed since and are still there. Pairs are ordered by
+(distance, lower, higher), which settles ties.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,17 @@ from ..routines import DONE, UNUSABLE_VALUES
 from .heap import pop, push
 from .jit import helper, kernel
 from .target import VECTOR_BYTES
-from .vectors import cursor_at, lane, lane_numbers, never_inline, splat, swapped, where_less
+from .vectors import (
+    Pointer,
+    cursor_at,
+    lane,
+    lane_numbers,
+    never_inline,
+    pointer,
+    splat,
+    swapped,
+    where_less,
+)
 
 _BAND_ROWS = 8
 _LANES = VECTOR_BYTES // 8
@@ -78,6 +89,7 @@ def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntA
     never_inline()
     sizes, shares = reals[0], reals[1]
     chain, chained, seen = integers[0], integers[1], integers[2]
+    recent, listed = pointer(integers[3]), 0
     count, width = sums.shape
     for i in range(width):
         sizes[i], shares[i], chained[i], seen[i] = 1.0, 1.0, 0, 0
@@ -86,7 +98,7 @@ def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntA
     extent = count  # No cluster is left from here on.
     while merges < count - 1:
         tip = chain[length - 1]
-        _catch_up(sums[tip], log, seen[tip], merges)
+        _catch_up(pointer(sums), width, tip, recent, listed, seen[tip])
         seen[tip] = merges
         nearest = _nearest(sums[tip], sizes, shares, tip, extent)
         if not chained[nearest]:
@@ -95,13 +107,18 @@ def _follow_chain(sums: FloatArray, log: _Log, reals: FloatArray, integers: IntA
             continue
         # It is the one before the tip, or as near within rounding.
         other = chain[length - 2]
-        _catch_up(sums[other], log, seen[other], merges)
+        _catch_up(pointer(sums), width, other, recent, listed, seen[other])
         kept, dropped = min(tip, other), max(tip, other)
         log.kept[merges], log.dropped[merges] = kept, dropped
         log.heights[merges] = sums[tip, other] / (sizes[tip] * sizes[other])
         target, added = cursor_at(sums, kept * width), cursor_at(sums, dropped * width)
         for j in range(_vectors_for(extent)):
             target[j] += added[j]
+        left = 0
+        for n in range(listed):
+            recent[left], cluster = recent[n], recent[n] & 0xFFFFFFFF
+            left += (cluster != kept) & (cluster != dropped)
+        recent[left], listed = merges << 32 | kept, left + 1
         sizes[kept] += sizes[dropped]
         shares[kept], shares[dropped] = 1.0 / sizes[kept], np.nan
         while np.isnan(shares[extent - 1]):
@@ -119,10 +136,12 @@ def _vectors_for(count: int) -> int:
 
 
 @helper
-def _catch_up(row: FloatArray, log: _Log, seen: int, merges: int) -> None:
-    for merge in range(seen, merges):
-        kept, dropped = np.uint64(log.kept[merge]), np.uint64(log.dropped[merge])
-        row[kept] += row[dropped]
+def _catch_up(sums: Pointer, width: int, own: int, recent: Pointer, listed: int, seen: int) -> None:
+    """`recent` lists the merged clusters, oldest first, as the merge's number << 32 | the name."""
+    while listed > 0 and recent[listed - 1] >= seen << 32:
+        listed -= 1
+        cluster = recent[listed] & 0xFFFFFFFF
+        sums[own * width + cluster] = sums[cluster * width + own]
 
 
 @helper
