@@ -149,7 +149,7 @@ typedef struct {
 ccf_status ccf_score(const ccf_rated *rated, const ccf_scores *out);
 
 /* out[layouts][count], from the streams with the key's seed words and number. They are uniform, or
- * normal if there is a ziggurat[3][256]: each layer's width, inner width and height. */
+ * normal if there is a ziggurat[3][512], as ziggurat.py makes it. */
 ccf_status ccf_draw_streams(const int64_t *key, const int64_t *layouts, int64_t num_layouts,
                             const double *ziggurat, int64_t count, double *out);
 

@@ -27,7 +27,7 @@ from .routines import COSINE_DEPTH, UNUSABLE_VALUES, Routines
 from .standard.runs import CompiledCombiners
 from .standard.statistics import CompiledStatistics
 from .standard_interface import Combining
-from .workspace import aligned_empty, require_done, round_up
+from .workspace import aligned_empty, linkage_scratch, require_done, round_up
 from .ziggurat import ziggurat
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -54,13 +54,9 @@ class CompiledKernels:
         return out.reshape(*leading, out.shape[1]) if leading else out[0]
 
     def average_linkage(self, distances: FloatArray, num_points: int) -> FloatArray:
-        # An odd number of cache lines per row keeps a column from crowding into one cache set.
-        width = round_up(num_points, 8) | 8
-        sums = aligned_empty(num_points * width).reshape(num_points, width)
-        scratch = np.empty((7, width), np.int64), np.empty((3, width))
         problems = _flat(distances, 1)
         out = np.empty((len(problems), num_points - 1, 4))
-        _check(self.routines.average_linkage(problems, sums, scratch, out))
+        _check(self.routines.average_linkage(problems, *linkage_scratch(num_points), out))
         return out.reshape(distances.shape[:-1] + out.shape[1:]) if distances.ndim > 1 else out[0]
 
     def select_aps(self, gains_db: FloatArray, user_labels: IntArray, quotas: IntArray) -> IntArray:

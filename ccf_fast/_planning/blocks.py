@@ -102,7 +102,10 @@ class _Member(Planner):
         super().__init__(block.borrowed(index), backend)
         # A cycle would keep each block's arrays until the next garbage collection.
         self._whole: BlockPlanner = weakref.proxy(whole)
-        self._index = index
+        self._index, self._lasting = index, block.lasting
+
+    def exact_gains_db(self) -> FloatArray:
+        return self._lasting(self._index).gains_db
 
     def merges(self, side: str, metric: str) -> FloatArray:
         merges = self._whole.merges(metric) if side == "users" else None

@@ -65,6 +65,10 @@ class Planner:
         self.warning_texts: dict[tuple[str, str], str] = {}
         self._kept: dict[Hashable, Any] = {}
 
+    def exact_gains_db(self) -> FloatArray:
+        """The gains to their last bit, for a method that magnifies the rounding of a block's."""
+        return self.network.gains_db
+
     def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """`compute()`, or what it gave the last time for this key."""
         if key not in self._kept:

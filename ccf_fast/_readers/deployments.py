@@ -13,6 +13,7 @@ from .._model import Network, random_network
 from .._model.gains import default_floor_db
 from .._model.keywords import check_flag
 from .._model.network import adopt_network, geometry_of, network_in_db
+from .._schemes.streams import Sampler
 from .formats.input_file import listing, option, quoted, setting, shape_text
 from .formats.labels import Labels
 from .gains.read import GainFile
@@ -139,8 +140,7 @@ def _sample(users: IntArray, sample_users: int | None, seed: int) -> IntArray | 
     if sample_users is None:
         return None
     size = check_count("sample_users", sample_users, maximum=len(users))
-    rng = np.random.default_rng(check_seed(seed))
-    return users[np.sort(rng.choice(len(users), size, replace=False))]
+    return users[Sampler(np.random.PCG64(check_seed(seed))).subset(len(users), size)]
 
 
 def _one_layout(users: Points, aps: Points, layout: int | None) -> tuple[Points, Points]:

@@ -138,3 +138,19 @@ def test_memory_beside_the_results_is_flat_in_the_layouts(monkeypatch):
     finally:
         gc.enable()
     assert many - few < 500 * 1000
+
+
+def test_a_graph_whose_eigenvalues_tie_is_cut_as_partition_cuts_it():
+    found = {}
+
+    def labels(trial):
+        found[trial.layout] = trial.partition.ap_labels
+        return 0
+
+    options = {"method": "graph-partitioning", "seed": 18}
+    sizes = {"num_users": 20, "num_aps": 40, "num_subnetworks": 15}
+    ccf.sweep(layouts=30, draws=1, measures=labels, workers=1, **sizes, **options)
+    for layout in range(30):
+        network = ccf.random_network(20, 40, seed=18, layout=layout)
+        plan = ccf.partition(network, 15, layout=layout, **options)
+        assert np.array_equal(found[layout], plan.ap_labels)

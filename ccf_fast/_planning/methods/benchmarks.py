@@ -21,9 +21,10 @@ def graph_partitioning(
     """After Wang and Dai: a spectral cut of the APs, each with the users it is best for."""
     if num_subnetworks == 1:
         return users_follow_aps(planner, np.zeros(planner.network.num_aps, dtype=np.int64))
+    # Where eigenvalues tie, or points of the embedding do, the last bit of a gain decides the cut.
     embedding = planner.once(
         ("AP graph", options.normalized),
-        lambda: ap_graph_embedding(planner.network.gains_db, best_aps(planner), options.normalized),
+        lambda: ap_graph_embedding(planner.exact_gains_db(), best_aps(planner), options.normalized),
     )
     ap_labels = seeded_kmeans(embedding[:, :num_subnetworks], num_subnetworks, options)
     return users_follow_aps(planner, ap_labels)
