@@ -1,8 +1,9 @@
 """One layout's channels on any link: their statistics, and running a kernel over their draws."""
 
 import copy
+import itertools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +18,9 @@ from ..._model.network import geometry_of
 from ..._schemes.link import traits_of
 from ..fading import MAX_DRAWS
 from ..settings import NOTHING_SUPPLIED, Settings, Supplied
+from ..threads import in_order
 from .arguments import require_directions
+from .batches import Batches, Summary
 from .estimation import Covariances, Statistics, estimate
 
 # Of a gain over the noise, so that products of three stay in range.
@@ -51,7 +54,8 @@ class LinkChannel:
         self.network, self.layout, self.settings = network, layout, settings
         self.kernels = load_kernels(settings.backend)
         self.draws, self.seed, self.workers = settings.draws, settings.seed, settings.workers
-        self._single, self._supplied, self._first = settings.precision == "single", supplied, 0
+        self._single, self._supplied = settings.precision == "single", supplied
+        self._first, self.debias = settings.first_draw, settings.debias
         # Draws are independent from one group to the next.
         self.group = BATCH_DRAWS if settings.sampling == "stratified" else 1
         self._covariances: dict[Hashable, Covariances] = {}
@@ -60,7 +64,7 @@ class LinkChannel:
     def for_training(self, draws: int) -> "LinkChannel":
         """The same channels, with Rayleigh draws to optimise on."""
         channel = copy.copy(self)
-        channel._first, channel.draws = MAX_DRAWS, draws
+        channel._first, channel.draws, channel.debias = MAX_DRAWS, draws, False
         channel._supplied = Supplied(correlation=self._supplied.correlation)
         return channel
 
@@ -103,6 +107,29 @@ class LinkChannel:
             peak_power_w,
         )
         return self.kernels.combiners(scheme, single=self._single)
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether all draws are the generator's."""
+        return self._supplied.fading is None and self._supplied.pilot_noise is None
+
+    def over_draws(
+        self, job: Callable[[Draws], Summary], antennas: int, edges: list[int]
+    ) -> Batches:
+        """`job` for each run of draws, gathered into the batches between these edges.
+
+        The runs do not depend on the workers, so neither does the result.
+        """
+        fitting = _COEFFICIENTS_PER_RUN // (BATCH_DRAWS * self.network.gains_db.size * antennas)
+        run_size = min(max(fitting, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
+
+        def runs() -> Iterator[tuple[int, Draws]]:
+            for batch, (start, end) in enumerate(itertools.pairwise(edges)):
+                for first in range(start, end, run_size):
+                    yield batch, self._run(first, min(run_size, end - first))
+
+        workers = self.workers if len(edges) > 2 or edges[1] - edges[0] > run_size else 1
+        return Batches(in_order(lambda run: (run[0], run[1].size, job(run[1])), runs(), workers))
 
     def _run(self, first: int, size: int) -> Draws:
         fading, pilot_noise = (

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..._arrays import FloatArray
-from ..._schemes.link import traits_of
+from ..._schemes.link import Link, traits_of
 from ..._stopping import check_stop
 from .moments import LocalMoments
 from .transmission import Transmission
@@ -22,11 +22,14 @@ _ALL_DIGITS = 16
 _VALUES_AT_ONCE = 2**16
 
 
+def has_integrable_moments(link: Link) -> bool:
+    """Whether it is local MMSE with one antenna."""
+    return link.is_local and link.antennas == 1 and traits_of(link).form == "regularised"
+
+
 def is_integrable(sent: Transmission) -> bool:
     """Whether `local_mmse_moments` holds for it."""
-    link = sent.link
-    local_mmse = link.is_local and traits_of(link).form == "regularised"
-    return local_mmse and link.antennas == 1 and sent.is_rayleigh
+    return has_integrable_moments(sent.link) and sent.is_rayleigh
 
 
 def local_mmse_moments(sent: Transmission, uplink_w: FloatArray | None = None) -> LocalMoments:

@@ -1,19 +1,16 @@
 """One scheme on one layout, and what comes of rating it."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import BoolArray, FloatArray
-from ..._kernels import BATCH_DRAWS, Combiners, Draws
+from ..._kernels import Combiners, Draws
 from ..._model import Link, System
 from ..._schemes.link import has_exact_moments
-from ..fading import MAX_DRAWS
-from ..threads import in_order
 from .batches import Batches, Summary, TotalErrors, batch_edges, halves_of
-from .channel import _COEFFICIENTS_PER_RUN, _MAX_RUN_DRAWS, LinkChannel
+from .channel import LinkChannel
 from .estimation import Statistics, matched_filter_moments
 from .moments import LocalMoments, Moments
 
@@ -48,14 +45,12 @@ class Transmission(NamedTuple):
     @property
     def debias(self) -> bool:
         """Whether the bias of few draws is to be removed, for which they are split into halves."""
-        channel = self.channel
-        return channel.settings.debias and channel._first < MAX_DRAWS and self.span is None
+        return self.channel.debias and self.span is None
 
     @property
     def is_rayleigh(self) -> bool:
-        """Whether all draws are known to be circular Gaussian."""
-        supplied = self.channel._supplied
-        return supplied.fading is None and supplied.pilot_noise is None
+        """Whether all channels are known to be circular Gaussian, with MMSE estimates."""
+        return self.channel.is_generated
 
     @property
     def served_gains(self) -> FloatArray:
@@ -84,19 +79,7 @@ class Transmission(NamedTuple):
             edges = first[:-1] + second
         else:
             edges = batch_edges(self.span or range(channel.draws), count)
-        links = channel.network.gains_db.size * self.link.antennas
-        fitting = _COEFFICIENTS_PER_RUN // (BATCH_DRAWS * links)
-        run_size = min(max(fitting, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
-        offset = channel.settings.first_draw if channel._first < MAX_DRAWS else 0
-
-        # The runs do not depend on the workers, so neither does the result.
-        def runs() -> Iterator[tuple[int, Draws]]:
-            for batch, (start, end) in enumerate(itertools.pairwise(edges)):
-                for first in range(start, end, run_size):
-                    yield batch, channel._run(offset + first, min(run_size, end - first))
-
-        workers = channel.workers if len(edges) > 2 or edges[1] - edges[0] > run_size else 1
-        return Batches(in_order(lambda run: (run[0], run[1].size, job(run[1])), runs(), workers))
+        return channel.over_draws(job, self.link.antennas, edges)
 
     def exact_moments(self) -> LocalMoments:
         """Those of "l-mr"."""

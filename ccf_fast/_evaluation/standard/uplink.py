@@ -5,6 +5,7 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._kernels import Combiners, Draws
 from ..._kernels.standard_interface import View
+from ..._schemes.link import traits_of
 from .batches import (
     BATCHES,
     Batches,
@@ -107,7 +108,7 @@ def sample_moments(sent: Transmission, combiners: Combiners) -> LocalMoments:
 
 def _sample(sent: Transmission, combiners: Combiners, count: int) -> Batches:
     related = None
-    if sent.debias and sent.is_rayleigh:
+    if sent.debias and sent.is_rayleigh and traits_of(sent.link).form == "regularised":
         # Turning the phase of another pilot's channels turns their gains and leaves the combiner,
         # so those gains have the mean 0. The fusion would fit itself to their samples' means.
         pilots = sent.statistics.pilots
