@@ -23,6 +23,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--check-baseline", action="store_true", help="fail on a clear regression")
     parser.addoption("--save-baseline", action="store_true", help="store these races' ratios")
     parser.addoption("--draw-baseline", action="store_true", help="redraw the manual's picture")
+    parser.addoption("--earlier", default="70f30a0", help="the commit or folder to race against")
 
 
 def pytest_configure(config: pytest.Config) -> None:

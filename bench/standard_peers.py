@@ -1,17 +1,22 @@
 """The fastest ways that we know to run the standard model with NumPy and SciPy, in complex64.
 
-Gains are divided by the noise. The peers are given the correlation matrices, pilots and clusters.
+Gains are divided by the noise. The peers of one layout are given the correlation matrices, pilots
+and clusters. `pipeline` goes from a seed to them, in the wrapped urban microcell at 20 MHz.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
+from ccf_fast._kernels.standard.series import series_by_lag
+
 UPLINK_POWER_W, AP_POWER_W, COHERENCE = 0.1, 0.2, 200
 BATCH_DRAWS = 16
+USERS, PILOTS, SPREAD_DEG = 40, 10, 15
+SIDE_M, HEIGHT_M, NOISE_DB = 1000, 10, -204 + 10 * np.log10(20e6) + 7
 
 
 class Layout(NamedTuple):
@@ -189,3 +194,92 @@ def downlink_lp_mmse(layout: Layout, draws: int, source: Given | np.random.Gener
         powers += np.einsum("dki,dki->k", gains.view(float), gains.view(float)) / draws
     signal = np.abs(means) ** 2
     return statistics.data_share * np.log2(1 + signal / (powers - signal + 1))
+
+
+def _squared_distances(first: NDArray, second: NDArray) -> NDArray:
+    total = 0
+    for here, there in zip(first, second, strict=True):
+        gaps = np.abs(here[:, :, None] - there[:, None])
+        gaps = np.minimum(gaps, SIDE_M - gaps, out=gaps)
+        total += np.square(gaps, out=gaps)
+    return total
+
+
+def random_amplitudes(rng: np.random.Generator, count: int, num_aps: int) -> tuple[NDArray, ...]:
+    """√β `[layouts, users, APs]`, and the users' and APs' positions `[2, layouts, points]`."""
+    single = np.float32
+    users, aps = (SIDE_M * rng.random((2, count, size), single) for size in (USERS, num_aps))
+    mixing = np.linalg.cholesky(np.exp2(np.sqrt(_squared_distances(users, users)) / single(-9)))
+    # Each part of a complex normal has the variance 1/2.
+    white = _normals(rng, count, USERS, num_aps // 2).view(single)
+    logs = (mixing * single(4 * np.sqrt(2) * np.log(10) / 20)) @ white
+    logs -= single(36.7 / 40) * np.log(_squared_distances(users, aps) + HEIGHT_M**2)
+    logs += single((-30.5 - NOISE_DB) * np.log(10) / 20)
+    return np.exp(logs, out=logs), users, aps
+
+
+def dcc(gains: NDArray) -> tuple[NDArray, ...]:
+    """A block's pilots and clusters, and the sum of the gains on each pilot."""
+    rows, masters = np.arange(len(gains)), gains.argmax(axis=2)
+    pilots = np.tile(np.arange(USERS), (len(gains), 1))
+    loads, tops = gains[:, :PILOTS].copy(), gains[:, :PILOTS].copy()
+    for user in range(PILOTS, USERS):
+        pilots[:, user] = own = loads[rows, :, masters[:, user]].argmin(axis=1)
+        loads[rows, own] += gains[:, user]
+        tops[rows, own] = np.maximum(tops[rows, own], gains[:, user])
+    serving = gains == tops[rows[:, None], pilots]
+    serving[rows[:, None], np.arange(USERS), masters] = True
+    return pilots, serving, loads
+
+
+def downlink_l_mr(amplitudes: NDArray, antennas: int) -> NDArray:
+    """A block's rates in closed form, on uncorrelated antennas at fractional power."""
+    gains, energy = amplitudes * amplitudes, UPLINK_POWER_W * PILOTS
+    pilots, serving, loads = dcc(gains)
+    watts = amplitudes * serving
+    watts *= AP_POWER_W / watts.sum(axis=1, keepdims=True)
+    factors = np.sqrt(antennas / (loads + 1 / energy))[np.arange(len(gains))[:, None], pilots]
+    coherent = ((gains * factors) @ np.sqrt(watts, out=watts).swapaxes(1, 2)) ** 2
+    coherent *= pilots[:, :, None] == pilots[:, None]
+    signal = np.einsum("nkk->nk", coherent)
+    rest = coherent.sum(axis=2) - signal + AP_POWER_W * gains.sum(axis=2) + 1
+    return (1 - PILOTS / COHERENCE) * np.log2(1 + signal / rest)
+
+
+def local_scattering(east_m: NDArray, north_m: NDArray, antennas: int) -> NDArray:
+    """Correlations from the Fourier series, whose constant terms are ours."""
+    ((_, series),) = series_by_lag(antennas, np.radians(SPREAD_DEG))
+    level = (east_m + 1j * north_m).ravel()
+    angles = np.stack([level, np.abs(level) + 1j * HEIGHT_M])
+    powers = np.ones((len(series[-1]), *angles.shape), complex)
+    powers[1] = angles / np.abs(angles)
+    for order in range(2, len(powers)):
+        np.multiply(powers[order - 1], powers[1], out=powers[order])
+    by_lag = np.ones((len(level), 2 * antennas - 1), complex)
+    for odd, part, unit in ((0, np.real, 1), (1, np.imag, -1)):
+        azimuths, elevations = part(powers[odd::2, 0]).copy(), powers[odd::2, 1].real.copy()
+        for lag in range(1, antennas):
+            terms = series[lag][odd::2, odd::2].copy()
+            total = np.einsum("ml,ml->l", azimuths[: len(terms)], terms @ elevations[: len(terms)])
+            part(by_lag)[:, antennas - 1 + lag] = total
+            part(by_lag)[:, antennas - 1 - lag] = unit * total
+    lags = antennas - 1 + np.arange(antennas) - np.arange(antennas)[:, None]
+    return by_lag[:, lags].reshape(*east_m.shape, antennas, antennas)
+
+
+def pipeline(
+    rate: Callable, rng: np.random.Generator, count: int, num_aps: int, antennas: int, draws: int
+) -> list[float]:
+    """The sum rates of so many random layouts."""
+    amplitudes, users, aps = random_amplitudes(rng, count, num_aps)
+    pilots, serving, _ = dcc(gains := amplitudes**2)
+    sums = []
+    for n in range(count):
+        matrices = gains[n, :, :, None, None].astype(complex)
+        if antennas > 1:
+            gaps = users[:, n, :, None] - aps[:, n, None].astype(float)
+            matrices = matrices * local_scattering(
+                *(gaps - SIDE_M * np.rint(gaps / SIDE_M)), antennas
+            )
+        sums.append(rate(Layout(matrices, pilots[n], serving[n]), draws, rng).sum())
+    return sums

@@ -1,17 +1,22 @@
-"""Races in the running example of Demir, Björnson and Sanguinetti, through `evaluate`."""
+"""Races in the running example of Demir, Björnson and Sanguinetti."""
 
+import time
+import warnings
 from functools import partial
 
 import numpy as np
 import pytest
 import standard_peers as peers
+from standard_peers import PILOTS, SPREAD_DEG, USERS
 
 import ccf_fast as ccf
-from ccf_fast._kernels import load_kernels
+from ccf_fast._machine import check_workers
 from ccf_fast._model.network import geometry_of
 
-USERS, PILOTS, SPREAD_DEG, DRAWS = 40, 10, 15, 1000
+DRAWS, PEER_BLOCK = 1000, 32
+RNG = np.random.default_rng(0)
 SYSTEM = ccf.System(ap_power_w=peers.AP_POWER_W, bandwidth_hz=20e6, noise_figure_db=7)
+SCENARIO = {"propagation": "urban-microcell", "wrap_around": True}
 SCHEMES = {
     "p-mmse": ("uplink", "equal", peers.uplink_p_mmse),
     "lp-mmse": ("downlink", "fractional", peers.downlink_lp_mmse),
@@ -21,7 +26,7 @@ SCHEMES = {
 def checked_runners(backend: str, precoder: str, aps: int, antennas: int):
     """`evaluate` and its peer on one layout, once they agree on given channels."""
     direction, power, peer = SCHEMES[precoder]
-    network = ccf.random_network(USERS, aps, propagation="urban-microcell", wrap_around=True)
+    network = ccf.random_network(USERS, aps, **SCENARIO)
     spread = {"angular_spread_deg": SPREAD_DEG} if antennas > 1 else {}
     link = ccf.Link(
         direction=direction, precoder=precoder, antennas=antennas, pilots=PILOTS, **spread
@@ -33,8 +38,7 @@ def checked_runners(backend: str, precoder: str, aps: int, antennas: int):
     offsets_m = geometry_of(network).offsets_m(network.user_positions, network.ap_positions)
     correlation = np.ones((USERS, aps, 1, 1), complex)
     if antennas > 1:
-        scatter = load_kernels(backend).statistics.local_scattering
-        correlation = scatter(offsets_m, np.ones((USERS, aps)), antennas, SPREAD_DEG)
+        correlation = peers.local_scattering(*offsets_m[:2], antennas)
     gains = 10 ** (network.gains_db[:, :, None] / 10) / SYSTEM.noise_w
     layout = peers.Layout(gains[..., None] * correlation, clusters.pilot_labels, clusters.serving)
 
@@ -55,3 +59,74 @@ def test_running_example(race, backend, precoder, aps, antennas):
     ours, peer = checked_runners(backend, precoder, aps, antennas)
     work = f"`{precoder}` on the {SCHEMES[precoder][0]}, L = {aps}, N = {antennas}"
     race(work, "NumPy peer", ours, peer, 5)
+
+
+def sweeper(backend, aps, power, workers=1, **fields):
+    options = {"num_users": USERS, "num_aps": aps, "method": "dcc", "system": SYSTEM, **SCENARIO}
+    options |= {"link": ccf.Link(pilots=PILOTS, **fields), "power": power, "backend": backend}
+    return partial(ccf.sweep, workers=workers, progress=False, **options)
+
+
+def assert_same_mean(sum_rates, study):
+    ours = study.trials["sum_rate"]
+    error = ours.std() * np.sqrt(1 / len(ours) + 1 / len(sum_rates))
+    assert abs(np.mean(sum_rates) - ours.mean()) < 4 * error
+
+
+@pytest.mark.parametrize("antennas", [1, 4])
+def test_error_bar_in_closed_form(race, backend, antennas):
+    """Neither side draws any fading, so a layout's variance is the same for both."""
+    sweep = sweeper(backend, 100, "fractional", precoder="l-mr", antennas=antennas)
+    ours = partial(sweep, stderr={"sum_rate": 0.04 * antennas**0.3})
+    study = ours()
+    gains_db = ccf.random_network(USERS, 100, **SCENARIO).gains_db[None] - peers.NOISE_DB
+    first = peers.downlink_l_mr(10 ** (gains_db / 20).astype(np.float32), antennas).sum()
+    assert first == pytest.approx(study.trials["sum_rate"][0], rel=1e-4)
+
+    def peer():
+        blocks = (peers.random_amplitudes(RNG, PEER_BLOCK, 100)[0] for _ in range(32))
+        return np.concatenate([peers.downlink_l_mr(each, antennas).sum(axis=1) for each in blocks])
+
+    assert_same_mean(peer(), study)
+    share = 32 * PEER_BLOCK / study.parameters["layouts"]
+    work = f"Error bar, `l-mr` on the downlink, L = 100, N = {antennas}"
+    race(work, "NumPy pipeline", ours, peer, 5, share)
+
+
+@pytest.mark.parametrize(
+    ("precoder", "aps", "antennas", "peer_draws"),
+    # Fewer than 16 draws would bias the downlink. The peer is not charged for removing that bias.
+    [("p-mmse", 400, 1, (1, 2, 4)), ("lp-mmse", 100, 4, (16,))],
+    ids=["p-mmse", "lp-mmse"],
+)
+def test_error_bar_from_draws(race, benchmark, backend, precoder, aps, antennas, peer_draws):
+    """The cost is time × variance, and the peer takes the draws that suit it best."""
+    direction, power, rate = SCHEMES[precoder]
+    spread = {"angular_spread_deg": SPREAD_DEG} if antennas > 1 else {}
+    fields = {"precoder": precoder, "direction": direction, "antennas": antennas, **spread}
+    sweep = sweeper(backend, aps, power, **fields)
+    ours = partial(sweep, stderr={"sum_rate": 1.5})
+    study, costs = ours(), {}
+    layouts = study.parameters["layouts"]
+    for draws in peer_draws:
+        # The peer's random number is ours on so many draws, without the removal of bias.
+        with warnings.catch_warnings(action="ignore"):
+            plain = sweep(layouts=layouts, draws=draws)
+        started = time.perf_counter()
+        assert_same_mean(peers.pipeline(rate, RNG, 16, aps, antennas, draws), plain)
+        variance = plain.trials["sum_rate"].var()
+        costs[(time.perf_counter() - started) * variance] = draws, variance
+    draws, variance = costs[min(costs)]
+    benchmark.extra_info["peer_draws"] = draws
+    share = 16 / variance * study.trials["sum_rate"].var() / layouts
+    peer = partial(peers.pipeline, rate, RNG, 16, aps, antennas, draws)
+    work = f"Error bar, `{precoder}` on the {direction}, L = {aps}, N = {antennas}"
+    race(work, "NumPy pipeline", ours, peer, 3, share)
+
+
+@pytest.mark.skipif(check_workers(None) < 2, reason="it needs two CPUs")
+def test_closed_form_on_two_workers(race, backend):
+    sweeps = (sweeper(backend, 100, "fractional", count, precoder="l-mr") for count in (2, 1))
+    two, one = (partial(sweep, stderr={"sum_rate": 0.02}) for sweep in sweeps)
+    assert two().trials.equals(one().trials)
+    race("Error bar, `l-mr`, 2 workers", "1 worker", two, one, 3, guarded=False)

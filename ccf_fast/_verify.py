@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +13,16 @@ from ._checks import check_count, check_seed
 from ._errors import CcfWarning
 from ._evaluation import Rater, Settings, check_scheme, draw_fading, evaluate
 from ._evaluation.fading import check_draws
+from ._evaluation.settings import NOTHING_SUPPLIED, Supplied
 from ._kernels import Families, load_kernels
 from ._kernels.backends import FAST_BACKEND_NAMES, find_backend
 from ._model import Link, Network, Partition, random_network
+from ._model.association import plans_of
 from ._model.network import network_in_db
 from ._model.partition import require_network
 from ._model.scenario import check_scenario
 from ._planning import associate, cosine_distances, partition, select_aps
-from ._schemes.link import is_zero_forcing
+from ._schemes.link import check_link, has_exact_rates, is_zero_forcing
 from ._schemes.system import System
 
 _TOLERANCES = {
@@ -50,11 +52,23 @@ _LINKS: tuple[dict[str, Any], ...] = (
     {"precoder": "mr", "direction": "uplink", "bound": "genie"},
     {"precoder": "lp-mmse", "direction": "uplink"},
     {"precoder": "p-mmse", "bound": "genie"},
+    {"precoder": "l-mr"},
+    {"precoder": "l-mr", "direction": "uplink"},
 )
 # The reference is too slow for more of a network than this.
 _LINK_USERS, _LINK_APS, _LINK_DRAWS = 12, 24, 5
 # Within the range in which float32 is used, whatever the network's own gains.
 _LINK_PEAK_SNR_DB = 50.0
+
+
+class _LinkJob(NamedTuple):
+    """One scheme on one network, with the subnetworks that zero-forcing needs."""
+
+    network: Network
+    num_subnetworks: int
+    link: Link
+    power: str
+    supplied: Supplied = NOTHING_SUPPLIED
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,7 @@ def verify(
     network: Network | None = None,
     num_subnetworks: int = 3,
     *,
+    link: Link | None = None,
     cases: int = 20,
     draws: int = 16,
     seed: int = 0,
@@ -114,8 +129,11 @@ def verify(
 
     Args:
         network, num_subnetworks: Your own case. Left out, `cases` random networks are used, of
-            up to 40 users. The standard model is checked on a case's first 12 users and their
-            24 strongest APs, with two correlated antennas, three pilots and up to five draws.
+            up to 40 users.
+        link: The link to check beside the paper's, on whole networks and at equal and fractional
+            power. Left out, each kind is checked on a case's first 12 users and their 24 strongest
+            APs, with two antennas and three pilots. Either takes up to five draws, and a noise
+            that leaves the strongest link 50 dB at 1 W.
         draws, seed: The fading. The seed also fixes the random networks.
         backend: The one to check. Left out, it is every one that is available.
 
@@ -124,6 +142,7 @@ def verify(
         True
     """
     draws, seed = check_draws(draws), check_seed(seed)
+    link = None if link is None else check_link(link)
     load_kernels(backend or "auto")  # Says why, if there is nothing to check.
     backends = (
         [name for name in FAST_BACKEND_NAMES if find_backend(name).kernels is not None]
@@ -138,10 +157,10 @@ def verify(
     largest = {(name, quantity): 0.0 for name in backends for quantity in _TOLERANCES}
     for number, (case, subnetworks) in enumerate(problems):
         first = 2 * number % len(_LINKS)
-        links = _LINKS[first : first + 2] if network is None else _LINKS
+        kinds = _LINKS[first : first + 2] if network is None else _LINKS
+        jobs = _on_a_part(case, kinds, seed) if link is None else _whole(case, subnetworks, link)
         expected, *others = (
-            _quantities(case, subnetworks, draws, seed, name)
-            + _link_rates(case, links, draws, seed, name)
+            _quantities(case, subnetworks, draws, seed, name) + _link_rates(jobs, draws, seed, name)
             for name in ("reference", *backends)
         )
         for name, found in zip(backends, others, strict=True):
@@ -202,31 +221,42 @@ def _block_rates(plan: Partition, seed: int, backend: str) -> FloatArray:
     return rater.rate(families, check_scheme()).means.rates
 
 
-def _link_rates(
-    network: Network, links: tuple[dict[str, Any], ...], draws: int, seed: int, backend: str
-) -> list[ArrayLike]:
-    """The standard model's rates on a part of the network, in single and in double precision."""
+def _whole(network: Network, num_subnetworks: int, link: Link) -> list[_LinkJob]:
+    return [_LinkJob(network, num_subnetworks, link, p) for p in ("equal", "fractional")]
+
+
+def _on_a_part(network: Network, kinds: tuple[dict[str, Any], ...], seed: int) -> list[_LinkJob]:
+    """The antennas are correlated, except where a whole block could be rated in closed form."""
     gains_db = network.gains_db[:_LINK_USERS]
     strongest = np.argsort(-gains_db.max(axis=0), kind="stable")[:_LINK_APS]
     part = network_in_db(gains_db[:, strongest])
     between = 0.8 * np.exp(2j * np.pi * np.random.default_rng(seed).random(part.gains_db.shape))
     correlation = np.ones((*between.shape, 2, 2), np.complex128)
     correlation[..., 0, 1], correlation[..., 1, 0] = between, between.conj()
-    noise_dbm = float(np.clip(gains_db.max() + 30 - _LINK_PEAK_SNR_DB, -500, 500))
-    options: dict[str, Any] = {"draws": min(draws, _LINK_DRAWS), "seed": seed, "backend": backend}
+    links = [Link(antennas=2, pilots=3, **fields) for fields in kinds]
+    return [
+        _LinkJob(part, min(part.num_users, 2), link, "equal", Supplied(correlation=given))
+        for link in links
+        for given in [None if has_exact_rates(link) else correlation]
+    ]
+
+
+def _link_rates(jobs: list[_LinkJob], draws: int, seed: int, backend: str) -> list[ArrayLike]:
+    """The standard model's rates on the route of a sweep, in single and in double precision."""
     rates: dict[str, list[FloatArray]] = {"single": [], "double": []}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CcfWarning)
-        options |= {"correlation": correlation, "system": System(noise_dbm=noise_dbm)}
-        for fields in links:
-            link = Link(antennas=2, pilots=3, **fields)
-            clusters = (
-                partition(part, min(part.num_users, 2), backend="reference")
-                if is_zero_forcing(link)
-                else associate(part, link=link)
-            )
-            for precision, found in rates.items():
-                found.append(
-                    evaluate(part, clusters, link=link, precision=precision, **options).rates
-                )
+    for network, num_subnetworks, link, power, supplied in jobs:
+        clusters = (
+            partition(network, num_subnetworks, backend="reference")
+            if is_zero_forcing(link)
+            else associate(network, link=link, seed=seed, backend=backend)
+        )
+        noise_dbm = float(np.clip(network.gains_db.max() + 30 - _LINK_PEAK_SNR_DB, -500, 500))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CcfWarning)
+            scheme = check_scheme(link=link, system=System(noise_dbm=noise_dbm), power=power)
+        few = min(draws, _LINK_DRAWS)
+        for precision, found in rates.items():
+            settings = Settings(draws=few, seed=seed, precision=precision, backend=backend)
+            rater = Rater.of(network, 0, settings, supplied)
+            found.append(rater.rate(plans_of([clusters]), scheme).means.rates)
     return [np.array(found) for found in rates.values()]

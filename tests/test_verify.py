@@ -72,3 +72,21 @@ def test_files_are_read_with_the_flags_of_plan(tmp_path, capsys):
     assert main(["verify", "--gains", str(tmp_path / "links.csv"), *flags, "--draws", "2"]) == 0
     assert main(["verify", "--crs", "EPSG:2272"]) == 2
     assert "--crs describes your own network" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        ccf.Link(precoder="l-mr", antennas=3, pilots=2, direction="uplink"),
+        ccf.Link(precoder="lp-mmse", antennas=3, pilots=2, angular_spread_deg=10),
+    ],
+)
+def test_a_given_link_is_the_one_that_is_checked(monkeypatch, link):
+    network, backend = ccf.random_network(5, 9), load_kernels(None)
+    assert ccf.verify(network, 2, link=link, backend=backend.name)
+    scatter, rate = backend.statistics.local_scattering, backend.statistics.matched_sinrs
+    monkeypatch.setattr(backend.statistics, "local_scattering", lambda *a: scatter(*a).conj())
+    monkeypatch.setattr(backend.statistics, "matched_sinrs", lambda *a: [2 * x for x in rate(*a)])
+    found = ccf.verify(network, 2, link=link, backend=backend.name)
+    failed = {each.quantity for each in found.differences if not each.passed}
+    assert failed == {"standard model, single", "standard model, double"}

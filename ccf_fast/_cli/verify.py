@@ -10,6 +10,7 @@ from typer import Option
 
 from .. import _verify
 from .._errors import InputError
+from .._schemes.link import LINK_FIELDS, Link
 from .._writers.tables import json_text
 from .plan import plan
 from .plan_run import FILE_FLAGS, FILES, flag_name, given, read_network
@@ -29,7 +30,8 @@ def verify(
     **files: Any,
 ) -> None:
     """Check every backend against the slow reference. A mismatch gives exit status 1."""
-    network = None
+    network, fields = None, given(files, LINK_FIELDS)
+    files = {name: value for name, value in files.items() if name not in LINK_FIELDS}
     if given(files, FILES):
         defaults = {name: p.default for name, p in _PLAN_PARAMETERS.items()}
         network = read_network(defaults | files | {"seed": seed})
@@ -40,7 +42,10 @@ def verify(
                 "give --aps and --users, or --gains, or leave it out."
             )
     count = 3 if subnetworks is None else subnetworks
-    found = _verify.verify(network, count, cases=cases, draws=draws, seed=seed, backend=backend)
+    link = Link(**fields) if fields else None
+    found = _verify.verify(
+        network, count, link=link, cases=cases, draws=draws, seed=seed, backend=backend
+    )
     if as_json:
         table = [dataclasses.asdict(d) | {"passed": d.passed} for d in found.differences]
         report = {"format_version": 1, "passed": found.passed, "differences": table}
@@ -56,10 +61,10 @@ def verify(
         raise typer.Exit(_MISMATCH)
 
 
-# Typer reads the signature. Taking the flags of files from plan's keeps the two commands alike.
+# Typer reads the signature. Taking these flags from plan's keeps the two commands alike.
 verify.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
     [
-        *(p for name, p in _PLAN_PARAMETERS.items() if name in FILE_FLAGS),
+        *(p for name, p in _PLAN_PARAMETERS.items() if name in (*FILE_FLAGS, *LINK_FIELDS)),
         *(p for p in inspect.signature(verify).parameters.values() if p.kind != p.VAR_KEYWORD),
     ]
 )
