@@ -2,7 +2,15 @@
 
 from . import _moved, theory
 from ._errors import CcfWarning, InputError
-from ._evaluation import Evaluation, Evaluations, draw_fading, evaluate, evaluate_many
+from ._evaluation import (
+    Evaluation,
+    Evaluations,
+    PowerProblem,
+    draw_fading,
+    evaluate,
+    evaluate_many,
+    power_problem,
+)
 from ._model import Association, Link, Network, Partition, System, random_network
 from ._model.changes import Changes
 from ._model.moving import moving_network
@@ -25,6 +33,7 @@ __all__ = [
     "Link",
     "Network",
     "Partition",
+    "PowerProblem",
     "Precoder",
     "Study",
     "System",
@@ -40,6 +49,7 @@ __all__ = [
     "moving_network",
     "partition",
     "plot_map",
+    "power_problem",
     "random_network",
     "read_gains",
     "read_positions",

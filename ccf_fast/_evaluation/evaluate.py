@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import FloatArray
@@ -20,14 +19,12 @@ from .._model.association import (
 from .._model.partition import forgotten_warning, idle_aps_warning, require_network
 from .fading import DEFAULT_DRAWS, check_draws, check_fading
 from .power.arguments import check_scheme, scheme_warnings
+from .power.limits import power_warning, target_warning
 from .rater import Rater
 from .result import FOR_AN_EVALUATION, Evaluation, rank_warning
 from .scheme import unread_warnings
 from .settings import Supplied, check_settings
 from .standard import arguments
-
-# Powers that were found on other draws, or rounded, may pass a limit by this share.
-_AP_POWER_SLACK = 0.05
 
 
 def evaluate(
@@ -85,9 +82,9 @@ def evaluate(
         pilot_noise: Your own complex `[draws, pilots, APs, N]`, of variance 1.
         correlation: Your own `[users, APs, N, N]`: each channel's covariance over its gain β. It
             takes the place of the link's angular spread.
-        power: "equal" (on the paper's link P L_m / K_m each), "fractional", "max-min", or watts
-            `[users]`; for a local precoder's downlink, `[users, APs]`. The paper's link also has
-            "backoff" and "efficient".
+        power: "equal" (on the paper's link P L_m / K_m each), "fractional", "max-min", "sum-rate",
+            "efficient", "backoff" or "least"; watts `[users]`, or for a local precoder's downlink
+            `[users, APs]`; or a function that is given a `PowerProblem` and returns such watts.
         rate_floor: The share of its equal-power rate that each user keeps under "efficient".
         target_rate, target_rate_mbps: What each user must get under "least" or "efficient", in
             bit/s/Hz or Mbit/s: one number, or `[users]`.
@@ -143,6 +140,7 @@ def evaluate(
     result = scored.evaluation(ap_power=bool(ap_power))
 
     texts += [rank_warning(result.rank_deficient_draws), scored.bias_warning()]
+    texts += [*rater.warning_texts.values(), target_warning(scored.rated.target_met)]
     if isinstance(clusters, Partition) and 0 in scored.rated.families.users[0, 0].tolist():
         texts.append(idle_aps_warning("partition", clusters))
     if watts is not None:
@@ -189,30 +187,3 @@ def check_given_watts(power: Any, clusters: Clusters, link: Link) -> FloatArray:
     if link.is_local and not link.is_uplink:
         return arguments.check_link_watts(power, serving_matrix(clusters))
     return arguments.check_watts(power, len(subnetworks_of(clusters).user_labels))
-
-
-def power_warning(
-    watts: FloatArray, ap_watts: FloatArray | None, clusters: Clusters, link: Link, system: System
-) -> str | None:
-    """The text of a warning, if given watts pass the limit that equal power keeps."""
-    limit_w: ArrayLike
-    slack = 1e-9
-    if link.is_uplink:
-        kind, spent_w, limit_w, source = "user", watts, system.uplink_power_w, "uplink_power_w"
-    elif isinstance(clusters, Partition) and not link.is_local:
-        kind, source = "subnetwork", "its APs"
-        spent_w = np.bincount(clusters.user_labels, watts, clusters.num_subnetworks).astype(float)
-        limit_w = system.ap_power_w * clusters.aps_per_subnetwork
-    else:
-        assert ap_watts is not None
-        kind, spent_w, limit_w, source = "AP", ap_watts, system.ap_power_w, "ap_power_w"
-        slack = slack if link.is_local else _AP_POWER_SLACK
-    limits_w = np.broadcast_to(limit_w, spent_w.shape)
-    over = spent_w > limits_w * (1 + slack)
-    if not over.any():
-        return None
-    index = int(over.argmax())
-    return (
-        f"power gives {kind} {index} {spent_w[index]:.4g} W, above the {limits_w[index]:.4g} W "
-        f"of {source}; it is evaluated as given."
-    )

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,10 @@ from .._model.blocks import NetworkBlock, block_size
 from .._model.gains import checked_gains, units_warning
 from .._model.network import adopt_network
 from .._model.partition import idle_aps_warning, require_network, require_small_labels
-from .evaluate import check_given_watts, power_warning
+from .evaluate import check_given_watts
 from .fading import DEFAULT_DRAWS
 from .power.arguments import check_scheme, scheme_warnings
+from .power.limits import power_warning, target_warning
 from .rater import Rater, working_bytes_per_link
 from .result import FOR_AN_EVALUATION, Evaluations, Scored, rank_warning
 from .settings import check_settings
@@ -101,12 +102,14 @@ def evaluate_many(
     numbers = 5 * first.num_users + first.num_aps + (len(axes) == 3) * first.gains_db.size
     require_memory(16 * count * numbers, f"Evaluating {count:,} rows", "give fewer at a time")
 
+    kept: dict[Hashable, str] = {}
+
     def scored_blocks() -> Iterator[Scored]:
         size = block_size(count, first.gains_db.size, working_bytes_per_link(scheme))
         for span, plans in _blocks(groups, count if shared else size):
             block = NetworkBlock.of(networks if shared else networks[span])
             given = None if watts is None else _checked_watts(watts[span], plans, link, span.start)
-            rater = Rater(block, layouts[span], settings)
+            rater = Rater(block, layouts[span], settings, warning_texts=kept)
             scored = rater.score(plans, scheme, FOR_AN_EVALUATION, given)
             texts.extend([_idle_warning(scored.rated.families, span.start), scored.bias_warning()])
             if given is not None:
@@ -114,9 +117,9 @@ def evaluate_many(
             yield scored
 
     results = Evaluations(list(scored_blocks()))
-    texts.append(rank_warning(results.rank_deficient_draws.sum()))
+    texts += [rank_warning(results.rank_deficient_draws.sum()), target_warning(results.target_met)]
     # One of each kind, whichever row it names.
-    for text in {text[-30:]: text for text in reversed(texts) if text}.values():
+    for text in (kept | {text[-30:]: text for text in reversed(texts) if text}).values():
         warnings.warn(text, CcfWarning, stacklevel=2)
     return results
 

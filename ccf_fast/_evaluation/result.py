@@ -44,6 +44,8 @@ class Evaluation:
         energy_efficiency, energy_efficiency_stderr: `sum_rate / total_power_w`, in bit/s/Hz/W.
         in_outage: `[users]`; true where the user's subnetwork has no AP, or under "zf" fewer
             antennas than users.
+        target_met: Whether every user gets its target rate; None without a target. "least" and
+            "efficient" judge that on their training draws, with a margin for other draws.
         rank_deficient_draws: How often a subnetwork's channel could not be inverted in a draw.
         ap_power_w: The mean power that each AP radiates, `[APs]`, if it was asked for.
         moments: If they were asked for. `moments.rates(power)` gives the users' rates at other
@@ -79,6 +81,7 @@ class Evaluation:
     link: Link = PAPER_LINK
     moments: Moments | LocalMoments | None = None
     link_power_w: FloatArray | None = None
+    target_met: bool | None = None
     # The arguments of its `Partition` or `Association`, as a pickle should name no private class.
     _clusters: tuple[Any, ...] | None = None
 
@@ -140,8 +143,11 @@ class Evaluations:
         rates, rates_stderr, user_power_w, in_outage: `[n, users]`.
         sum_rate, sum_rate_stderr, min_rate, rate_variance: `[n]`.
         energy_efficiency, energy_efficiency_stderr, total_power_w, rank_deficient_draws: `[n]`.
+        target_met: `[n]`, or None without a target.
         draws, backend, system, link: What was used.
     """
+
+    target_met: BoolArray | None = None
 
     def __init__(self, blocks: list["Scored"]) -> None:
         self._blocks = blocks
@@ -163,6 +169,8 @@ class Evaluations:
         self.rates_stderr, self.sum_rate_stderr = errors[:, :-1], errors[:, -1]
         self.user_power_w, self.in_outage = joined("rated.user_power_w"), joined("scores.in_outage")
         self.rank_deficient_draws = joined("rated.means.rank_deficient_draws")
+        if first.rated.target_met is not None:
+            self.target_met = joined("rated.target_met")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -254,6 +262,7 @@ class Scored(NamedTuple):
             in_outage=read_only(scores.in_outage[place]),
             rank_deficient_draws=means.rank_deficient_draws.item(place),
             ap_power_w=own(means.ap_power_w) if ap_power else None,
+            target_met=None if rated.target_met is None else rated.target_met.item(place),
             moments=rated.moments,
             draws=means.draws,
             backend=self.backend,

@@ -6,10 +6,22 @@ from typing import Any, NamedTuple
 
 from .._arrays import FloatArray
 from .._schemes.link import PAPER_LINK, Link, traits_of
+from .._schemes.own import OwnFunction
 from .._schemes.system import PAPER_SYSTEM, System
 from .standard.powers import Formula
 
 DEFAULT_RATE_FLOOR = 0.9
+
+
+class Choice(NamedTuple):
+    """What a power rule gives."""
+
+    watts: FloatArray
+    """In the shape of the problem's `equal_w`."""
+    share: float | None = None
+    """The lowest share of its target that a user is sure of, if the rule has planned for one."""
+    unchecked: bool = False
+    """Whether these watts may pass an AP's limit, and nobody has looked."""
 
 
 @dataclass(frozen=True)
@@ -17,14 +29,16 @@ class PowerRule:
     """A row of `POWER_RULES`, or a user's function in that form."""
 
     name: str
-    choose: Callable[[Any], FloatArray]
-    """From a `PowerProblem` to watts, in the shape of its `equal_w`."""
+    choose: Callable[[Any], Choice]
+    """It takes a `PowerProblem`."""
     formula: Formula | None = None
     """The same rule, if it needs no rates. An engine then applies it to a whole block."""
     reads: tuple[str, ...] = ()
     """Which of "rate_floor" and "target_rate" it reads."""
     fills_an_ap: bool = False
     """Whether a centralised downlink scales its watts until the busiest AP is at its limit."""
+    own: OwnFunction | None = None
+    """The user's function, if it is one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +74,7 @@ _WITH_PILOTS = Condition(lambda s: s.link.pilots is not None, "pilots")
 _WITH_ANTENNAS = Condition(lambda s: s.link.antennas > 1, "more than one antenna")
 _WITH_A_TARGET = Condition(
     lambda s: "target_rate" in s.power.reads,
-    "power='least' or 'efficient', or a method that plans for it",
+    "power='least', 'efficient' or a function, or a method that plans for it",
 )
 CONDITIONS = {
     "angular_spread_deg": _WITH_ANTENNAS,
@@ -70,6 +84,7 @@ CONDITIONS = {
     "fusion": Condition(
         lambda s: s.link.is_uplink and s.link.is_local, "the uplink with a local precoder"
     ),
+    "power_limit": Condition(lambda s: not s.link.is_uplink, "the downlink"),
     "ap_power_w": Condition(lambda s: not s.link.is_uplink, "the downlink"),
     "uplink_power_w": Condition(
         _reads_uplink_power, "the uplink, pilots, or a precoder of the MMSE family"

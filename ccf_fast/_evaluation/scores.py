@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import FloatArray, IntArray
+from .._arrays import BoolArray, FloatArray, IntArray
 from .._kernels import RATE_SCORE_NAMES, Families, Kernels, Scores
 from .._schemes.link import is_zero_forcing
 from .consumption import Consumption, energy_efficiency
@@ -59,6 +59,8 @@ class Rated(NamedTuple):
     moments: Any = None
     totals: FloatArray | None = None
     """The fields of `TotalErrors`, if rates or watts may rest on means over the draws."""
+    target_met: BoolArray | None = None
+    """If the scheme has a target."""
 
 
 def score(rated: Rated, consumption: Consumption, kernels: Kernels) -> Scores:

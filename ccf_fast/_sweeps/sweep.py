@@ -29,7 +29,7 @@ from .grid.draws import (
     quickest_draws,
 )
 from .grid.job import Job
-from .grid.measures import Trial, check_measures
+from .grid.measures import TARGET_MET, Trial, check_measures
 from .grid.parameters import PARAMETERS
 from .grid.parts import Parts
 from .grid.points import Grid
@@ -180,7 +180,8 @@ def sweep(
     }
     if extra.own:
         settings["measure_code"] = code_fingerprint(extra.own.values())
-    added = [*grid.used_measures(), *extra.names]
+    verdicts = [TARGET_MET] if grid.has_target() and TARGET_MET not in extra.names else []
+    added = [*grid.used_measures(), *verdicts, *extra.names]
     design = Design(
         grid.axes,
         settings,

@@ -122,7 +122,7 @@ def test_max_min_agrees_with_scipy(drawn, num_subnetworks, options):
 @pytest.mark.parametrize("rate_floor", [0, 0.7, 0.9, 0.99])
 def test_efficient_agrees_with_scipy(drawn, monkeypatch, rate_floor, options):
     # Without the margin, both solve the very same problem.
-    monkeypatch.setattr("ccf_fast._evaluation.power.efficient._MARGIN_STDERRS", 0)
+    monkeypatch.setattr("ccf_fast._evaluation.power.fits._FLOOR_STDERRS", 0)
     network, plan = small_case(4, **options)
     watts, model = trained(network, plan, drawn, power="efficient", rate_floor=rate_floor)
 

@@ -18,6 +18,7 @@ OPTIONS = {
     "angular_spread_deg": 10,
     "coherence": 50,
     "fusion": "sum",
+    "target_rate": 0.01,
     "pilot_rule": "random",
     "ap_power_w": 1e-4,
     "uplink_power_w": 0.5,

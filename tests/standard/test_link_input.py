@@ -77,8 +77,6 @@ def test_a_bad_association_is_refused(arguments, text):
             {"pilots": 3, "pilot_noise": np.ones((4, 3, 10)), "fading": np.ones((5, 6, 10))},
             "fading holds 5 draws, and pilot_noise 4",
         ),
-        ({"power": "efficient"}, "supports only the paper's link"),
-        ({"precoder": "l-mmse", "power": "max-min"}, "does not support the downlink"),
         ({"precoder": "l-mmse", "power": [0.1] * 6}, r"local precoder.*\[users, APs\]"),
         ({"precoder": "l-mmse", "power": np.ones((6, 10))}, "does not serve"),
         ({"power": [-1] * 6}, r"power\[0\] is -1"),

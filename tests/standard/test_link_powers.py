@@ -2,13 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from test_links import ARRAY, DCC, NETWORK, PLAN, name, run
 
 import ccf_fast as ccf
-from ccf_fast._evaluation.standard.moments import Moments
-from ccf_fast._evaluation.standard.powers import max_min_watts
 
 
 def test_equal_power_on_overlapping_clusters_fills_the_busiest_ap():
@@ -63,24 +59,6 @@ def test_moments_of_a_local_downlink_score_the_watts_of_each_ap():
     direct = run(precoder="lp-mmse", power=watts, draws=4096, **ARRAY)
     # The moments leave out the sample covariance between APs, whose true value is 0.
     assert (np.abs(moments.rates(watts) - direct.rates) < 4 * direct.rates_stderr).all()
-
-
-@given(st.integers(0, 2**32 - 1), st.integers(1, 12), st.booleans(), st.sampled_from([1, 8, 15]))
-def test_max_min_reaches_the_bound_of_perron_and_frobenius(seed, users, downlink, decades):
-    """Each limit alone allows the SINR 1 / (a spectral radius), and the tightest decides."""
-    rng = np.random.default_rng(seed)
-    signal = 10 ** rng.uniform(0, decades, users)
-    interference = 10 ** rng.uniform(-decades, 0, (users, users)) * (
-        rng.random((users, users)) < 0.7
-    )
-    interference *= signal[:, None] if downlink else signal
-    shares = rng.dirichlet(np.ones(4), users) if downlink else None
-    model = Moments(signal, interference, np.ones(users), ccf.Link(), shares)
-    watts = max_min_watts(model, 0.2)
-    assert (watts @ shares if downlink else watts).max() == pytest.approx(0.2)
-    limits = (shares.T if downlink else np.eye(users)) / 0.2
-    radius = np.abs(np.linalg.eigvals((interference + limits[:, None]) / signal[:, None])).max()
-    assert model.rates(watts).min() == pytest.approx(np.log1p(1 / radius) / np.log(2), rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 import ccf_fast as ccf
 from ccf_fast._model.network import network_in_db
-from ccf_fast._schemes.link import PRECODERS
+from ccf_fast._schemes.precoders import PRECODERS
 
 SYSTEM = ccf.System(ap_power_w=0.2, bandwidth_hz=20e6, noise_figure_db=7)
 NETWORK = ccf.random_network(

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..._checks import check_choice, check_number, real_array
 from ..._errors import InputError
-from ..._schemes.link import Link, check_link
-from ..._schemes.own import Part
-from ..._schemes.streams import Stream
+from ..._schemes.link import check_link
+from ..._schemes.own import OwnFunction
 from ..._schemes.system import System, check_system
 from ..scheme import (
     CONDITIONS,
@@ -18,14 +17,16 @@ from ..scheme import (
     given_inputs,
     unread_warnings,
 )
-from .rules import POWER_RULES
+from .own_rule import POWER_RULE, own_rule
+from .rules import NO_TARGET, POWER_RULES
 
-POWER_RULE = Part(
-    "power rule",
-    ("problem",),
-    Stream.OWN_POWER,
-    ("rng", "link", "system", "serving", "seed", "layout"),
-)
+__all__ = [
+    "POWER_RULE",
+    "check_power_rule",
+    "check_scheme",
+    "require_target_fit",
+    "scheme_warnings",
+]
 
 # An SINR of 300 dB. Anything above is in another unit.
 _MAX_TARGET_RATE = 100
@@ -49,32 +50,19 @@ def check_scheme(
     return Scheme(
         link=checked_link,
         system=checked_system,
-        power=check_power_rule(power, checked_link),
+        power=check_power_rule(power),
         rate_floor=check_number("rate_floor", rate_floor, 0, 1),
         target_rate=_checked_target(target_rate, target_rate_mbps, checked_system),
     )
 
 
-def check_power_rule(power: object, link: Link) -> PowerRule:
-    """The row of a rule that supports the link."""
+def check_power_rule(power: object) -> PowerRule:
+    """The row of a name or of a function."""
     if isinstance(power, PowerRule):
         return power
-    name = check_choice("power", power, POWER_RULES)
-    local_downlink = link.is_local and not link.is_uplink
-    if name == "max-min" and local_downlink:
-        raise InputError(
-            f"power='max-min' does not support the downlink with precoder={link.precoder!r}; "
-            "use 'equal' or 'fractional', or a centralised precoder such as 'p-mmse'."
-        )
-    if name in ("backoff", "efficient") and not link.is_paper:
-        others = (
-            "'equal' or 'fractional'" if local_downlink else "'equal', 'fractional' or 'max-min'"
-        )
-        raise InputError(
-            f"power={name!r} supports only the paper's link: downlink 'zf' with one antenna, no "
-            f"pilots and the genie bound; with this link, use {others}."
-        )
-    return POWER_RULES[name]
+    if callable(power):
+        return own_rule(OwnFunction.of(power, POWER_RULE))
+    return POWER_RULES[check_choice("power", power, POWER_RULES)]
 
 
 def scheme_warnings(scheme: Scheme, num_users: int, planned_for_target: bool = False) -> list[str]:
@@ -82,6 +70,8 @@ def scheme_warnings(scheme: Scheme, num_users: int, planned_for_target: bool = F
     require_target_fit(scheme, num_users)
     if scheme.target_rate is not None and not (planned_for_target or scheme.reads("target_rate")):
         raise unread_target_error()
+    if scheme.target_rate is None and scheme.power is POWER_RULES["least"]:
+        raise InputError(NO_TARGET)
     given = given_inputs(scheme.link, scheme.system)
     if scheme.rate_floor != DEFAULT_RATE_FLOOR:
         given.append("rate_floor")

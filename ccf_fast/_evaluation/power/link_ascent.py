@@ -12,9 +12,10 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._stopping import check_stop
 from ..standard.moments import ratio
+from .limits import warn_unconverged
 from .link_costs import Costs, Newton
 from .link_model import Gains, LinkModel
-from .link_targets import SAFETY, Search, as_watts, heard_users, warn_unconverged
+from .link_targets import SAFETY, Search, as_watts, heard_users
 
 _MAX_STEPS = 400
 # In the logarithms of the objective, and of the rates.

@@ -7,14 +7,13 @@ prices until the bound meets a solution that keeps every limit.
 """
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import BoolArray, FloatArray
-from ..._errors import CcfWarning
 from ..._stopping import check_stop
+from .limits import warn_unconverged
 from .link_costs import Costs
 from .link_model import Gains, LinkModel
 
@@ -74,16 +73,6 @@ def as_watts(amplitudes: FloatArray, users: BoolArray, limit_w: float) -> FloatA
     watts = np.zeros((len(users), amplitudes.shape[1]))
     watts[users] = np.square(amplitudes) * limit_w
     return watts
-
-
-def warn_unconverged(goal: str, doubt: str) -> None:
-    """The powers are still within the limits."""
-    warnings.warn(
-        f"The search for {goal} on the local downlink stopped before it converged: {doubt}. The "
-        "powers keep every AP's limit, and the rates are right for them.",
-        CcfWarning,
-        stacklevel=2,
-    )
 
 
 class _Beams(NamedTuple):

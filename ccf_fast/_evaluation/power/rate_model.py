@@ -1,27 +1,29 @@
-"""The users' mean rates as a function of their powers, on training draws.
+"""The users' rates as a function of one power for each user, with precoders or combiners held.
 
-Zero-forcing precoders do not depend on the powers, so one pass of the kernel serves a whole search.
-A user's power is given as a level: the natural logarithm of its share of equal power.
+A rate is the mean of ln(1 + SINR) over training draws. A bound on moments is the case of one draw.
+Solvers take a power as a level: the natural logarithm of its watts.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import FloatArray, IntArray
-from ..._kernels import BATCH_DRAWS
-from ..._machine import require_memory
-from ..paper.channel import Channel
+from ..._arrays import BoolArray, FloatArray
+from ..._stopping import check_stop
+from ..standard.moments import Moments
 
-_DRAWS = 64, 1024
+# Candidates are rated in runs of about this many SINRs, which stay in the cache.
+_RUN_ENTRIES = 2**14
 
 
 class Point(NamedTuple):
     """The model at some levels."""
 
     levels: FloatArray
+    watts: FloatArray
     disturbance: FloatArray
-    """`[users, draws]`: noise and interference."""
+    """Noise and interference."""
     sinr: FloatArray
     """`[users, draws]`."""
     rates: FloatArray
@@ -29,71 +31,87 @@ class Point(NamedTuple):
 
 
 class RateModel(NamedTuple):
-    """What users receive at equal power, with the noise on the same scale."""
+    """What users receive of each watt, with the noise on the same scale."""
 
     signal: FloatArray
     """`[users, draws]`."""
     coupling: FloatArray
-    """`[users, users, draws]`: what the first user receives of the second's signal."""
-    noise: float
-    budget_shares: FloatArray
-    """`[subnetworks, users]`: the share of each budget that each user takes."""
+    """`[users, users, draws or 1]`: what the first user receives of the second's signal."""
+    noise: FloatArray
+    """`[users, draws or 1]`, and positive."""
+    nats_per_bit: float
+    """Turns a rate in bit/s/Hz into ln(1 + SINR)."""
+
+    @classmethod
+    def of(cls, moments: Moments) -> "RateModel":
+        """That of a bound on moments."""
+        noise = np.where(moments.noise > 0, moments.noise, 1.0)
+        coupling = np.ascontiguousarray(moments.interference)[:, :, None]
+        unit = math.log(2) / moments.link.data_share
+        return cls(moments.signal[:, None], coupling, noise[:, None], unit)
+
+    def among(self, users: BoolArray) -> "RateModel":
+        """That of these users, while the others are silent."""
+        if users.all():
+            return self
+        coupling = self.coupling[np.ix_(users, users)]
+        return RateModel(self.signal[users], coupling, self.noise[users], self.nats_per_bit)
 
     def at(self, levels: FloatArray) -> Point:
         """The rates at these levels."""
-        scales = np.exp(levels)
-        disturbance = scales @ self.coupling + self.noise
-        sinr = scales[:, None] * self.signal / disturbance
-        return Point(levels, disturbance, sinr, np.log1p(sinr).mean(axis=1))
+        watts = np.exp(levels)
+        disturbance = watts @ self.coupling + self.noise
+        sinr = watts[:, None] * self.signal / disturbance
+        return Point(levels, watts, disturbance, sinr, np.log1p(sinr).mean(axis=1))
 
     def slopes(self, point: Point) -> tuple[FloatArray, FloatArray]:
-        """How each rate rises with its own level, `[users]`, and falls with each other level."""
+        """How each rate rises with its own level, `[users]`, and falls with each level."""
         saturation = point.sinr / (1 + point.sinr)
+        own = saturation.mean(axis=1)
+        if self.coupling.shape[2] == 1:
+            return own, self.coupling[:, :, 0] * point.watts * (own[:, None] / point.disturbance)
         weights = saturation / (point.disturbance * saturation.shape[1])
-        harm = (self.coupling @ weights[:, :, None])[:, :, 0] * np.exp(point.levels)
-        return saturation.mean(axis=1), harm
+        return own, (self.coupling @ weights[:, :, None])[:, :, 0] * point.watts
 
-    def budget_use(self, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The logarithm of the used share of each budget, and its slopes `[subnetworks, users]`."""
-        parts = self.budget_shares * np.exp(levels)
-        used = parts.sum(axis=1)
-        return np.log(used), parts / used[:, None]
+    def rates(self, watts: FloatArray) -> FloatArray:
+        """In bit/s/Hz, for watts `[..., users]`."""
+        rows, (_, draws) = watts.reshape(-1, len(self.signal)), self.signal.shape
+        rates, shares = np.empty(rows.shape), np.full(draws, 1 / (draws * self.nats_per_bit))
+        for run in self._runs(len(rows)):
+            sinrs, disturbances = self._receive(rows[run])
+            sinrs /= disturbances
+            rates[run] = (np.log1p(sinrs, out=sinrs) @ shares).T
+        return rates.reshape(watts.shape)
+
+    def gradient(self, watts: FloatArray, weights: FloatArray) -> FloatArray:
+        """That of `weights @ rates` in the watts."""
+        rows, (count, draws) = watts.reshape(-1, len(self.signal)), self.signal.shape
+        weights = np.broadcast_to(weights / (draws * self.nats_per_bit), watts.shape)
+        weights, gradient = weights.reshape(-1, count), np.empty(rows.shape)
+        for run in self._runs(len(rows)):
+            signals, disturbances = self._receive(rows[run])
+            worth = weights[run].T[:, :, None] / (signals + disturbances)
+            harm = worth * signals / disturbances
+            if self.coupling.shape[2] == 1:
+                harm = harm.sum(axis=2, keepdims=True)
+            gradient[run] = (worth @ self.signal[:, :, None])[:, :, 0].T
+            gradient[run] -= (harm @ self.coupling.swapaxes(1, 2)).sum(axis=0)
+        return gradient.reshape(watts.shape)
+
+    def _runs(self, count: int) -> list[slice]:
+        size = max(_RUN_ENTRIES // self.signal.size, 16)
+        return [slice(first, first + size) for first in range(0, count, size)]
+
+    def _receive(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The signals and the disturbances, as `[users, candidates, draws]`."""
+        check_stop()
+        return rows.T[:, :, None] * self.signal[:, None], rows @ self.coupling + self.noise[:, None]
 
 
-def train(
-    channel: Channel,
-    user_labels: IntArray,
-    ap_labels: IntArray,
-    equal_power_w: FloatArray,
-    noise: float,
-    entries: int,
-) -> tuple[RateModel, IntArray]:
-    """The model of the users that power can help, and which users those are.
+def limit_use(limits: FloatArray, watts: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The logarithm of the used share of each limit, and its slopes in the levels.
 
-    It takes as many draws, within limits, as give the coupling this many entries.
+    `limits` is `[limits, users]`: the share of each limit that a watt of each user takes.
     """
-    count = channel.num_users
-    draws = int(np.clip(entries // count**2, *_DRAWS)) // BATCH_DRAWS * BATCH_DRAWS
-    # Beside the coupling: one batch of it from the kernel, and the matrices of Newton's method.
-    require_memory(
-        8 * count**2 * (draws + 3 * BATCH_DRAWS + 8),
-        f"Choosing the power of each of {count:,} users",
-        'use power="backoff", which needs very little, or fewer users',
-    )
-    signal, coupling = np.empty((count, draws)), np.empty((count, count, draws))
-    for first in range(0, draws, BATCH_DRAWS):
-        batch = slice(first, first + BATCH_DRAWS)
-        run = channel.training_draws(BATCH_DRAWS, first)
-        links = channel.links(user_labels, ap_labels, equal_power_w, run, coupling=True)
-        assert links.coupling is not None
-        signal[:, batch] = links.gain * equal_power_w[:, None]
-        np.multiply(links.coupling, equal_power_w[:, None], out=coupling[:, :, batch])
-
-    served = np.flatnonzero(signal.any(axis=1))
-    # Closing the gaps in place needs no second copy of the coupling.
-    for row, user in enumerate(served if len(served) < count else ()):
-        coupling[row, : len(served)] = coupling[user, served]
-    labels = user_labels[served]
-    members = np.unique(labels)[:, None] == labels
-    shares = members / np.bincount(user_labels)[labels]
-    return RateModel(signal[served], coupling[: len(served), : len(served)], noise, shares), served
+    used = limits @ watts
+    return np.log(used), limits * watts / used[:, None]

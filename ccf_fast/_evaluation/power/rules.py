@@ -1,103 +1,117 @@
-"""The table of power rules. Each is a function from a `PowerProblem` to watts."""
+"""The table of power rules. Each is a function from a `PowerProblem` to a `Choice` of watts."""
 
-import dataclasses
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import FloatArray
-from ..._kernels import Families
-from ..scheme import PowerRule
+from ..._errors import InputError
+from ..._schemes.link import has_exact_rates
+from ..consumption import energy_efficiency
+from ..scheme import Choice, PowerRule
 from ..standard import powers
-from ..standard.downlink import rate_centralised
 from ..standard.moments import ratio
-from ..standard.uplink import rate_uplink
-from .backoff import best_scale
-from .efficient import efficient_levels
-from .max_min import max_min_levels
+from .ascent import best_scale
+from .fits import Fit, UserFit
+from .limits import warn_unconverged
 from .problem import PowerProblem
-from .rate_model import train
 
-# One scale for all users needs about this many samples of a rate, however many users there are.
-_BACKOFF_SAMPLES = 3200
-_MIN_BACKOFF_DRAWS = 16
-# Draws times pairs of users. Max-min takes more, as the unluckiest estimate sets its result.
-_COUPLING_ENTRIES = {"efficient": 128 * 100**2, "max-min": 256 * 100**2}
-_MAX_MIN_ROUNDS = 12
+NO_TARGET = "power='least' needs a target; give target_rate in bit/s/Hz, or target_rate_mbps."
+
+_MAX_ROUNDS = 60
 # Rates this close, relative to their size, are equal within the noise of the training draws.
 _EQUAL_RATES = 2e-3
+_EQUAL_EXACT_RATES = 1e-4
+# Rounds that leave more than this share of the gap are damped.
+_GOOD_PROGRESS = 0.75
+# In the logarithm of idle power over equal power: where to look under a user's own consumption.
+_IDLE_LEVELS = np.arange(-24.0, 13, 3)
 
 
-def equal(problem: PowerProblem) -> FloatArray:
-    return problem.equal_w
+def equal(problem: PowerProblem) -> Choice:
+    return Choice(problem.equal_w)
 
 
-def fractional(problem: PowerProblem) -> FloatArray:
-    return problem._formula_w(powers.FRACTIONAL)
+def fractional(problem: PowerProblem) -> Choice:
+    return Choice(problem._training.formula_w(powers.FRACTIONAL))
 
 
-def backoff(problem: PowerProblem) -> FloatArray:
-    return _on_the_papers_link("backoff", problem)
+def max_min(problem: PowerProblem) -> Choice:
+    """The highest minimum rate."""
+    training = problem._training
+    start_w = training.full_w()
+    if training.holds_everywhere():
+        return Choice(training.max_min_fit(start_w).max_min())
+    fit_at, solve = training.max_min_fit, lambda fit, _: fit.max_min()
+    return Choice(_settled("max-min", fit_at, solve, start_w, _EQUAL_RATES).watts)
 
 
-def efficient(problem: PowerProblem) -> FloatArray:
-    return _on_the_papers_link("efficient", problem)
+def least_watts(problem: PowerProblem) -> Choice:
+    """The least radiated power that meets the targets."""
+    return _for_targets(problem, "least", lambda fit, aims, _: fit.least(aims))
 
 
-def max_min(problem: PowerProblem) -> FloatArray:
-    """The watts of the highest minimum rate.
-
-    On the downlink's moments, one solution is exact. Elsewhere the combiners follow the powers, or
-    the rate is a mean over draws. The model is then fitted to the rates, and solved again.
-    """
-    if problem._paper is not None:
-        return _on_the_papers_link("max-min", problem)
-    link, system, training = problem.link, problem.system, problem._training
-    limit_w = system.uplink_power_w if link.is_uplink else system.ap_power_w
-    served = training.serving.any(axis=1)
-    watts = np.where(served, limit_w, 0.0)
-    rate = rate_uplink if link.is_uplink else rate_centralised
-    for _ in range(_MAX_MIN_ROUNDS if served.any() else 0):
-        outcome = rate(training, watts)
-        model, rates = outcome.model, outcome.rates[served]
-        assert model is not None
-        if np.ptp(rates) <= _EQUAL_RATES * rates.min():
-            break
-        sinrs = np.expm1(outcome.rates * (math.log(2) / link.data_share))
-        signal = ratio(sinrs * (model.interference @ watts + model.noise), watts)
-        watts = powers.max_min_watts(dataclasses.replace(model, signal=signal), limit_w)
-        if not link.is_uplink and not link.is_genie:
-            break
-    return watts
+def sum_rate(problem: PowerProblem) -> Choice:
+    """A peak of the sum rate."""
+    none = np.zeros(problem.network.num_users)
+    return _climbed(
+        problem,
+        "sum-rate",
+        lambda fit, start_w: fit.peak(none, math.inf, start_w, kept=False),
+        lambda found: float(found.rates.sum()),
+    )
 
 
-def _on_the_papers_link(name: str, problem: PowerProblem) -> FloatArray:
-    channel, plans, system = problem._paper, problem._consumption.plans, problem.system
-    assert channel is not None
-    assert isinstance(plans, Families)
-    labels = plans.user_labels[0], plans.ap_labels[0, 0]
-    equal_w: FloatArray = plans.equal_shares()[0, 0] * system.ap_power_w
-    if not equal_w.any():
-        return equal_w
-    noise = channel.noise(system)
-    # EE is 1 / (P_b + the rest of the power / sum rate), so P_b does not move the optimum.
-    idle_w = problem._consumption.watts(0, 0).item()
-    amplifiers_w = equal_w / system.amplifier_efficiency
-    if name == "backoff":
-        draws = max(_BACKOFF_SAMPLES // channel.num_users, _MIN_BACKOFF_DRAWS)
-        links = channel.links(*labels, equal_w, channel.training_draws(draws))
-        signal = links.gain * equal_w[:, None]
-        return equal_w * best_scale(signal, links.interference, noise, idle_w / amplifiers_w.sum())
-    model, served = train(channel, *labels, equal_w, noise, _COUPLING_ENTRIES[name])
-    watts = np.zeros_like(equal_w)
-    if len(served):
-        levels = (
-            max_min_levels(model)
-            if name == "max-min"
-            else efficient_levels(model, amplifiers_w[served], idle_w, problem.rate_floor)
+def backoff(problem: PowerProblem) -> Choice:
+    """The multiple of equal power with the highest energy efficiency."""
+    training = problem._training
+    if training.paper is None or not training.equal_w.any():
+        return _climbed(
+            problem,
+            "backoff",
+            lambda fit, _: _most_efficient(problem, fit.backoff, fit.model.rates),
+            lambda found: _efficiency(problem, *found),
         )
-        watts[served] = equal_w[served] * np.exp(levels)
-    return watts
+    (signal, interference, noise), equal_w = training.backoff_samples(), training.equal_w
+
+    def scaled(idle_w: float) -> FloatArray:
+        return equal_w * best_scale(signal, interference, noise, idle_w / equal_w.sum())
+
+    def rates(watts: FloatArray) -> FloatArray:
+        sinrs = signal / (interference + noise * equal_w.sum() / watts.sum())
+        return np.asarray(np.log1p(sinrs).mean(axis=1) / math.log(2))
+
+    return Choice(_most_efficient(problem, scaled, rates))
+
+
+def efficient(problem: PowerProblem) -> Choice:
+    """A peak of the energy efficiency, where each user keeps a target or a share of its rate."""
+    training, kept = problem._training, problem.target_rate is None
+
+    def solve(fit: Fit, floors: FloatArray, start_w: FloatArray | None) -> FloatArray:
+        return _most_efficient(
+            problem, lambda idle_w: fit.peak(floors, idle_w, start_w, kept=kept), fit.model.rates
+        )
+
+    if not training.equal_w.any():
+        return Choice(problem.equal_w, None if kept else _share(0.0, problem.target_rate))
+    if not kept:
+        return _for_targets(problem, "efficient", solve)
+    if (rate_floor := training.scheme.rate_floor) == 1:
+        # No user can do with less power unless another does with less rate.
+        return equal(problem)
+    floors = rate_floor * training.slope_fit().model.rates(training.equal_w)
+    if problem.link.is_uplink and not training.holds_everywhere():
+        floors *= min(1 + _EQUAL_RATES, (1 + 1 / rate_floor) / 2) if rate_floor else 0
+    return _climbed(
+        problem,
+        "efficient",
+        lambda fit, start_w: solve(fit, floors, start_w),
+        lambda found: _efficiency(problem, *found),
+        floors,
+    )
 
 
 POWER_RULES = {
@@ -108,5 +122,154 @@ POWER_RULES = {
         PowerRule("efficient", efficient, reads=("rate_floor", "target_rate")),
         PowerRule("max-min", max_min, fills_an_ap=True),
         PowerRule("fractional", fractional, powers.FRACTIONAL),
+        PowerRule("sum-rate", sum_rate),
+        PowerRule("least", least_watts, reads=("target_rate",)),
     )
 }
+
+
+class _Found(NamedTuple):
+    watts: FloatArray
+    rates: FloatArray
+
+
+def _for_targets(
+    problem: PowerProblem,
+    name: str,
+    solve: Callable[[Fit, FloatArray, FloatArray | None], FloatArray],
+) -> Choice:
+    """A first solution shows where the margins are needed, and the next keep them."""
+    training, targets = problem._training, problem.target_rate
+    if targets is None:
+        raise InputError(NO_TARGET)
+    rough = training.rough()
+    watts = solve(fit := rough.fit(None), targets, None)
+    slack = 0 if training.holds_everywhere() else _tolerance(problem)
+
+    def aims(fit: Fit) -> FloatArray:
+        return np.where(targets > 0, targets + fit.margins, 0.0)
+
+    def fit_at(watts: FloatArray) -> Fit:
+        nonlocal fit
+        fit = training.fit(watts, margins=True)
+        return fit
+
+    if slack:
+        watts = _settled(
+            name,
+            fit_at,
+            lambda fit, start_w: solve(fit, aims(fit) * (1 + 1.01 * slack), start_w),
+            watts,
+            slack,
+            targets == 0,
+        ).watts
+    elif np.any(fit_at(watts).margins) or rough is not training:
+        watts = solve(fit, aims(fit), watts)
+    return Choice(watts, _share(fit.model.rates(watts), aims(fit)))
+
+
+def _share(rates: FloatArray | float, aims: FloatArray | None) -> float:
+    assert aims is not None
+    return float(ratio(rates, aims).min(where=aims > 0, initial=np.inf))
+
+
+def _climbed(
+    problem: PowerProblem,
+    name: str,
+    solve: Callable[[Fit, FloatArray | None], FloatArray],
+    objective: Callable[[_Found], float],
+    floors: FloatArray | float = 0.0,
+) -> Choice:
+    """From equal power to something that is no worse."""
+    training = problem._training
+    if not training.equal_w.any():
+        return equal(problem)
+    fit = training.slope_fit()
+    watts = solve(fit, None)
+    if training.holds_everywhere() or not problem.link.is_uplink:
+        return Choice(watts)
+    found = _settled(name, training.fit, solve, watts, _tolerance(problem), np.equal(floors, 0))
+    start = _Found(problem.equal_w, fit.model.rates(training.equal_w))
+    return Choice(max(start, found, key=objective).watts)
+
+
+def _tolerance(problem: PowerProblem) -> float:
+    return _EQUAL_EXACT_RATES if has_exact_rates(problem.link) else _EQUAL_RATES
+
+
+def _settled(
+    name: str,
+    fit_at: Callable[[FloatArray], Fit],
+    solve: Callable[[Fit, FloatArray], FloatArray],
+    watts: FloatArray,
+    tolerance: float,
+    free: FloatArray | bool = False,
+) -> _Found:
+    """Watts that solve the model which is fitted to them.
+
+    That is needed where the combiners follow the powers, or a model's slopes are not exact. Users
+    who are `free` of a floor may be switched off, so their rates are judged against the mean.
+    """
+    last_gap, last_step, damping = math.inf, None, 1.0
+    for _ in range(_MAX_ROUNDS):
+        fit = fit_at(watts)
+        assert isinstance(fit, UserFit)
+        found, solved_w = _Found(watts, fit.model.rates(watts)), solve(fit, watts)
+        sending, promised = solved_w > 0, fit.model.rates(solved_w)
+        offsets = free * promised.mean()
+        shares = np.append(ratio(found.rates + offsets, promised + offsets)[sending], 1)
+        if np.ptp(shares) <= tolerance * shares.min():
+            return found
+        moving, gap = sending & (watts > 0), float(np.ptp(np.log(np.maximum(shares, 1e-300))))
+        step = np.log(ratio(solved_w, watts), where=moving, out=np.zeros(len(watts)))
+        # Steps count as much as they move a rate, so that users who fade away do not set the pace.
+        felt = step * ratio(promised, promised + offsets)
+        if last_step is not None and (damping < 1 or gap > _GOOD_PROGRESS * last_gap):
+            # After Aitken: the damping that would have made the last two steps cancel.
+            change = felt - last_step
+            damping *= -float(last_step @ change) / max(float(change @ change), 1e-300)
+            damping = min(max(damping, 0.1), 1) if damping > 0 else 1
+        last_gap, last_step = gap, felt
+        watts = solved_w * np.exp((damping - 1) * step)
+        if damping < 1 and (used := (fit.limits @ solved_w).max()) > 1 - 1e-9:
+            watts *= used / (fit.limits @ watts).max()
+    warn_unconverged(f"power={name!r}", f"rates still moved by {math.expm1(last_gap):.2%}")
+    return found
+
+
+def _efficiency(problem: PowerProblem, watts: FloatArray, rates: FloatArray) -> float:
+    return float(energy_efficiency(rates.sum(), problem._consumed_w(watts.sum(), rates.sum())))
+
+
+def _most_efficient(
+    problem: PowerProblem,
+    peak: Callable[[float], FloatArray],
+    rates: Callable[[FloatArray], FloatArray],
+) -> FloatArray:
+    """Under the system's consumption, from the `peak` of `sum rate / (idle_w + radiated watts)`.
+
+    Where consumption is linear, its part for traffic does not move the optimum, and the rest gives
+    `idle_w`. Any other has its optimum at some `idle_w` too, which is then searched for.
+    """
+    from scipy.optimize import minimize_scalar
+
+    equal_w, scales = problem._training.equal_w, np.array([1, 0.3, 1e-1, 1e-2, 1e-4, 1e-7])
+    radiated_w, traffic = equal_w.sum() * scales, rates(equal_w).sum() * scales**0.25
+    consumed_w = problem._consumed_w(radiated_w, traffic)
+    slopes = problem._consumption.slopes(radiated_w[:1, None], traffic[:1, None])
+    per_watt, per_rate = (np.asarray(slope).item() for slope in slopes)
+    rest_w = consumed_w - per_watt * radiated_w - per_rate * traffic
+    if np.ptp(rest_w) <= 1e-5 * consumed_w.max():
+        idle_w = float(rest_w[-1]) if rest_w[-1] > 1e-12 * consumed_w[-1] else 0.0
+        return peak(idle_w / per_watt if per_watt > 0 else math.inf)
+
+    tried: dict[float, FloatArray] = {}
+
+    def loss(level: float) -> float:
+        watts = peak(equal_w.sum() * math.exp(level))
+        tried[lost := -_efficiency(problem, watts, rates(watts))] = watts
+        return lost
+
+    level = min(_IDLE_LEVELS, key=loss)
+    minimize_scalar(loss, bounds=(level - 3, level + 3), options={"xatol": 1e-3})
+    return tried[min(tried)]

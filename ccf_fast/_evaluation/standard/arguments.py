@@ -10,7 +10,7 @@ from ..._machine import require_memory
 from ..._schemes.link import Link
 from ..fading import check_samples
 
-_MAX_USER_POWER_W = 1e18
+MAX_USER_POWER_W = 1e18
 # Matrices that were stored in float32, or found by quadrature, are this far from exact.
 _CORRELATION_TOLERANCE = 1e-5
 
@@ -116,7 +116,7 @@ def check_correlation(correlation: ArrayLike, shape: tuple[int, ...], link: Link
 
 
 def _usable_watts(watts: FloatArray) -> FloatArray:
-    usable = (watts >= 0) & (watts <= _MAX_USER_POWER_W)
+    usable = (watts >= 0) & (watts <= MAX_USER_POWER_W)
     if not usable.all():
         index = np.unravel_index(usable.argmin(), usable.shape)
         raise InputError(

@@ -23,7 +23,7 @@ from .batches import BATCHES, TotalErrors
 from .channel import LinkChannel, require_usable_snr
 from .downlink import rate_centralised, rate_local
 from .moments import rates_of
-from .powers import EQUAL, FRACTIONAL, Formula, filling_an_ap
+from .powers import EQUAL, FRACTIONAL, Formula, filling_an_ap, filling_each_subnetwork
 from .transmission import Outcome, Transmission
 from .uplink import rate_uplink, sample_moments
 
@@ -68,7 +68,8 @@ class StandardEngine:
             rated = self._in_closed_form(plans, families, link, system, power)
         else:
             rated = self._one_by_one(plans, families, link, system, power, wanted, fills_an_ap)
-        if power is EQUAL and isinstance(plans, Families) and not link.is_uplink:
+        charged = not link.is_uplink and (link.is_local or system.power_limit is None)
+        if power is EQUAL and isinstance(plans, Families) and charged:
             # The paper charges P for every active AP, even in outage.
             return rated._replace(radiated_w=system.ap_power_w * plans.aps.sum(axis=2))
         return rated
@@ -167,12 +168,8 @@ class StandardEngine:
         self, place: int, clusters: Clusters, link: Link, system: System, wanted: Wanted
     ) -> Transmission:
         """One plan on one of the layouts."""
-        serving, pilot_labels = serving_matrix(clusters), None
-        if isinstance(clusters, Association):
-            pilot_labels = clusters.pilot_labels
-        else:
-            sizes = measures.subnetwork_sizes(clusters.user_labels, clusters.ap_labels)
-            serving = serving & ~in_outage(link, *sizes)[:, None]
+        serving = serving_of(clusters, link)
+        pilot_labels = clusters.pilot_labels if isinstance(clusters, Association) else None
         _require_room(link, serving, self._is_correlated(link), wanted)
         channel = self._channel(place)
         if pilot_labels is None:
@@ -216,18 +213,33 @@ def formula_watts(
         return formula.uplink(gains, system.uplink_power_w)
     if sent.link.is_local:
         return formula.local(gains, system.ap_power_w)
-    if shares is not None:
-        return formula.centralised(gains, shares, system.ap_power_w)
-    assert isinstance(clusters, Partition)
-    users, aps = measures.subnetwork_sizes(clusters.user_labels, clusters.ap_labels)
-    watts: FloatArray = sent.serving.any(axis=1) * aps * system.ap_power_w / users
+    if shares is None:
+        return subnetwork_watts(clusters, sent.serving, system)
+    if formula is EQUAL and isinstance(clusters, Partition):
+        return filling_each_subnetwork(clusters.user_labels, shares, system.ap_power_w)
+    return formula.centralised(gains, shares, system.ap_power_w)
+
+
+def subnetwork_watts(plan: Clusters, serving: BoolArray, system: System) -> FloatArray:
+    """P L_m / K_m for each user who is served."""
+    assert isinstance(plan, Partition)
+    users, aps = measures.subnetwork_sizes(plan.user_labels, plan.ap_labels)
+    watts: FloatArray = serving.any(axis=1) * aps * system.ap_power_w / users
     return watts
 
 
-def needs_shares(formula: Formula, link: Link, clusters: Clusters) -> bool:
+def serving_of(clusters: Clusters, link: Link) -> BoolArray:
+    """`[users, APs]`. No AP serves a user in outage."""
+    if isinstance(clusters, Association):
+        return serving_matrix(clusters)
+    sizes = measures.subnetwork_sizes(clusters.user_labels, clusters.ap_labels)
+    return serving_matrix(clusters) & ~in_outage(link, *sizes)[:, None]
+
+
+def needs_shares(formula: Formula, link: Link, system: System, clusters: Clusters) -> bool:
     """Whether it follows from how much of each user's power each AP radiates."""
-    by_subnetwork = formula is EQUAL and isinstance(clusters, Partition)
-    return not (link.is_uplink or link.is_local or by_subnetwork)
+    pooled = formula is EQUAL and isinstance(clusters, Partition) and system.power_limit is None
+    return not (link.is_uplink or link.is_local or pooled)
 
 
 def _transmit(
@@ -239,7 +251,7 @@ def _transmit(
 ) -> Outcome:
     link = sent.link
     if isinstance(power, Formula):
-        if needs_shares(power, link, clusters):
+        if needs_shares(power, link, sent.system, clusters):
             return rate_centralised(sent, partial(formula_watts, power, sent, clusters))
         power = formula_watts(power, sent, clusters)
     if link.is_local and not link.is_uplink:

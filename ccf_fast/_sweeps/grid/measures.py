@@ -62,6 +62,8 @@ def _median_rate(rates: FloatArray) -> FloatArray:
     return np.asarray(np.median(rates, axis=-1))
 
 
+TARGET_MET = "target_met"
+"""A measure of every sweep with a target: 1 or 0, and NaN at a point that has none."""
 BUILT_IN = {"jain_index": _jain_index, "rate_p5": _rate_p5, "median_rate": _median_rate}
 COUNTED = ("multiplications", "fronthaul_scalars")
 
@@ -114,7 +116,7 @@ def check_measures(given: Any) -> Measures:
     on_rates: dict[str, Callable[[FloatArray], FloatArray]] = {}
     own: dict[str, Callable[[Trial], object]] = {}
     for name, measure in pairs:
-        if name in (*MEASURES, *COUNTED) and name == measure:
+        if name in (*MEASURES, *COUNTED, TARGET_MET) and name == measure:
             continue
         if not callable(measure):
             refuse_import_path("measures", measure)

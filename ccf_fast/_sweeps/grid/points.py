@@ -120,6 +120,10 @@ class Grid:
         """Whether processing or fronthaul cost power at some point."""
         return any(prices_work(each.scheme.system) for each in self._schemes)
 
+    def has_target(self) -> bool:
+        """Whether some point has a target rate."""
+        return any(each.scheme.target_rate is not None for each in self._schemes)
+
     def used_measures(self) -> list[str]:
         """The measures that record what the layouts of some point settle for themselves."""
         runs = [run for _, some in self.cases for run in some]

@@ -21,7 +21,7 @@ from ..._model.blocks import BLOCK_LINKS, block_size
 from ..._stopping import check_stop, stopped_by
 from ..design import USED
 from ..grid.job import Finished, Job, Run, Scoring
-from ..grid.measures import Trial
+from ..grid.measures import TARGET_MET, Trial
 from ..grid.sources import NetworkSource
 from .plans import Layouts, Piece, RunPlans
 
@@ -102,7 +102,9 @@ def _room(shape: tuple[int, ...]) -> Iterator[FloatArray]:
 
 def _fill_block(layouts: Layouts, runs: list[Run], rows: FloatArray, room: FloatArray) -> None:
     job = layouts.job
-    rater = Rater(layouts.block, layouts.numbers, job.settings, room=room)
+    rater = Rater(
+        layouts.block, layouts.numbers, job.settings, room=room, warning_texts=layouts.warning_texts
+    )
     wanted = FOR_AN_EVALUATION if job.measures.own else Wanted()
     for run in runs:
         plans = RunPlans(layouts, run)
@@ -123,6 +125,9 @@ def _write(job: Job, rows: FloatArray, piece: Piece, scoring: Scoring, scored: S
     rows[places, job.columns(SCORE_NAMES, scoring)[:, ratios].T] = scored.scores.table
     others: dict[str, Any] = {name: of(means.rates) for name, of in job.measures.on_rates.items()}
     others |= {name: getattr(scored.consumption.counts, name) for name in job.measures.counted}
+    if TARGET_MET in job.measure_names:
+        met = scored.rated.target_met
+        others.setdefault(TARGET_MET, np.nan if met is None else met)
     for name, values in (others | {"rank_deficient_draws": means.rank_deficient_draws}).items():
         rows[places[:, 0], job.columns([name], scoring)[0, ratios]] = values
     if job.row_size > job.rates_start:
