@@ -5,7 +5,7 @@ kernels take per-link statistics from their caller, and do all that happens in a
 are `[users, APs, n, n]`, where n is N, or 1 for multiples of the identity.
 """
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ View = Literal["downlink", "uplink", "uplink-estimates"]
 class Traits(NamedTuple):
     """What sets one precoder apart from the others."""
 
-    form: Literal["matched", "regularised", "zero-forcing"]
+    form: Literal["matched", "regularised", "zero-forcing", "own"]
     local: bool = False
     """Whether each AP works alone. Otherwise a user's APs are stacked."""
     considers_all: bool = False
@@ -43,6 +43,17 @@ class Pilots(NamedTuple):
     """`ĥ_lk = estimators[k, l] @ y_lt`, so √(p τp) R Ψ⁻¹."""
     errors: ComplexArray
     """C, the covariance of the estimate's error."""
+
+
+class OwnCombiners(Protocol):
+    """Forms the combiners in place of a kernel. Threads may call it at once."""
+
+    @property
+    def draws_per_call(self) -> int:
+        """A run is cut into calls of so many draws on every backend. It divides `BATCH_DRAWS`."""
+
+    def __call__(self, estimates: ComplexArray, first_draw: int) -> ComplexArray:
+        """From `[draws, users, APs, N]` to C-ordered `[draws, pairs that are served, N]`."""
 
 
 class Combining(NamedTuple):
@@ -70,6 +81,8 @@ class Combining(NamedTuple):
     """Left out, ĥ = h and C = 0."""
     peak_power: float = 0.0
     """The most that one AP or user will send, if above `user_power`. It may rule out float32."""
+    own: OwnCombiners | None = None
+    """For the form "own". Nothing is known of how it magnifies rounding, so it gets float64."""
 
 
 class Reception(NamedTuple):

@@ -37,7 +37,10 @@ class Precoder:
 
     Attributes:
         function: `f(estimates)`. It takes and returns complex `[draws, users, APs, N]`, in units
-            in which the noise has variance 1. Entries outside the clusters are set to 0.
+            in which the noise has variance 1. Entries outside the clusters are set to 0. It is
+            called for up to 16 draws at a time, perhaps by several threads, and is also given
+            `rng`, `link`, `system`, `serving`, `seed` or `layout` if it has such a parameter. The
+            downlink scales each precoder by its mean energy.
         local: Whether each AP works on its own estimates alone. It then has its own watts for each
             user on the downlink, and on the uplink the APs' results are fused.
 
@@ -74,5 +77,5 @@ def check_precoder(given: object) -> str | OwnFunction:
 def precoder_traits(precoder: object) -> Traits:
     """Of what `check_precoder` returned."""
     if isinstance(precoder, OwnFunction):
-        return Traits("own", local=precoder.part == _LOCAL)  # type: ignore[arg-type]
+        return Traits("own", local=precoder.part == _LOCAL)
     return PRECODERS[str(precoder)]

@@ -16,12 +16,14 @@ from ..._kernels.statistics_interface import WEAKEST_DB
 from ..._model import Link, Network, System
 from ..._model.network import geometry_of
 from ..._schemes.link import traits_of
+from ..._schemes.own import OwnFunction
 from ..fading import MAX_DRAWS
 from ..settings import NOTHING_SUPPLIED, Settings, Supplied
 from ..threads import in_order
 from .arguments import require_directions
-from .batches import Batches, Summary
+from .batches import Batches, Summary, halves_of
 from .estimation import Covariances, Statistics, estimate
+from .own_precoder import OwnPrecoder
 
 # Of a gain over the noise, so that products of three stay in range.
 _STRONGEST_SNR_DB = 250.0
@@ -89,6 +91,7 @@ class LinkChannel:
     def combiners(
         self,
         link: Link,
+        system: System,
         statistics: Statistics,
         serving: BoolArray,
         user_power_w: FloatArray,
@@ -106,6 +109,11 @@ class LinkChannel:
             statistics.pilots,
             peak_power_w,
         )
+        if isinstance(link.precoder, OwnFunction):
+            # Every pass then cuts the draws into the same calls, each with the same `rng`.
+            middle = len(halves_of(self.draws, self.group)[0]) if self.debias else 0
+            place = self.seed, self.layout, math.gcd(middle, BATCH_DRAWS)
+            scheme = scheme._replace(own=OwnPrecoder(link.precoder, link, system, serving, *place))
         return self.kernels.combiners(scheme, single=self._single)
 
     @property

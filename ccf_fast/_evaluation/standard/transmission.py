@@ -68,7 +68,8 @@ class Transmission(NamedTuple):
         """The kernel, for the `combiner_watts`."""
         power_w = self.combiner_watts(uplink_power_w)
         peak_w = self.system.ap_power_w if uplink_power_w is None else 0.0
-        return self.channel.combiners(self.link, self.statistics, self.serving, power_w, peak_w)
+        given = self.link, self.system, self.statistics, self.serving
+        return self.channel.combiners(*given, power_w, peak_w)
 
     def over_draws(self, job: Callable[[Draws], Summary], batches: int = 1) -> Batches:
         """`job` for its draws, in up to this many batches if errors are wanted."""

@@ -1,6 +1,7 @@
 """The standard model, one draw and one cluster at a time, always in float64."""
 
 from collections.abc import Iterator
+from itertools import islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,18 @@ class ReferenceCombiners:
         return ApMoments(means, squares / draws.size, energies / draws.size)
 
     def _run(self, draws: Draws) -> Iterator[_Draw]:
+        own, drawn = self._scheme.own, self._draw(draws)
+        if own is None:
+            yield from (_Draw(*each, *self._combine(each[1])) for each in drawn)
+            return
+        for first in range(0, draws.size, own.draws_per_call):
+            channels, estimates = np.stack([*islice(drawn, own.draws_per_call)], axis=1)
+            combiners = np.zeros_like(estimates)
+            combiners[:, self._scheme.serving] = own(estimates, draws.first + first)
+            yield from map(_Draw, channels, estimates, combiners, repeat(0))
+
+    def _draw(self, draws: Draws) -> Iterator[tuple[ComplexArray, ComplexArray]]:
+        """The channels and their estimates."""
         scheme, pilots = self._scheme, self._scheme.pilots
         num_users, num_aps, antennas, _ = scheme.roots.shape
         antenna_words = np.arange(num_aps)[:, None] + ANTENNA_STRIDE * np.arange(antennas)
@@ -108,7 +121,7 @@ class ReferenceCombiners:
                 sharing = pilots.labels[:, None] == pilots.labels
                 heard = pilots.amplitude * np.einsum("ki,iln->kln", sharing, channels) + noise
                 estimates = np.einsum("klmn,kln->klm", pilots.estimators, heard)
-            yield _Draw(channels, estimates, *self._combine(estimates))
+            yield channels, estimates
 
     def _combine(self, estimates: ComplexArray) -> tuple[ComplexArray, int]:
         """The combiners, and the number of rank-deficient subnetworks."""

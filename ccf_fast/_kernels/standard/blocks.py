@@ -12,11 +12,11 @@ from ..._machine import require_memory
 from ..._stopping import check_stop
 from ..interface import BATCH_DRAWS, RANK_DEFICIENT, Draws
 from ..routines import Routines
-from ..standard_interface import Combining
+from ..standard_interface import Combining, OwnCombiners
 from ..standard_routines import Estimation, Signals
 from ..workspace import aligned_empty, generator_key, require_done, round_up
 from .accuracy import is_doubtful, single_peak_snr
-from .plan import CallPlan, find_sets, list_links, make_plan
+from .plan import CallPlan, find_sets, list_links, make_plan, stores_all_estimates
 from .store import CombinerStore
 
 Real = type[np.floating]
@@ -53,7 +53,8 @@ class Blocks:
         fitting = min(
             _BLOCK_BYTES // (8 * scheme.serving.size * scheme.antennas), _MOST_BLOCK_DRAWS
         )
-        self.most_draws = max(fitting - fitting % BATCH_DRAWS, routines.vector_bytes // 4)
+        fewest = routines.vector_bytes // 4 if scheme.own is None else BATCH_DRAWS
+        self.most_draws = max(fitting - fitting % BATCH_DRAWS, fewest)
 
     def over(self, draws: Draws, wanted: Wanted, single: bool = True) -> Iterator[Block]:
         """A run's blocks. Each is valid until the next is asked for."""
@@ -80,7 +81,7 @@ class Blocks:
             )
             if kept:
                 return signals._replace(combiners=kept[0]), kept[1]
-            doubts = self._combine(signals, job, size)
+            doubts = self._combine(signals, job, size, draws.first + first)
             if generated and wanted == "combiners":
                 self._store.keep(key, signals.combiners, doubts, total)
             return signals, doubts
@@ -119,7 +120,8 @@ class Blocks:
                 pilot_rows=job.pilot_rows[:0], links=job.links[:0], draws_noise=False
             )
         elif self._scheme.pilots is not None:
-            links = self._active_links if wanted == "estimates" else job.links
+            more = wanted == "estimates" and not stores_all_estimates(self._scheme)
+            links = self._active_links if more else job.links
             job = job._replace(links=links, keeps_channels=wanted == "channels")
             if draws.pilot_noise is not None:
                 self._put(channels[:, user_panels:], draws.pilot_noise[first : first + size])
@@ -132,11 +134,15 @@ class Blocks:
         require_done(self._routines.estimate_channels(signals, job, key))
         return signals, job
 
-    def _combine(self, signals: Signals, job: Estimation, size: int) -> FloatArray | None:
+    def _combine(
+        self, signals: Signals, job: Estimation, size: int, first_draw: int
+    ) -> FloatArray | None:
         """Fill the combiners. Returns the doubts `[draws, some clusters]`, if there are any."""
         routines, precoder = self._routines, self._scheme.precoder
         combiners, lanes, dtype = signals.combiners, lanes_of(signals), real_of(signals)
-        if precoder.form == "matched":
+        if self._scheme.own is not None:
+            self._combine_by_own(self._scheme.own, signals, size, first_draw)
+        elif precoder.form == "matched":
             by_row = signals.estimates.reshape(*signals.estimates.shape[:4], routines.tile, -1)
             panels, rows = np.divmod(self.users, routines.tile)
             combiners[:] = by_row[:, panels, self.aps, :, rows].swapaxes(0, 1)
@@ -160,6 +166,28 @@ class Blocks:
         if size % lanes:
             combiners[-1].reshape(-1, lanes)[:, size % lanes :] = 0
         return np.hstack(doubts, dtype=np.float64) if doubts else None
+
+    def _combine_by_own(
+        self, own: OwnCombiners, signals: Signals, size: int, first_draw: int
+    ) -> None:
+        """Its calls get draws in rows, where the routines have them in lanes."""
+        num_aps, antennas = signals.estimates.shape[2:4]
+        tile, lanes, step = self._routines.tile, lanes_of(signals), own.draws_per_call
+        panels = -(-signals.num_users // tile)
+        rows = signals.estimates[:, :panels].reshape(-1, panels, num_aps, antennas, tile, 2, lanes)
+        combiners = signals.combiners.reshape(*signals.combiners.shape[:3], 2, lanes)
+        for start in range(0, size, BATCH_DRAWS):
+            vectors = slice(start // lanes, (start + BATCH_DRAWS) // lanes)
+            parts = np.ascontiguousarray(rows[vectors].transpose(0, 6, 1, 4, 2, 3, 5))
+            estimates = parts.view(np.complex128).reshape(-1, panels * tile, num_aps, antennas)
+            found = np.zeros((len(estimates), len(self.users), antennas), np.complex128)
+            for first in range(0, min(BATCH_DRAWS, size - start), step):
+                draws = slice(first, min(first + step, size - start))
+                found[draws] = own(
+                    estimates[draws, : signals.num_users], first_draw + start + first
+                )
+            parts = found.view(np.float64).reshape(len(parts), lanes, *combiners.shape[1:4])
+            combiners[vectors] = parts.transpose(0, 2, 3, 4, 1)
 
     def _put(self, panels: RealArray, values: ComplexArray) -> None:
         """Write `[draws, rows, APs, N]` into panels, leaving out any rows beyond them."""

@@ -61,7 +61,7 @@ def find_sets(scheme: Combining) -> Sets:
         users = aps.astype(np.float32) @ serving.T.astype(np.float32) > 0
     if scheme.precoder.considers_all:
         users = np.ones_like(users)
-    solved = np.full(len(aps), scheme.precoder.form != "matched")
+    solved = np.full(len(aps), scheme.precoder.form == "regularised")
     if scheme.precoder.form == "zero-forcing":
         solved = antennas * aps.sum(axis=1) >= owners.sum(axis=1)
     return Sets(aps[solved], users[solved], owners[solved])
@@ -108,7 +108,14 @@ def make_plan(
     stored = sets.users[reading].T.astype(np.float32) @ sets.aps[reading].astype(np.float32) > 0
     if scheme.precoder.form == "matched":
         stored = scheme.serving
+    if stores_all_estimates(scheme):
+        stored = np.ones_like(stored)
     return CallPlan(_estimation(scheme, stored, tile, dtype), calls, int(vectors))
+
+
+def stores_all_estimates(scheme: Combining) -> bool:
+    """Whether it needs even those that no built-in combiner reads."""
+    return scheme.own is not None
 
 
 def noise_roots(

@@ -23,12 +23,14 @@ class CompiledCombiners:
     """See `Combiners`."""
 
     def __init__(self, routines: Routines, scheme: Combining, single: bool) -> None:
+        if scheme.own is not None:
+            scheme, single = scheme._replace(user_power=np.ones(len(scheme.serving))), False
         self._routines, self._scheme = routines, scheme
         self._blocks = Blocks(routines, scheme, single)
         self._pairs = users, aps = self._blocks.users, self._blocks.aps
         self._scales = np.sqrt(scheme.user_power)
         # The routines scale each user's channels, and these factors undo that in its combiner.
-        exponent = {"zero-forcing": 0, "matched": -1, "regularised": 1}[scheme.precoder.form]
+        exponent = {"matched": -1, "regularised": 1}.get(scheme.precoder.form, 0)
         self._pair_scales = self._scales[users] ** exponent
         self._starts = np.searchsorted(users, np.arange(len(self._scales) + 1)).astype(np.int64)
         antennas = scheme.antennas
