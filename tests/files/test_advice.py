@@ -343,3 +343,13 @@ def test_proj_fetches_nothing_and_keeps_its_setting(grid_server, write, tmp_path
     assert "never downloaded); export it in WGS 84" in refusal
     # The server heard only from the user's own call of PROJ.
     assert set(asked) == {"/own.tif"}
+
+
+def test_a_list_of_users_beside_a_narrow_map_needs_no_name(tmp_path):
+    users = np.arange(8.0).reshape(4, 2) * 300
+    np.savez(tmp_path / "both.npz", users=users, gains=np.ones((5, 2, 2)))
+    np.save(tmp_path / "aps.npy", 250 + np.arange(10.0).reshape(5, 2) * 200)
+    flags = "--rows aps --units linear --offset-db -90 --flatten --subnetworks 1 --draws 4"
+    files = [f"--{kind}={tmp_path / 'both.npz'}" for kind in ("gains", "users")]
+    words = [*files, f"--aps={tmp_path / 'aps.npy'}", "--variable=gains", *flags.split()]
+    assert main(["plan", *words]) == 0

@@ -20,9 +20,12 @@ _AXES = {"first": 0, "middle": 1, "last": -1, "0": 0, "1": 1, "2": 2, "-1": -1}
 
 
 def read_array(
-    source: InputFile, name: str | None, suits: Callable[[Variable], bool]
+    source: InputFile, name: str | None, *suits: Callable[[Variable], bool]
 ) -> tuple[str, NDArray[Any]]:
-    """The named array, or the only one that suits: its name, and its values in double precision."""
+    """The named array, or the only one that suits: its name, and its values in double precision.
+
+    Of several tests of what suits, the first that any array passes counts.
+    """
     if source.kind not in _FORMS:
         raise source.error("is a GIS file, which can give only positions; give gains as a table")
     with source.parsing(_FORMS[source.kind]), ExitStack() as stack:
@@ -50,12 +53,13 @@ def _choose(
     source: InputFile,
     variables: list[Variable],
     name: str | None,
-    suits: Callable[[Variable], bool],
+    suits: tuple[Callable[[Variable], bool], ...],
 ) -> Variable:
     by_name = {variable.name: variable for variable in variables}
     if name in by_name:
         return by_name[name]
-    candidates = [variable for variable in variables if suits(variable)] or variables
+    passing = ([variable for variable in variables if test(variable)] for test in suits)
+    candidates = next(filter(None, passing), variables)
     if name is None and len(candidates) == 1:
         return candidates[0]
     if not candidates:

@@ -27,8 +27,9 @@ def array_points(
     flatten: bool,
 ) -> Points:
     by_column = bool(asked.columns.keys() - {"height"})
-    suits = partial(_could_be_positions, wide=by_column, stacked=layout_axis is not None or flatten)
-    name, array = read_array(source, variable, suits)
+    suits = partial(_could_be_positions, wide=by_column, stacked=layout_axis is not None)
+    maps = [partial(suits, stacked=True)] if flatten else []
+    name, array = read_array(source, variable, suits, *maps)
     subject = f": {name or 'its array'} is {shape_text(array.shape)}"
     is_complex = array.dtype.kind == "c"
     is_stack = array.ndim > 2 - is_complex or lost_last_axis(source, layout_axis)
