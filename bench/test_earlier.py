@@ -88,3 +88,8 @@ def test_standard_model(race_earlier, precoder, direction, aps, antennas, layout
     keywords = f'{MICROCELL}, num_aps={aps}, link=ccf.Link({link}), power="fractional"'
     work = f"Error bar, `{precoder}` on the {direction}, L = {aps}, N = {antennas}"
     race_earlier(work, keywords, layouts, rounds=2)
+
+
+def test_papers_link(race_earlier):
+    keywords = "num_users=100, num_aps=200, num_subnetworks=3, ratio=1.3"
+    race_earlier("Error bar, K = 100, M = 3", keywords, 1040, rounds=9)

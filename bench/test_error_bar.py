@@ -98,6 +98,25 @@ def test_sweep_of_ratios_against_one_point(race, backend):
     race("`sweep`, 16 draws, 20 ratios", "our one-point sweep", ours, peer, 5, peer_share=5)
 
 
+@pytest.mark.parametrize("propagation", ["urban-microcell", "three-slope"])
+def test_propagation_against_the_papers(race, backend, propagation):
+    ours, peer = (
+        sweeper(backend, layouts=1000, draws=1, propagation=name) for name in (propagation, "paper")
+    )
+    race(f"`sweep`, 1 draw, {propagation}", "our sweep under the paper's model", ours, peer, 7)
+
+
+def test_many_layouts_against_a_loop(race, backend, monkeypatch):
+    monkeypatch.setenv("CCF_FAST_BACKEND", backend)
+
+    def loop():
+        return [ccf.random_network(8, 20, layout=n).gains_db for n in range(200)]
+
+    ours = partial(ccf.random_network, 8, 20, layout=range(20_000))
+    np.testing.assert_allclose(ours().gains_db[:200], loop(), rtol=1e-12)
+    race("20,000 small networks", "a loop over `random_network`", ours, loop, 7, 1 / 100)
+
+
 @pytest.mark.skipif(check_workers(None) < 2, reason="it needs two CPUs")
 @pytest.mark.parametrize(("users", "stderr"), [(20, 0.0006), (100, 0.0012)])
 def test_sweep_on_two_workers(race, backend, users, stderr):

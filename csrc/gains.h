@@ -77,6 +77,11 @@ static ccf_status amplitudes(const double *gains_db, int64_t num_networks, int64
         extremes[2 * n] = low[0];
         extremes[2 * n + 1] = high[0];
         for (int64_t i = 0; i < links; i += WIDE) {
+            /* The next network's first pass would otherwise only wait for memory. */
+            UNROLLED for (int line = 0; line < 8 * WIDE; line += 64) {
+                prefetch(gains_db + i, 8 * links + line);
+                prefetch(out + i, 1024 + line);
+            }
             load_some(gain, gains_db + i, links - i);
             /* The factor is log2(10) / 20. */
             EACH_WAY gain[way] = (gain[way] - (high - strongest_db)) * 0.16609640474436813;

@@ -10,11 +10,17 @@ from .._machine import require_memory
 
 # Adding this and taking it away rounds a distance to a multiple of 2^-40.
 _GRID_SHIFT = 2.0**12
+# So many stay in the cache between the kernels, and need no fresh pages.
+_DISTANCES_AT_ONCE = 2**16
 
 
 def dendrogram(features: FloatArray, kernels: Kernels) -> FloatArray:
     """Average linkage on the cosine distances between rows, for any leading axes."""
     count = features.shape[-2]
+    step = max(2 * _DISTANCES_AT_ONCE // count**2, 1)
+    if features.ndim > 2 and len(features) > step:
+        parts = (features[first : first + step] for first in range(0, len(features), step))
+        return np.concatenate([dendrogram(part, kernels) for part in parts])
     require_memory(12 * count**2, f"Clustering {count:,} points", "use a smaller network")
     distances = kernels.cosine_distances(features)
     # Backends round differently in the last bits. On a common grid, distances that tie in truth

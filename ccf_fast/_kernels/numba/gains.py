@@ -9,7 +9,7 @@ from ..._arrays import FloatArray
 from ..routines import DONE, UNUSABLE_VALUES
 from .elementary import ROUNDING_SHIFT, load_some, logarithm, power_of_two, store_some
 from .jit import helper, kernel
-from .vectors import WIDE, lane, pointer, where_less, wide
+from .vectors import WIDE, cursor_at, lane, pointer, prefetch, where_less, wide
 
 _OCTAVES_PER_DB = math.log2(10) / 20
 
@@ -84,6 +84,10 @@ def amplitudes(
             highest_db = max(highest_db, lane(highest, index))
         pointer(extremes)[2 * network], pointer(extremes)[2 * network + 1] = lowest_db, highest_db
         for link in range(end - links, end, WIDE):
+            # The next network's first pass would otherwise only wait for memory.
+            for line in range(0, 8 * WIDE, 64):
+                prefetch(cursor_at(gains_db, link + links), line)
+                prefetch(cursor_at(out, link), 1024 + line)
             t = (load_some(gains, link, end - link) - (highest_db - strongest_db)) * _OCTAVES_PER_DB
             store_some(pointer(out), link, end - link, power_of_two(t))
     return DONE
