@@ -235,7 +235,8 @@ OUT_OF_LINE void gather_amplitudes(const source *from, const int64_t *users, spa
     for (int64_t lane = 0; lane < LANES; lane++) {
         const double *rows[TILE];
         UNROLLED for (int r = 0; r < TILE; r++) rows[r] = amplitudes_of(from, users[r], lane);
-        const stored_word *listed = slot(from, aps.first) + lane;
+        /* Volatile, as GCC would make vectors of this loop and take them apart again. */
+        const volatile stored_word *listed = slot(from, aps.first) + lane;
         real *scales = (real *)from->scales + lane;
         for (int64_t column = 0; column < aps.count; column++, scales += TILE * LANES) {
             int64_t ap = listed[column * LANES] & INT32_MAX;
