@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check
 NATIVE := setup.py pyproject.toml $(wildcard csrc/*.[ch] csrc/variants/*.c)
 
-.PHONY: demo test test-windows lint docs bench bench-check bench-baseline bench-scale clean
+.PHONY: demo test test-windows lint docs bench bench-check bench-baseline bench-scale error-coverage clean
 
 demo: .venv/package
 	$(BIN)/ccf-fast plan --out demo
@@ -40,6 +40,12 @@ bench-baseline: .venv/with-bench
 bench-scale: .venv/with-bench
 	$(BIN)/python bench/scale.py
 	$(BIN)/python bench/gil.py
+
+# How often the standard errors hold the truth. It is slow.
+error-coverage: .venv/package
+	$(BIN)/python bench/error_coverage.py
+	$(BIN)/python bench/error_coverage.py --debias --draws 128
+	$(BIN)/python bench/error_coverage.py --sweeps
 
 clean:
 	rm -rf .venv build demo docs/reference/generated *.egg-info ccf_fast/_kernels/c/_native*.so

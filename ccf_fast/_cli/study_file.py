@@ -42,7 +42,7 @@ _SYNTAX_HINTS = (
 )
 
 _SETTINGS = (
-    *("layouts", "stderr", "draws", "seed", "sampling", "user_rates", "measures"),
+    *("layouts", "stderr", "draws", "seed", "sampling", "debias", "user_rates", "measures"),
     *("precision", "backend", "workers", "progress"),
 )
 _FILE_TABLES = ("aps", "users", "gains")

@@ -42,6 +42,10 @@ def sweep(
     sampling: Annotated[
         str | None, typer.Option(metavar="NAME", help="Fading draws: independent or stratified.")
     ] = None,
+    debias: Annotated[
+        bool | None,
+        typer.Option("--debias/--no-debias", help="Remove the bias of few draws from the rates."),
+    ] = None,
     progress: Annotated[
         bool | None,
         typer.Option("--progress/--no-progress", help="Report progress, also into a log."),
@@ -63,6 +67,7 @@ def sweep(
         "layouts": layouts,
         "stderr": stderr,
         "sampling": sampling,
+        "debias": debias,
         "progress": progress,
         "workers": workers,
         "backend": backend,

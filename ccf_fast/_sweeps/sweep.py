@@ -17,16 +17,16 @@ from .._model.keywords import check_flag
 from .._schemes.fingerprint import code_fingerprint
 from .._schemes.link import Link
 from .._schemes.system import System
+from .checkpoint.journal import checkpoint_with, differences
 from .checkpoint.resume import fill
 from .design import MEASURES, USED, Design
 from .grid.draws import (
-    DEFAULT_DRAWS,
     ENOUGH_DRAWS,
     MANY_DRAWS,
     NEED_MANY_DRAWS,
+    Request,
     biased_link,
     needs_many_draws,
-    quickest_draws,
 )
 from .grid.job import Job
 from .grid.measures import TARGET_MET, Trial, check_measures
@@ -35,6 +35,7 @@ from .grid.parts import Parts
 from .grid.points import Grid
 from .grid.sources import Deployment, Gains
 from .results import PER_SECOND, Results
+from .run.bias import bias_warning
 from .run.dispatch import AnyExecutor, check_executor
 from .run.ledger import Ledger
 from .run.progress import check_progress
@@ -48,7 +49,7 @@ OneOrMany: TypeAlias = _T | Iterable[_T]
 Method: TypeAlias = str | Callable[..., Any]
 Measure: TypeAlias = str | Callable[[Trial], Any]
 
-_STORED_SETTINGS = ("draws", "seed", "sampling", "precision", "backend")
+_STORED_SETTINGS = ("draws", "seed", "sampling", "debias", "precision", "backend")
 _DEFAULT_LAYOUTS = 1000
 # With stderr and no cap of the user's, a target that is out of reach ends at one of these.
 _MOST_LAYOUTS = 10**7
@@ -79,6 +80,7 @@ def sweep(
     draws: int | None = None,
     seed: int = 0,
     sampling: str = "independent",
+    debias: bool | None = None,
     user_rates: bool = False,
     precision: str = "single",
     backend: str | None = None,
@@ -128,6 +130,9 @@ def sweep(
         draws: Fading draws per layout. Left out, 16, or 256 on a link whose rates need many. With
             `stderr` it is the number that gets there soonest. Where that is 1, `min_rate` and
             `rate_variance` would be biased, and are NaN.
+        debias: As in `evaluate`. Left out, it is on where `stderr` chooses the draws for a link
+            whose rates need it, and 16 draws then serve. A sweep measures the bias that is left
+            on a few layouts, and warns if it passes half a standard error.
         user_rates: Keep every user's rate, for `Study.user_rates` and `Study.plot_cdf`.
         sampling, precision, backend: As in `evaluate`.
         workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
@@ -162,12 +167,17 @@ def sweep(
     with each_warning_once():
         grid = Grid(parameters, parts, deployment, seed)
     extra = extra.with_counts() if grid.prices_work() else extra
-    wanted = [*targets, *extra.asked]
-    usual_draws = DEFAULT_DRAWS
-    if targets or biased_link(grid.cases):
-        usual_draws = quickest_draws(grid.cases, wanted, user_rates)
+    asked = [*targets, *extra.asked]
+    request = Request(grid.cases, asked, bool(targets), user_rates, sampling == "stratified")
+    debias = None if debias is None else check_flag("debias", debias)
+    count, debiased = request.usual(debias) if draws is None else (draws, bool(debias))
+    earlier = None
+    if draws is None and not debias and (count, debiased) != (request.plain_draws(), False):
+        earlier = checkpoint_with(checkpoint, request.plain_draws())
+        count, debiased = (count, debiased) if earlier is None else (request.plain_draws(), False)
     checked = check_settings(
-        draws=usual_draws if draws is None else draws,
+        draws=count,
+        debias=debiased,
         seed=seed,
         sampling=sampling,
         precision=precision,
@@ -207,13 +217,24 @@ def sweep(
     )
     check_executor(executor, job)
     _require_room(job, 1 if targets else limit, min(local_threads, limit))
-    _warn_of_bias(job, targets)
+    has_warned = _warn_of_bias(job, targets)
+    if earlier is not None and not differences(earlier, design):
+        warnings.warn(
+            f"The checkpoint was begun with draws={count} and no debias, so the sweep goes on with "
+            "those; with a new checkpoint it would choose its own, and finish sooner.",
+            CcfWarning,
+            stacklevel=2,
+        )
 
     ledger = Ledger(design.row_size, limit, rule)
     for warning in fill(ledger, job, design, executor, workers, checkpoint, progress):
         warnings.warn(warning, CcfWarning, stacklevel=2)
+    # A user's function may count on one call for each layout, which a target never promises.
+    is_probed = not has_warned and (targets or not (settings["method_code"] or extra.own))
+    if is_probed and (text := bias_warning(job, design, ledger.rows, asked, executor, workers)):
+        warnings.warn(text, CcfWarning, stacklevel=2)
     results = Results(design, *design.split(ledger.rows))
-    if draws is None and job.settings.draws < DEFAULT_DRAWS:
+    if draws is None and job.settings.draws == 1:
         for name in NEED_MANY_DRAWS:
             results.measures[name][:] = np.nan
     if rule is not None and (shortfall := rule.shortfall()):
@@ -260,17 +281,22 @@ def _require_room(job: Job, num_layouts: int, threads: int) -> None:
     )
 
 
-def _warn_of_bias(job: Job, targets: Iterable[str]) -> None:
+def _warn_of_bias(job: Job, targets: Iterable[str]) -> bool:
+    """Of what is known beforehand. Returns whether it has warned."""
     biased = [name for name in targets if needs_many_draws(name)]
-    if link := biased_link(job.cases):
+    remedy = f"draws={MANY_DRAWS}"
+    if (link := biased_link(job.cases)) and not job.settings.debias:
         biased.insert(0, f"every rate of {link.precoder!r} on the {link.direction}")
-    if biased and job.settings.draws < ENOUGH_DRAWS:
-        warnings.warn(
-            f"With draws={job.settings.draws}, {biased[0]} has a bias that its standard error "
-            f"does not show; give draws={MANY_DRAWS}.",
-            CcfWarning,
-            stacklevel=3,
-        )
+        remedy += ", or debias=True"
+    if not biased or job.settings.draws >= ENOUGH_DRAWS:
+        return False
+    warnings.warn(
+        f"With draws={job.settings.draws}, {biased[0]} has a bias that its standard error "
+        f"does not show; give {remedy}.",
+        CcfWarning,
+        stacklevel=3,
+    )
+    return True
 
 
 def _warn_of_rank_deficiency(results: Results) -> None:

@@ -72,6 +72,11 @@ def test_the_backends_and_a_sweep_agree(link, sampling, draws):
     settings = {"link": link, "draws": draws, "sampling": sampling, "debias": True}
     expected = run(**settings, backend="reference")
     assert run(**settings).rates == pytest.approx(expected.rates, abs=2e-3)
+    study = ccf.sweep(gains_db=NETWORK, method="dcc", layouts=1, **SETTING | settings)
+    assert study.parameters["debias"] is True
+    assert study.trials["energy_efficiency"].item() == pytest.approx(
+        expected.energy_efficiency, rel=1e-3
+    )
 
 
 def test_rates_without_a_bias_are_left_alone():

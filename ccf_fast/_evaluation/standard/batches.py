@@ -85,6 +85,8 @@ class Batches:
 
     def average(self, values: Sequence[Values]) -> Values:
         """The mean over all draws, from the mean in each batch."""
+        if len(values) == 1:
+            return values[0]
         total: Values = self._shares[0] * values[0]
         for share, each in zip(self._shares[1:], values[1:], strict=True):
             total += share * each

@@ -5,6 +5,7 @@ standard errors come from a jackknife over batches of draws, which finds those s
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..._kernels import Combiners, Draws, Reception
 from ..._schemes.link import is_zero_forcing
 from .batches import BATCHES, Batches, Summary, TotalErrors, squared, summarise, with_sum
 from .debias import debiased
-from .moments import Moments, rates_of, ratio
+from .moments import LocalMoments, Moments, rates_of, ratio
 from .one_antenna import is_integrable, local_mmse_moments
 from .transmission import Outcome, Transmission
+from .uplink import moment_batches, moments_of
 
 Rule = Callable[[FloatArray], FloatArray]
 """From the APs' shares of each precoder's energy to the users' watts."""
@@ -76,6 +78,10 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
         return Outcome(rates, np.zeros(len(rates) + 1), watts, ap_watts, 0, moments=moments)
 
     combiners, ones = sent.combiners(), np.ones((1, len(watts)))
+    if sent.debias and sent.is_rayleigh and not sent.link.is_genie:
+        # Each half has its own scales. Those of each AP's moments can be set after a single pass.
+        by_ap = moment_batches(sent, combiners, BATCHES)
+        return debiased(sent, by_ap, partial(_from_ap_moments, link_watts))
     same = ones[None]
 
     def scaled(part: Transmission, energies: FloatArray, changes: FloatArray = same) -> Outcome:
@@ -114,6 +120,22 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     else:
         shifts = outcome.rates - integrated.rates(link_watts)
     return outcome._replace(totals=TotalErrors(sum_rate_bias=float(shifts.sum())))
+
+
+def _from_ap_moments(link_watts: FloatArray, sent: Transmission, batches: Batches) -> Outcome:
+    moments = moments_of(sent, batches)
+    rates = [moments.rates(link_watts)]
+    if sent.errors:
+        fields = batches.means(), batches.spreads, batches.each("energies")
+        for means, spreads, energies in zip(
+            *(batches.replicates(each)[1:] for each in fields), strict=True
+        ):
+            variances = np.maximum(spreads - squared(means - moments.means), 0)
+            replicate = LocalMoments(sent.serving, means, variances, energies, sent.link)
+            rates.append(replicate.rates(link_watts))
+    errors, _ = batches.jackknife(np.array(rates))
+    watts = link_watts.sum(axis=1), link_watts.sum(axis=0)
+    return Outcome(rates[0], errors, *watts, batches.draws, moments=moments)
 
 
 def _rescaled(sent: Transmission, link_watts: FloatArray, batches: Batches) -> FloatArray:

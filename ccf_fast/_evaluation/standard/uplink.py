@@ -41,10 +41,10 @@ def rate_uplink(sent: Transmission, watts: FloatArray) -> Outcome:
 
     def finish(part: Transmission, batches: Batches) -> Outcome:
         if link.is_genie:
-            return _fused_per_draw(part, combiners, watts, _moments_of(sent, batches))
-        return _from_moments(part, watts, _moments_of(sent, batches), batches)
+            return _fused_per_draw(part, combiners, watts, moments_of(sent, batches))
+        return _from_moments(part, watts, moments_of(sent, batches), batches)
 
-    batches = _sample(sent, combiners, 1 if link.is_genie and not sent.debias else BATCHES)
+    batches = moment_batches(sent, combiners, 1 if link.is_genie and not sent.debias else BATCHES)
     outcome = debiased(sent, batches, finish)
     if sent.debias or len(batches.summaries) == 1:
         return outcome
@@ -103,28 +103,33 @@ def _per_draw(
 
 def sample_moments(sent: Transmission, combiners: Combiners) -> LocalMoments:
     """Those of a local scheme, over all draws."""
-    return _moments_of(sent, _sample(sent, combiners, 1))
+    return moments_of(sent, moment_batches(sent, combiners, 1))
 
 
-def _sample(sent: Transmission, combiners: Combiners, count: int) -> Batches:
+def moment_batches(sent: Transmission, combiners: Combiners, count: int) -> Batches:
+    """A local scheme's moments at each AP, in up to so many batches."""
     related = None
     if sent.debias and sent.is_rayleigh and traits_of(sent.link).form == "regularised":
         # Turning the phase of another pilot's channels turns their gains and leaves the combiner,
         # so those gains have the mean 0. The fusion would fit itself to their samples' means.
         pilots = sent.statistics.pilots
         labels = np.arange(len(sent.serving)) if pilots is None else pilots.labels
-        related = labels[sent.serving.nonzero()[0], None] == labels
+        related = np.flatnonzero((labels[:, None] == labels)[sent.serving.nonzero()[0]])
 
     def job(draws: Draws) -> Summary:
         means, variances, energies = combiners.ap_moments(draws)
         if related is not None:
-            means, variances = means * related, variances + squared(means) * ~related
+            kept = means.flat[related], variances.flat[related]
+            variances += squared(means)
+            means.fill(0)
+            means.flat[related], variances.flat[related] = kept
         return Summary(means, variances, {"energies": energies})
 
     return sent.over_draws(job, count)
 
 
-def _moments_of(sent: Transmission, batches: Batches) -> LocalMoments:
+def moments_of(sent: Transmission, batches: Batches) -> LocalMoments:
+    """From all of `moment_batches`."""
     variances, energies = batches.average(batches.spreads), batches.overall("energies")
     return LocalMoments(sent.serving, batches.mean, variances, energies, sent.link)
 

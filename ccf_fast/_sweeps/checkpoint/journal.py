@@ -33,7 +33,7 @@ _READ_BYTES = 8 * 2**20
 _SYNC_INTERVAL_S = 5.0
 _MAX_CHANGES_SHOWN = 4
 # What a header means by leaving out a parameter or a setting.
-_IMPLIED: dict[str, Value] = {"sampling": "independent", **PAPER_LINK.settings()}
+_IMPLIED: dict[str, Value] = {"sampling": "independent", "debias": False, **PAPER_LINK.settings()}
 # A digest tells a reader nothing, so these say what a difference in it means.
 _FINGERPRINTS = {
     "method_code": "the code of your own methods has changed, or of another function of yours",
@@ -52,7 +52,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, design: Design) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint is {path!r}; give the path of a file.")
-        self._path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+        self._path = _file_at(path)
         self._design = self.stored = design
         self._record = np.dtype(
             [("layout", "<u4"), ("row", "<f8", (design.row_size,)), ("crc", "<u4")]
@@ -197,6 +197,23 @@ class Checkpoint:
                 f"The layouts saved so far are safe; {'free some space' if full else 'mend that'} "
                 "and run the sweep again to resume."
             ) from error
+
+
+def checkpoint_with(path: PathLike | None, draws: int) -> Design | None:
+    """The design of the checkpoint there, if it has so many draws and no `debias`."""
+    try:
+        with _file_at(path).open("rb") as reader:  # type: ignore[arg-type]
+            if reader.readline(len(_FIRST_LINES[1])) not in _FIRST_LINES.values():
+                return None
+            design = Design.from_json(reader.readline())
+    except (OSError, TypeError, ValueError):  # `Checkpoint` explains any fault.
+        return None
+    matches = design.settings.get("draws") == draws and not design.settings.get("debias")
+    return design if matches else None
+
+
+def _file_at(path: PathLike) -> Path:
+    return Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
 
 
 def _checksums(records: NDArray[np.void]) -> NDArray[np.uint32]:
