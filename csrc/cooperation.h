@@ -58,9 +58,10 @@ static ccf_status cooperate(const ccf_cooperation *job) {
         for (int64_t first = 0; first < users; first++) {
             int64_t count = pilot_members(labels, users, first, members);
             double *restrict best = job->scratch;
+            for (int64_t l = 0; count && l < aps; l++) best[l] = -INFINITY;
             for (int64_t i = 0; i < count; i++) {
                 const double *own = gains_db + members[i] * aps;
-                for (int64_t l = 0; l < aps; l++) best[l] = i && best[l] > own[l] ? best[l] : own[l];
+                for (int64_t l = 0; l < aps; l++) best[l] = best[l] > own[l] ? best[l] : own[l];
             }
             for (int64_t i = 0; i < count; i++) {
                 const double *own = gains_db + members[i] * aps;

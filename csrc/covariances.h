@@ -12,8 +12,9 @@ OUT_OF_LINE void gather(entry *out, const double *in, int64_t step, int64_t coun
 }
 
 OUT_OF_LINE void scatter(double *out, int64_t step, int64_t count, const entry *in, int64_t size) {
+    const double *parts = (const double *)in;
     for (int lane = 0; lane < least(LANES, count); lane++, out += step) {
-        for (int64_t n = 0; n < 2 * size * size; n++) out[n] = ((const double *)in)[n * LANES + lane];
+        for (int64_t n = 0; n < 2 * size * size; n++) out[n] = parts[n * LANES + lane];
     }
 }
 
@@ -100,7 +101,8 @@ static ccf_status form_estimators(const ccf_estimators *job) {
             int64_t live = job->end_ap - ap;
             for (int64_t n = 0; n < square; n++) store(factor + n, zero());
             for (int64_t i = 0; i < count; i++) {
-                gather(own, job->covariances + (job->members[i] * aps + ap) * step, step, live, size);
+                int64_t at = (job->members[i] * aps + ap) * step;
+                gather(own, job->covariances + at, step, live, size);
                 for (int64_t n = 0; n < step; n++) {
                     ((vector *)factor)[n] += ((vector *)own)[n] * job->energy;
                 }
@@ -142,19 +144,28 @@ static ccf_status list_clusters(const ccf_listing *job) {
     for (int64_t c = 0; c < job->num_clusters; c++) {
         const int8_t *owning = job->owners + c * job->num_users;
         int64_t num_aps = append_places(aps, job->aps + c * job->num_aps, NULL, job->num_aps);
+        const int8_t *considered = job->users + c * job->num_users;
         int64_t *users = aps + num_aps;
-        int64_t others = append_places(users, job->users + c * job->num_users, owning, job->num_users);
+        int64_t others = append_places(users, considered, owning, job->num_users);
         int64_t num_users = others + append_places(users + others, owning, NULL, job->num_users);
         int64_t *pairs = users + num_users;
         for (int64_t i = 0; i < num_users; i++) {
             int64_t row = users[i] * job->num_aps;
-            for (int64_t a = 0; i >= others && a < num_aps; a++) *pairs++ = job->pairs[row + aps[a]];
+            for (int64_t a = 0; i >= others && a < num_aps; a++) {
+                *pairs++ = job->pairs[row + aps[a]];
+            }
             double power = job->power[users[i]];
             for (int64_t a = 0; job->errors && a < num_aps; a++) {
                 double *sum = job->factors + 2 * (listed + a) * step;
                 const double *own = job->errors + (row + aps[a]) * step;
+                if (size == 1) {
+                    *sum += *own * power;
+                    continue;
+                }
                 int64_t n = 0;
                 for (; n + LANES <= step; n += LANES) {
+                    /* The next user's, as a cluster's APs are too scattered to be foreseen. */
+                    prefetch(own + n, job->num_aps * step * (int64_t)sizeof(double));
                     *(vector *)(sum + n) += *(const vector *)(own + n) * power;
                 }
                 for (; n < step; n += 2) sum[n] += own[n] * power, sum[n + 1] += own[n + 1] * power;

@@ -5,7 +5,9 @@
 INLINE double dot(const double *a, const double *b, int64_t count) {
     vector sums = splat(0);
     int64_t n = 0;
-    for (; n + LANES <= count; n += LANES) sums += *(const vector *)(a + n) * *(const vector *)(b + n);
+    for (; n + LANES <= count; n += LANES) {
+        sums += *(const vector *)(a + n) * *(const vector *)(b + n);
+    }
     double total = sum_of_lanes(sums);
     for (; n < count; n++) total += a[n] * b[n];
     return total;
@@ -85,7 +87,8 @@ static ccf_status fusion_weights(const ccf_fusion *job) {
             double rest = dot(job->variances + (first + l) * users, power, users);
             rest += job->energies[first + l];
             whiteners[l] = rest > 0 ? 1 / sqrt(rest) : 0;
-            for (int n = 0; n < 2; n++) w[2 * l + n] = means[2 * (l * users + k) + n] * whiteners[l];
+            const double *own = means + 2 * (l * users + k);
+            w[2 * l] = own[0] * whiteners[l], w[2 * l + 1] = own[1] * whiteners[l];
         }
         for (int64_t i = 0; i < users; i++) {
             double *column = u + 2 * rows * columns, amplitude = i == k ? 0 : sqrt(power[i]);

@@ -17,7 +17,8 @@ typedef struct {
 /* `chosen` gets the fourth root of each served gain if the power is fractional, and otherwise 1. */
 OUT_OF_LINE matched_layout read_layout(const ccf_matched *job, int64_t n) {
     int64_t users = job->num_users, aps = job->num_aps, width = job->width;
-    double *gains = job->scratch, *chosen = gains + users * width, *factors = chosen + users * width;
+    double *gains = job->scratch, *chosen = gains + users * width;
+    double *factors = chosen + users * width;
     for (int64_t k = 0; k < users; k++) {
         const double *gains_db = job->gains_db + (n * users + k) * aps;
         const int8_t *serving = job->serving + (n * users + k) * aps;
@@ -64,7 +65,8 @@ static ccf_status matched_downlink(const ccf_matched *job) {
         for (int64_t l = 0; l < aps; l += LANES) {
             vector total = splat(0);
             for (int64_t k = 0; k < users; k++) {
-                total += *(vector *)(at.chosen + k * width + l) * *(vector *)(at.chosen + k * width + l);
+                vector own = *(vector *)(at.chosen + k * width + l);
+                total += own * own;
             }
             vector scale = where_less(splat(0), total, square_root(job->limit_w / total), splat(0));
             for (int64_t k = 0; k < users; k++) *(vector *)(at.chosen + k * width + l) *= scale;
@@ -160,7 +162,9 @@ static ccf_status matched_uplink(const ccf_matched *job) {
         uplink_watts(job, &at, serving, watts);
         for (int64_t l = 0; l < job->num_aps; l += LANES) {
             vector heard = splat(1);
-            for (int64_t k = 0; k < users; k++) heard += *(vector *)(at.gains + k * width + l) * watts[k];
+            for (int64_t k = 0; k < users; k++) {
+                heard += *(vector *)(at.gains + k * width + l) * watts[k];
+            }
             *(vector *)(at.by_ap + l) = heard;
         }
         for (int64_t first = 0; first < users; first++) {
@@ -198,7 +202,9 @@ static ccf_status matched_moments(const ccf_matched_moments *job) {
             if (!job->labels || job->labels[i] != job->labels[k]) continue;
             const double *own = job->estimators + job->links[pair] * step;
             double *mean = job->means + 2 * at, scale = job->amplitude * job->repeats;
-            for (int64_t n = 0; n < step; n += 2) take_product(mean, -own[n], own[n + 1], heard + n);
+            for (int64_t n = 0; n < step; n += 2) {
+                take_product(mean, -own[n], own[n + 1], heard + n);
+            }
             mean[0] *= scale, mean[1] *= scale;
         }
     }

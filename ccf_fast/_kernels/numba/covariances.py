@@ -17,6 +17,7 @@ from .vectors import (
     lanes,
     never_inline,
     pointer,
+    prefetch,
     registers,
     splat,
     sqrt,
@@ -168,7 +169,12 @@ def append_places(out: Pointer, end: int, mask: Pointer, at: int, length: int) -
 def _add_errors(job: Listing, total: int, own: int, power: float) -> None:
     sums, errors, n = pointer(job.factors), pointer(job.errors), 0
     like, step = cursor_at(job.scratch, 0), 2 * job.size * job.size
+    if job.size == 1:
+        sums[total] += errors[own] * power
+        return
     while n + lanes(like) <= step:
+        # The next user's, as a cluster's APs are too scattered to be foreseen.
+        prefetch(vectors_at(errors, own + n, like), 8 * job.num_aps * step)
         vectors_at(sums, total + n, like)[0] += vectors_at(errors, own + n, like)[0] * power
         n += lanes(like)
     while n < step:

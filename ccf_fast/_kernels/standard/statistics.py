@@ -1,5 +1,7 @@
 """`StatisticsKernels` over the compiled routines. Rare, ill-conditioned links go to LAPACK."""
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -29,6 +31,7 @@ _NO_LABELS = np.empty(0, np.int64)
 def run(routine: Callable[[_Job], int], job: Callable[..., _Job], *fields: Any) -> None:
     """Call a routine. An array that it writes to must be C-ordered; any other may be copied."""
     check_stop()
+    _keep_freed_memory()
     require_done(routine(job(*[_flat(f) if isinstance(f, np.ndarray) else f for f in fields])))
 
 
@@ -170,6 +173,17 @@ class CompiledStatistics:
             arrays = *given, *(each[some] for each in out), scratch, lists
             run(routine, jobs.Matched, *arrays, *given[0].shape, width, WEAKEST_DB, *filters[1:])
         return out
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Spare each layout the page faults for its statistics, which took a fifth of its time.
+
+    glibc keeps free memory up to twice the largest block that it has taken back, if that was under
+    32 MiB; see mallopt(3). This block is never touched, so it costs no memory.
+    """
+    with contextlib.suppress(MemoryError):
+        np.empty(31 * 2**20, np.int8)
 
 
 def _flat(array: Any) -> Any:
