@@ -19,6 +19,7 @@ from ..grid.draws import ENOUGH_DRAWS, biased_link, links_of, needs_many_draws
 from ..grid.job import Finished, Job
 from ..results import PER_SECOND
 from .dispatch import AnyExecutor, run_layouts
+from .simulate import simulate
 
 Probe = Callable[[range], FloatArray]
 """The bias of these layouts' rows."""
@@ -27,6 +28,7 @@ Probe = Callable[[range], FloatArray]
 _MOST_BIAS = 0.5
 # With fewer layouts, their spread hides the bias of a mean whose rates have little or none.
 _ENOUGH_LAYOUTS = 128
+_FIRST_PROBED = 8
 _MOST_PROBED = 256
 # Under these rules the users' rates tie, and the bias of their minimum falls as 1 / √draws.
 _EQUALISING = ("max-min", "least")
@@ -42,7 +44,7 @@ def bias_warning(
 ) -> str | None:
     """The text of a warning, if the usual or the `asked` measures are off by half their error."""
     settings, points = job.settings, np.arange(job.num_points)
-    draws, tied = settings.draws, np.isin(design.points["power"], _EQUALISING)
+    draws, tied = settings.draws, np.array([p in _EQUALISING for p in design.points["power"]])
     if len(rows) < 2 or all(map(has_exact_rates, links_of(job.cases))):
         return None
     names = [PER_SECOND.get(name, name) for name in asked] + ["energy_efficiency", "sum_rate"]
@@ -55,6 +57,8 @@ def bias_warning(
         changed = dataclasses.replace(job, settings=dataclasses.replace(settings, **changes))
         if changed.settings == settings:
             return rows[layouts.start : layouts.stop]
+        if executor is None and (workers == 1 or len(layouts) <= _FIRST_PROBED):
+            return simulate(changed, layouts, None).rows  # Threads would take longer to start.
         share = _Share(layouts, job.row_size)
         run_layouts(changed, share, executor, workers, share.put)
         return share.rows
@@ -96,7 +100,7 @@ def bias_warning(
 
 def _largest_bias(probe: Probe, errors: FloatArray, num_layouts: int) -> tuple[int, float] | None:
     """The place and size of one that is too large. The layouts double until that is clear."""
-    count = min(max(num_layouts // 256, 2), 8)
+    count = min(max(num_layouts // 256, 2), _FIRST_PROBED)
     most = min(max(num_layouts // 8, 8), num_layouts, _MOST_PROBED)
     found = probe(range(count))
     while True:
