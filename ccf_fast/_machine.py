@@ -49,6 +49,13 @@ def require_memory(needed_bytes: float, job: str, remedy: str) -> None:
         )
 
 
+def count_fitting(each_bytes: int, most: int, beside_bytes: int) -> int:
+    """How many workers have room, up to `most`."""
+    if beside_bytes + most * each_bytes <= _ALWAYS_FITS_BYTES:
+        return most
+    return min(max((available_bytes() - beside_bytes) // each_bytes, 0), most)
+
+
 def _slurm(*names: str) -> list[int]:
     """Those of SLURM's counts that are set. Many clusters back them with no control group."""
     texts = (os.environ.get(f"SLURM_{name}", "") for name in names)

@@ -12,7 +12,7 @@ from .._checks import check_seed, suggest
 from .._disk import PathLike
 from .._errors import CcfWarning, InputError, each_warning_once
 from .._evaluation import check_settings
-from .._machine import check_workers, require_memory
+from .._machine import check_workers, count_fitting, require_memory
 from .._model.keywords import check_flag
 from .._schemes.fingerprint import code_fingerprint
 from .._schemes.link import Link
@@ -39,6 +39,7 @@ from .run.bias import bias_warning
 from .run.dispatch import AnyExecutor, check_executor
 from .run.ledger import Ledger
 from .run.progress import check_progress
+from .run.simulate import working_bytes
 from .run.targets import StoppingRule, check_stderr
 from .study.study import Study
 from .study.tables import OTHER_COLUMNS
@@ -54,8 +55,6 @@ _DEFAULT_LAYOUTS = 1000
 # With stderr and no cap of the user's, a target that is out of reach ends at one of these.
 _MOST_LAYOUTS = 10**7
 _MOST_ROW_BYTES = 2 * 10**9
-# A worker holds a layout's gains, and the clustering and the channel take as much again each.
-_WORKING_BYTES_PER_LINK = 3 * 8
 
 
 def sweep(
@@ -103,7 +102,7 @@ def sweep(
         num_subnetworks, max_users: As in `partition`. With neither, there are 3 subnetworks.
         method: As in `partition`, or as in `associate` for overlapping clusters. A
             dictionary gives the methods labels, as in `{"mine": f, "paper": "ucr-apsel"}`.
-        ratio: As in `partition`: a number, "best", or None for the method's default.
+        ratio: As in `partition`: a number, "best", "least", or None for the method's default.
         method_options: Values for the other parameters of your own functions, such as
             `{"beta": [0.2, 0.5]}`. Each is a column, and an axis for the functions that have it.
         shadowing_db: As in `random_network`.
@@ -111,7 +110,7 @@ def sweep(
             `precoder`, `pilot_rule`, `propagation` and `consumption`.
         system: The powers and the noise. Its fields can also be given, and listed, one by one.
         link: The transmission scheme. Its fields can also be given, and listed, one by one.
-        **parameters: `clustering`, `metric`, `normalized` and `effort` of `partition`;
+        **parameters: `clustering`, `metric`, `normalized`, `effort` and `heard_aps` of `partition`;
             `rate_floor`, `target_rate` and `target_rate_mbps` of `evaluate`, where a target for
             each user is a list within the list; the options of `random_network`; the fields of
             `System` and of `Link`.
@@ -135,7 +134,8 @@ def sweep(
             on a few layouts, and warns if it passes half a standard error.
         user_rates: Keep every user's rate, for `Study.user_rates` and `Study.plot_cdf`.
         sampling, precision, backend: As in `evaluate`.
-        workers: Threads; by default one per CPU. With `executor`, how many workers to keep busy.
+        workers: Threads; by default one per CPU, as far as the memory goes. With `executor`, how
+            many workers to keep busy.
         executor: A `concurrent.futures.Executor` or a Dask `Client`. It is left running.
         checkpoint: A file that records each finished layout. The same call resumes from it.
         progress: By default a bar in terminals and notebooks; a string is its label. True also
@@ -204,7 +204,8 @@ def sweep(
     rule = StoppingRule(design, targets) if targets else None
     most = min(_MOST_LAYOUTS, _MOST_ROW_BYTES // (8 * design.row_size)) if targets else 0
     limit = deployment.check_layouts(layouts, max(most, _DEFAULT_LAYOUTS))
-    if executor is None or workers is not None:
+    workers_are_given = workers is not None
+    if executor is None or workers_are_given:
         workers = check_workers(workers)
     local_threads = (workers or 0) if executor is None else 0
     job = Job(
@@ -216,7 +217,10 @@ def sweep(
         dataclasses.replace(checked, workers=max(1, local_threads // limit)),
     )
     check_executor(executor, job)
-    _require_room(job, 1 if targets else limit, min(local_threads, limit))
+    busy = min(local_threads, limit)
+    least = busy if workers_are_given else min(busy, 1)
+    if (fitting := _threads_that_fit(job, 1 if targets else limit, busy, least=least)) < busy:
+        workers = fitting
     has_warned = _warn_of_bias(job, targets)
     if earlier is not None and not differences(earlier, design):
         warnings.warn(
@@ -272,13 +276,19 @@ def _refuse_taken_names(options: Sequence[str], measures: Sequence[str]) -> None
             taken.add(name)
 
 
-def _require_room(job: Job, num_layouts: int, threads: int) -> None:
-    links = max(source.num_users * source.num_aps for source, _ in job.cases)
+def _threads_that_fit(job: Job, num_layouts: int, threads: int, *, least: int) -> int:
+    """At most so many. It refuses a sweep if not even `least` have room."""
+    rows_bytes, each_bytes = 8 * num_layouts * job.row_size, working_bytes(job)
+    remedy = "use fewer points, layouts, users, APs or antennas, or no user_rates"
+    fitting = count_fitting(each_bytes, threads, beside_bytes=rows_bytes)
+    if 0 < fitting < least:
+        remedy = f"give workers={fitting}, or leave workers out to have as many as fit"
     require_memory(
-        8 * num_layouts * job.row_size + threads * links * _WORKING_BYTES_PER_LINK,
+        rows_bytes + least * each_bytes,
         f"A sweep of {job.num_points:,} points on {num_layouts:,} layouts",
-        "use fewer points, layouts or workers, or no user_rates",
+        remedy,
     )
+    return max(fitting, least)
 
 
 def _warn_of_bias(job: Job, targets: Iterable[str]) -> bool:

@@ -120,6 +120,7 @@ def matched_filter(estimates):
     [
         ("power", "equal", "fractional"),
         ("precoder", "l-mr", "lp-mmse"),
+        ("precoder", matched_filter, ccf.Precoder(matched_filter, local=True)),
         ("pilot_rule", None, "random"),
         ("propagation", "paper", "log-distance"),
         ("method", "dcc", "all"),
@@ -151,7 +152,7 @@ def own_functions(scale):
     }
 
 
-@pytest.mark.parametrize("keyword", ["pilot_rule", "propagation", "consumption"])
+@pytest.mark.parametrize("keyword", own_functions(None))
 def test_every_own_function_has_a_fingerprint_and_is_rechecked(keyword, tmp_path, monkeypatch):
     function = own_functions(lambda: SETTINGS["scale"])[keyword]
     calls = [LINK | {keyword: function}]

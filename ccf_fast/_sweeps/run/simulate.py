@@ -12,18 +12,24 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import FloatArray, IntArray, read_only
-from ..._evaluation import Rater
+from ..._evaluation import Rater, Scheme
 from ..._evaluation.rater import working_bytes_per_link
 from ..._evaluation.result import FOR_AN_EVALUATION, Scored
 from ..._evaluation.scores import SCORE_NAMES, Wanted
 from ..._kernels import load_kernels
 from ..._model.blocks import BLOCK_LINKS, block_size
+from ..._schemes.link import has_exact_rates
 from ..._stopping import check_stop, stopped_by
 from ..design import USED
 from ..grid.job import Finished, Job, Run, Scoring
 from ..grid.measures import TARGET_MET, Trial
 from ..grid.sources import NetworkSource
 from .plans import Layouts, Piece, RunPlans
+
+# A worker holds a layout's gains, and the clustering and the channel take as much again each.
+_LEAST_BYTES_PER_LINK = 3 * 8
+# A vector of 16 draws in complex64, of the channels and of their estimates.
+_DRAWN_BYTES_PER_ANTENNA = 2 * 16 * 8
 
 _threads = threading.local()
 
@@ -40,6 +46,23 @@ def simulate(job: Job, layouts: Sequence[int], stop: threading.Event | None) -> 
         for source, runs in job.cases:
             _fill_source(job, source, runs, _numbers(layouts), rows, warning_texts)
         return Finished(rows, time.perf_counter() - started, warning_texts)
+
+
+def working_bytes(job: Job) -> int:
+    """About what one worker needs for a large layout. Small ones take some tens of MB in all."""
+
+    def per_link(scheme: Scheme) -> int:
+        link = scheme.link
+        draws = not (link.is_paper or has_exact_rates(link))
+        kept = max(working_bytes_per_link(scheme), _LEAST_BYTES_PER_LINK)
+        return kept + draws * link.antennas * _DRAWN_BYTES_PER_ANTENNA
+
+    return max(
+        source.num_users * source.num_aps * per_link(scoring.scheme)
+        for source, runs in job.cases
+        for run in runs
+        for scoring in run.scorings
+    )
 
 
 def single_threaded_libraries() -> AbstractContextManager[object]:
