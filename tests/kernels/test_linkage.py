@@ -62,3 +62,9 @@ def test_equal_distances_merge_in_index_order(backend):
 def test_refuses_bad_distances(backend, distances, message):
     with pytest.raises(ccf.InputError, match=message):
         ccf.average_linkage(distances, backend=backend)
+
+
+def test_the_dendrograms_of_a_large_block_are_those_of_each_network(backend):
+    kernels, features = load_kernels(backend), np.random.default_rng(0).random((30, 100, 5))
+    expected = [dendrogram(each, kernels) for each in features]
+    assert np.array_equal(dendrogram(features, kernels), expected)
