@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,22 +92,19 @@ def fusion_weights(
 
 def fuse(moments: LocalMoments, weights: Values) -> Moments:
     """The moments of the uplink when each user's APs are added with these weights."""
-    serving, shares = moments.serving, squared(weights)
-    coherent = squared(sum_by_user(serving, weights.conj()[:, None] * moments.means))
+    bounds = _first_rows(moments.serving)
+    coherent = squared(_by_user(bounds, weights.conj()) @ moments.means)
     signal = coherent.diagonal().copy()
     np.fill_diagonal(coherent, 0)
-    interference = coherent + sum_by_user(serving, shares[:, None] * moments.variances)
-    noise = sum_by_user(serving, shares * moments.energies)
-    return Moments(signal, interference, noise, moments.link)
+    shares = _by_user(bounds, squared(weights))
+    return Moments(
+        signal, coherent + shares @ moments.variances, shares @ moments.energies, moments.link
+    )
 
 
 def sum_by_user(serving: BoolArray, rows: Values) -> Values:
     """From a row for each pair that is served to a row for each user."""
-    bounds = _first_rows(serving)
-    served = np.diff(bounds) > 0
-    sums = np.zeros((len(served), *rows.shape[1:]), rows.dtype)
-    sums[served] = np.add.reduceat(rows, bounds[:-1][served])
-    return sums
+    return np.asarray(_by_user(_first_rows(serving), np.ones(len(rows))) @ rows)
 
 
 def sharing_an_ap(serving: BoolArray) -> BoolArray:
@@ -131,3 +129,12 @@ def ratio(top: FloatArray | float, bottom: FloatArray) -> FloatArray:
 def _first_rows(serving: BoolArray) -> IntArray:
     """Where each user's pairs begin, and last where all end."""
     return np.concatenate([[0], serving.sum(axis=1).cumsum()])
+
+
+def _by_user(bounds: IntArray, weights: Values) -> Any:
+    """The matrix `[users, pairs]` that adds up each user's rows with these weights."""
+    # Imported here, as the package loads no SciPy until it is needed.
+    from scipy.sparse import csr_array
+
+    pairs = len(weights)
+    return csr_array((weights, np.arange(pairs), bounds), shape=(len(bounds) - 1, pairs))
