@@ -201,6 +201,9 @@ typedef struct {
 
 ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *signals,
                                  const ccf_estimation *job, const int64_t *key);
+ccf_status ccf_add_sight(ccf_isa isa, int single, const ccf_signals *signals,
+                         const ccf_estimation *job, const int64_t *key, const void *sight,
+                         int is_known);
 
 typedef struct {
     const int64_t *table, *members;

@@ -101,6 +101,12 @@ ccf_status ccf_estimate_channels(ccf_isa isa, int single, const ccf_signals *sig
     return variant(isa, single)->estimate_channels(signals, job, key);
 }
 
+ccf_status ccf_add_sight(ccf_isa isa, int single, const ccf_signals *signals,
+                         const ccf_estimation *job, const int64_t *key, const void *sight,
+                         int is_known) {
+    return variant(isa, single)->add_sight(signals, job, key, sight, is_known);
+}
+
 ccf_status ccf_combine_by_antenna(ccf_isa isa, int single, const ccf_signals *signals,
                                   const ccf_clusters *clusters, const ccf_estimation *job) {
     return variant(isa, single)->combine_by_antenna(signals, clusters, job);

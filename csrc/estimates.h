@@ -3,7 +3,9 @@
 #include "fading.h"
 
 enum {
+    FIRST_PHASE_WORD = 1 << 29,
     FIRST_PILOT_WORD = 1 << 30,
+    PHASE_COLUMNS = 16,
     DRAWN_COLUMNS = 64 /* So many columns of a panel stay in the first-level cache. */
 };
 
@@ -124,6 +126,18 @@ static void draw_channels(const ccf_signals *signals, const ccf_estimation *job,
     }
 }
 
+static void store_estimates(const ccf_signals *signals, const ccf_estimation *job) {
+    for (int64_t index = 0; index < signals->num_vectors; index++) {
+        by_user channels = vector_of(signals, signals->channels, index);
+        by_user estimates = vector_of(signals, signals->estimates, index);
+        for (int64_t link = 0; link < job->num_links; link++) {
+            int64_t user = job->links[2 * link], ap = job->links[2 * link + 1];
+            entry *out = user_row(estimates, user) + ap * signals->num_antennas * TILE;
+            estimate(out, TILE, signals, job, channels, user, ap);
+        }
+    }
+}
+
 static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estimation *job,
                                     const int64_t *key) {
     int64_t size = signals->num_antennas, group = greatest(DRAWN_COLUMNS / size, 1);
@@ -144,14 +158,63 @@ static ccf_status estimate_channels(const ccf_signals *signals, const ccf_estima
                           least(first + group, signals->num_aps), fading);
         }
     }
-    for (int64_t index = 0; index < signals->num_vectors; index++) {
-        by_user channels = vector_of(signals, signals->channels, index);
-        by_user estimates = vector_of(signals, signals->estimates, index);
-        for (int64_t link = 0; link < job->num_links; link++) {
-            int64_t user = job->links[2 * link], ap = job->links[2 * link + 1];
-            entry *out = user_row(estimates, user) + ap * size * TILE;
-            estimate(out, TILE, signals, job, channels, user, ap);
+    store_estimates(signals, job);
+    return CCF_DONE;
+}
+
+/* One user's lines of sight at some APs, turned by the phases of `normals`. */
+INLINE void add_turned(entry *own, entry *other, real amplitude, const real *sight,
+                       const entry *normals, int64_t aps, int64_t size) {
+    for (int64_t ap = 0; ap < aps; ap++) {
+        entry normal = load(normals + ap * TILE), value;
+        vector scale = 1 / square_root(energy(normal));
+        entry phase = {normal.re * scale, normal.im * scale};
+        for (int64_t n = ap * size; n < (ap + 1) * size; n++) {
+            transform(&value, 1, sight + 2 * n, &phase, 1, 1, 1, false);
+            own[n * TILE].re += value.re;
+            own[n * TILE].im += value.im;
+            if (!other) continue;
+            other[n * TILE].re += value.re * amplitude;
+            other[n * TILE].im += value.im * amplitude;
         }
     }
+}
+
+static ccf_status add_sight(const ccf_signals *signals, const ccf_estimation *job,
+                            const int64_t *key, const void *sight, int is_known) {
+    int64_t size = signals->num_antennas, num_aps = signals->num_aps;
+    arena room = {signals->workspace, signals->workspace_bytes, 0};
+    entry *phases = take(&room, 2 * TILE * PHASE_COLUMNS);
+    source from = {.key = key, .tasks = 1};
+    from.table = take(&room, MEMBERS + TILE + PHASE_COLUMNS);
+    if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
+    *slot(&from, LAYOUT) = (int32_t)key[2];
+    for (int64_t first = 0; first < num_aps; first += PHASE_COLUMNS) {
+        int64_t aps = least(PHASE_COLUMNS, num_aps - first), place = first * size * TILE;
+        for (int64_t ap = 0; ap < aps; ap++) *slot(&from, MEMBERS + TILE + ap) = (int32_t)(first + ap);
+        for (int64_t index = 0; index < signals->num_vectors; index++) {
+            by_user channels = vector_of(signals, signals->channels, index);
+            begin_draws(&from, job->first_draw + index * LANES);
+            for (int64_t user = 0; user < signals->num_users; user++) {
+                if (user % TILE == 0) {
+                    int32_t word = (int32_t)(FIRST_PHASE_WORD + user);
+                    for (int r = 0; r < TILE; r++) *slot(&from, MEMBERS + r) = word + r;
+                    draw_normals(phases, &from, (span){MEMBERS + TILE, aps});
+                }
+                entry *other = NULL;
+                real amplitude = 1;
+                if (job->pilot_rows && is_known) {
+                    other = user_row(vector_of(signals, signals->estimates, index), user) + place;
+                } else if (job->pilot_rows) {
+                    other = user_row(channels, job->pilot_rows[user]) + place;
+                    amplitude = ((const real *)job->pilot_amplitudes)[user];
+                }
+                const real *own = (const real *)sight + 2 * (user * num_aps + first) * size;
+                add_turned(user_row(channels, user) + place, other, amplitude, own,
+                           phases + user % TILE, aps, size);
+            }
+        }
+    }
+    if (!is_known) store_estimates(signals, job);
     return CCF_DONE;
 }

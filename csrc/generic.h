@@ -48,6 +48,7 @@ const ccf_variant VARIANT = {
     .vector_bytes = VECTOR_BYTES,
     .tile = TILE,
     .estimate_channels = estimate_channels,
+    .add_sight = add_sight,
     .combine_by_antenna = combine_by_antenna,
     .combine_by_user = combine_by_user,
 #if SINGLE

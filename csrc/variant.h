@@ -26,6 +26,8 @@ typedef struct {
     ccf_status (*average_linkage)(const double *, int64_t, double *, ccf_scratch, double *);
     ccf_status (*select_aps)(const ccf_selection *, ccf_scratch, int64_t *);
     ccf_status (*estimate_channels)(const ccf_signals *, const ccf_estimation *, const int64_t *);
+    ccf_status (*add_sight)(const ccf_signals *, const ccf_estimation *, const int64_t *,
+                            const void *, int);
     ccf_status (*combine_by_antenna)(const ccf_signals *, const ccf_clusters *,
                                      const ccf_estimation *);
     ccf_status (*combine_by_user)(const ccf_signals *, const ccf_clusters *, int);

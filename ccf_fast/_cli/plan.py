@@ -113,6 +113,12 @@ def plan(
     pilot_rule: Annotated[
         _Text, _link("NAME", "random. Default: the least contaminated pilot for each user.")
     ] = None,
+    rician_factor: Annotated[
+        _Text, _link("X", "A ratio of powers, or distance. Default: Rayleigh.")
+    ] = None,
+    estimator: Annotated[
+        _Text, _link("NAME", "For Rician channels: mmse (default) or lmmse.")
+    ] = None,
     # Powers and noise
     noise_dbm: Annotated[_Number, _system("X", "Noise power. Default: -104.")] = None,
     bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .._arrays import FloatArray
 from .._schemes.link import PAPER_LINK, Link, traits_of
 from .._schemes.own import OwnFunction
+from .._schemes.own import OwnFunction
 from .._schemes.system import PAPER_SYSTEM, System
 from .standard.powers import Formula
 
@@ -67,6 +68,8 @@ class Condition(NamedTuple):
 
 def _reads_uplink_power(scheme: Scheme) -> bool:
     link = scheme.link
+    if isinstance(link.precoder, OwnFunction) and "system" in link.precoder.supplied:
+        return True
     return link.is_uplink or link.pilots is not None or traits_of(link).form == "regularised"
 
 
@@ -81,6 +84,9 @@ CONDITIONS = {
     "correlation": _WITH_ANTENNAS,
     "coherence": _WITH_PILOTS,
     "pilot_rule": _WITH_PILOTS,
+    "estimator": Condition(
+        lambda s: s.link.settings()["estimator"] is not None, "pilots and a rician_factor above 0"
+    ),
     "fusion": Condition(
         lambda s: s.link.is_uplink and s.link.is_local, "the uplink with a local precoder"
     ),

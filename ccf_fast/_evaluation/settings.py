@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, FloatArray
 from .._checks import check_choice, check_seed
 from .._errors import InputError
 from .._kernels import BATCH_DRAWS, load_kernels
@@ -38,6 +38,7 @@ class Supplied(NamedTuple):
     fading: NDArray[np.generic] | None = None
     pilot_noise: NDArray[np.generic] | None = None
     correlation: ComplexArray | None = None
+    rician_factor: FloatArray | None = None
 
 
 NOTHING_SUPPLIED = Supplied()

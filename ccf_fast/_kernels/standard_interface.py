@@ -16,6 +16,8 @@ ANTENNA_STRIDE = 2**20
 """The generator's word for antenna n of AP l is `l + n * ANTENNA_STRIDE`."""
 FIRST_PILOT_WORD = 2**30
 """The noise on pilot t is drawn as the fading of user `FIRST_PILOT_WORD + t`."""
+FIRST_PHASE_WORD = 2**29
+"""The phase of user k's line of sight is that of user `FIRST_PHASE_WORD + k` at antenna 0."""
 
 View = Literal["downlink", "uplink", "uplink-estimates"]
 
@@ -83,6 +85,10 @@ class Combining(NamedTuple):
     """The most that one AP or user will send, if above `user_power`. It may rule out float32."""
     own: OwnCombiners | None = None
     """For the form "own". Nothing is known of how it magnifies rounding, so it gets float64."""
+    sight: ComplexArray | None = None
+    """μ as `[users, APs, N]`. Each draw adds `e^{jφ} μ` to h, with a uniform φ for each link."""
+    knows_phases: bool = True
+    """If so, `e^{jφ} μ` is taken off the pilots and added to ĥ."""
 
 
 class Reception(NamedTuple):

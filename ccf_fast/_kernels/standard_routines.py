@@ -125,10 +125,19 @@ class CombiningRoutines(Protocol):
     def estimate_channels(self, signals: Signals, job: Estimation, key: IntArray) -> int:
         """Draw the channels, and estimate them."""
 
+    def add_sight(
+        self, signals: Signals, job: Estimation, key: IntArray, sight: RealArray, is_known: bool
+    ) -> int:
+        """Add the lines of sight `[users * APs * N * 2]` to the channels, each with a new phase.
+
+        With pilots, they are added to all estimates if the phase `is_known`. If not, they are added
+        to what the pilots hear, and the estimates are stored now.
+        """
+
     def combine_by_antenna(self, signals: Signals, clusters: Clusters, job: Estimation) -> int:
         """Regularised combiners, by Gram-Schmidt on a row for each antenna.
 
-        It makes its own estimates from the pilots' rows, and sets no doubts.
+        It makes its own estimates from the pilots' rows, if there are any, and sets no doubts.
         """
 
     def combine_by_user(self, signals: Signals, clusters: Clusters, zero_forcing: bool) -> int:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,10 @@ from .streams import Stream
 DIRECTIONS = ("downlink", "uplink")
 BOUNDS = ("genie", "achievable")
 FUSIONS = ("optimal", "near-optimal", "sum")
+ESTIMATORS = ("mmse", "lmmse")
+OWN_FACTORS = "own"
+"""The `rician_factor` of a result's link, if `evaluate` was given one for each user and AP."""
+MAX_RICIAN_FACTOR = 1e12
 PILOT_RULE = Part(
     "pilot rule", ("network", "pilots"), Stream.PILOTS, ("rng", "link", "seed", "layout")
 )
@@ -58,6 +62,13 @@ class Link:
         pilot_rule: Left out, the first τp users take the τp pilots, and each later one takes the
             pilot whose users so far are weakest at its strongest AP. Or "random", or your own
             `f(network, pilots)`, which returns each user's pilot.
+        rician_factor: κ, the power of the line of sight over that of the scattered paths, as a
+            ratio. Or "distance", for `10^(1.3 - 0.003 d)` at d metres. The line of sight is the
+            array's steering vector, with a new phase in each draw. Left out, or 0, the fading is
+            Rayleigh.
+        estimator: For Rician channels: "mmse" (if left out), which knows those phases, or "lmmse",
+            which does not. The centralised uplink's "achievable" rate takes the errors as
+            independent of the estimates, so with "lmmse" it is an approximation.
 
     Example:
         >>> Link(antennas=4, pilots=10, precoder="p-mmse").data_share
@@ -73,6 +84,8 @@ class Link:
     bound: str | None = None
     fusion: str | None = None
     pilot_rule: str | Callable[..., Any] | None = None
+    rician_factor: float | str | None = None
+    estimator: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in _checked_fields(vars(self)).items():
@@ -117,10 +130,15 @@ class Link:
         return is_zero_forcing(self) if self.bound is None else self.bound == "genie"
 
     @property
+    def is_rician(self) -> bool:
+        """Whether the channels have a line of sight."""
+        return bool(self.rician_factor)
+
+    @property
     def is_paper(self) -> bool:
         """Whether this is the paper's link. One antenna has no use for an angular spread."""
         plain = self.antennas == 1 and self.pilots is None and not self.is_uplink
-        return plain and is_zero_forcing(self) and self.is_genie
+        return plain and is_zero_forcing(self) and self.is_genie and not self.is_rician
 
     @property
     def data_share(self) -> float:
@@ -130,11 +148,13 @@ class Link:
     def settings(self) -> dict[str, Any]:
         """Each field as it is used: defaults are filled in, and one that is not read is `None`."""
         fuses = _fuses(self.direction, self.precoder)
+        has_choice = self.is_rician and self.pilots is not None
         return vars(self) | {
             "coherence": None if self.pilots is None else self.coherence,
             "pilot_rule": None if self.pilots is None else self.pilot_rule,
             "bound": "genie" if self.is_genie else "achievable",
             "fusion": (self.fusion or "optimal") if fuses else None,
+            "estimator": (self.estimator or "mmse") if has_choice else None,
         }
 
     def __eq__(self, other: object) -> bool:
@@ -180,10 +200,26 @@ def _checked_pilot_rule(rule: object) -> str | OwnFunction | None:
     return None if rule is None else check_choice("pilot_rule", rule, ("random",))
 
 
+def _checked_rician_factor(factor: Any) -> float | str | None:
+    if factor is None or isinstance(factor, str):
+        kept = factor in (None, OWN_FACTORS)
+        return factor if kept else check_choice("rician_factor", factor, ("distance",))
+    if isinstance(factor, Sized):
+        raise InputError(
+            "A link's rician_factor is one number, or 'distance'; give an array [users, APs] in "
+            "evaluate(rician_factor=)."
+        )
+    if (number := check_number("rician_factor", factor, maximum=MAX_RICIAN_FACTOR)) < 0:
+        raise InputError(
+            f"rician_factor is {number:g}; give a ratio of powers of at least 0, and not decibels."
+        )
+    return number
+
+
 def _checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Each field on its own, in its normal form."""
     spread_deg, pilots = fields["angular_spread_deg"], fields["pilots"]
-    bound, fusion = fields["bound"], fields["fusion"]
+    bound, fusion, estimator = fields["bound"], fields["fusion"], fields["estimator"]
     return {
         "direction": check_choice("direction", fields["direction"], DIRECTIONS),
         "precoder": check_precoder(fields["precoder"]),
@@ -196,6 +232,10 @@ def _checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
         "bound": None if bound is None else check_choice("bound", bound, BOUNDS),
         "fusion": None if fusion is None else check_choice("fusion", fusion, FUSIONS),
         "pilot_rule": _checked_pilot_rule(fields["pilot_rule"]),
+        "rician_factor": _checked_rician_factor(fields["rician_factor"]),
+        "estimator": None
+        if estimator is None
+        else check_choice("estimator", estimator, ESTIMATORS),
     }
 
 

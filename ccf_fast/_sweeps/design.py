@@ -114,7 +114,7 @@ class Design:
             return [count not in (None, 1) for count in self.points.get("antennas", absent)]
         if name == "pilot_rule":
             return [count is not None for count in self.points.get("pilots", absent)]
-        optional = name in METHOD_PARAMETERS or name in self.options
+        optional = name in METHOD_PARAMETERS or name == "estimator" or name in self.options
         return [value is not None or not optional for value in self.points[name]]
 
     def values(self, name: str) -> list[Value]:

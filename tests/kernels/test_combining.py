@@ -71,7 +71,7 @@ def random_scheme(rng, precoder, users, aps, antennas, pilots, quirk="none", pea
 @st.composite
 def schemes(draw, precoders=(*PRECODERS,)):
     sizes = [draw(st.integers(1, most)) for most in (11, 14, 4)]
-    return random_scheme(
+    scheme = random_scheme(
         draw(rngs),
         draw(st.sampled_from(precoders)),
         *sizes,
@@ -79,6 +79,14 @@ def schemes(draw, precoders=(*PRECODERS,)):
         quirk=draw(st.sampled_from(QUIRKS)),
         peak_db=draw(st.sampled_from([30, 60, 90])),
     )
+    knows_phases = draw(st.sampled_from([None, None, True, False]))
+    return scheme if knows_phases is None else with_sight(draw(rngs), scheme, knows_phases)
+
+
+def with_sight(rng, scheme, knows_phases):
+    strengths = np.linalg.norm(scheme.roots, axis=(2, 3))[..., None]
+    sight = strengths * normals(rng, *scheme.serving.shape, scheme.antennas)
+    return scheme._replace(sight=sight, knows_phases=knows_phases)
 
 
 def ratio(top, bottom):
@@ -154,6 +162,17 @@ def test_rates_equal_the_reference_in_awkward_networks(backend, precoder, quirk)
 def test_rates_equal_the_reference_in_clusters_of_many_tiles(backend, precoder):
     scheme = random_scheme(np.random.default_rng(5), precoder, 29, 23, 3, pilots=9, peak_db=40)
     assert_rates_match(backend, scheme, Draws(1, 0, 0, 1))
+
+
+@pytest.mark.parametrize("precoder", ["zf", "lp-mmse"])
+@pytest.mark.parametrize("knows_phases", [True, False])
+def test_lines_of_sight_equal_the_reference_over_many_aps_and_blocks(
+    backend, monkeypatch, precoder, knows_phases
+):
+    monkeypatch.setattr(combining_blocks, "_BLOCK_BYTES", 1)
+    rng = np.random.default_rng(9)
+    scheme = with_sight(rng, random_scheme(rng, precoder, 4, 18, 2, pilots=3), knows_phases)
+    assert_rates_match(backend, scheme, Draws(1, 0, 16, 9))
 
 
 @pytest.mark.parametrize("precoder", ["p-mmse", "lp-mmse"])

@@ -20,6 +20,8 @@ OPTIONS = {
     "fusion": "sum",
     "target_rate": 0.01,
     "pilot_rule": "random",
+    "rician_factor": 3,
+    "estimator": "lmmse",
     "ap_power_w": 1e-4,
     "uplink_power_w": 0.5,
     "rate_floor": 0.999,
@@ -30,6 +32,7 @@ SCHEMES = [
     for direction in ("downlink", "uplink")
     for extra in ({}, {"antennas": 2, "pilots": 2})
 ] + [{"power": power} for power in ("backoff", "efficient", "max-min", "fractional")]
+SCHEMES += [{"rician_factor": "distance"}, {"rician_factor": 1, "pilots": 2}]
 
 
 def by_evaluate(given, _):

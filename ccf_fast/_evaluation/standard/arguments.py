@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._arrays import BoolArray, ComplexArray, FloatArray
-from ..._checks import real_array, require_finite, shaped_array
+from ..._checks import name_entry, real_array, require_finite, shaped_array
 from ..._errors import InputError
 from ..._machine import require_memory
-from ..._schemes.link import Link
+from ..._schemes.link import MAX_RICIAN_FACTOR, OWN_FACTORS, Link
 from ..fading import check_samples
 
 MAX_USER_POWER_W = 1e18
@@ -45,12 +45,50 @@ def check_link_watts(power: ArrayLike, serving: BoolArray) -> FloatArray:
 
 
 def require_directions(link: Link, has_positions: bool) -> None:
-    """Refuse local scattering where the directions from APs to users are not known."""
-    if link.angular_spread_deg is not None and link.antennas > 1 and not has_positions:
+    """Refuse a link that needs the directions or distances to users where those are not known."""
+    if has_positions:
+        return
+    if link.rician_factor == "distance":
+        raise InputError(
+            "rician_factor='distance' needs the positions of users and APs, and this network has "
+            "only gains; give the positions, a number, or an array in evaluate(rician_factor=)."
+        )
+    if link.is_rician and link.antennas > 1:
+        raise InputError(
+            "rician_factor with several antennas needs the positions of users and APs, for the "
+            "steering vectors, and this network has only gains; give them, or use one antenna."
+        )
+    if link.angular_spread_deg is not None and link.antennas > 1:
         raise InputError(
             "angular_spread_deg needs the positions of users and APs, and this network has only "
             "gains; give the positions, give evaluate a correlation, or leave the spread out."
         )
+
+
+def require_own_factors(link: Link) -> None:
+    """Refuse the link of an earlier result, whose Rician factors were given beside it."""
+    if link.rician_factor == OWN_FACTORS:
+        raise InputError(
+            f"The link's rician_factor is {OWN_FACTORS!r}, which stands for an array; give that "
+            "array in evaluate(rician_factor=), or give the link a number or 'distance'."
+        )
+
+
+def check_rician_factors(given: ArrayLike, shape: tuple[int, ...]) -> FloatArray:
+    """A user's κ for each link."""
+    factors = real_array("rician_factor", given, ("users", "APs"))
+    if factors.shape != shape:
+        raise InputError(
+            f"rician_factor has shape {factors.shape}; for this network give {shape}, which is "
+            "[users, APs], or one number."
+        )
+    usable = (factors >= 0) & (factors <= MAX_RICIAN_FACTOR)
+    if not usable.all():
+        raise InputError(
+            f"{name_entry('rician_factor', factors, usable.argmin())}; give ratios of powers from "
+            f"0 to {MAX_RICIAN_FACTOR:g}, and not decibels."
+        )
+    return factors
 
 
 def require_moments(link: Link) -> None:

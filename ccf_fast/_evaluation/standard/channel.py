@@ -20,10 +20,11 @@ from ..._schemes.own import OwnFunction
 from ..fading import MAX_DRAWS
 from ..settings import NOTHING_SUPPLIED, Settings, Supplied
 from ..threads import in_order
-from .arguments import require_directions
+from .arguments import require_directions, require_own_factors
 from .batches import Batches, Summary, halves_of
-from .estimation import Covariances, Statistics, estimate
+from .estimation import Covariances, Statistics, estimate, whole_matrices
 from .own_precoder import OwnPrecoder
+from .rician import estimate_without_phases, factors_by_distance, steering_vectors
 
 # Of a gain over the noise, so that products of three stay in range.
 _STRONGEST_SNR_DB = 250.0
@@ -64,16 +65,16 @@ class LinkChannel:
         self._statistics: dict[Hashable, Statistics] = {}
 
     def for_training(self, draws: int) -> "LinkChannel":
-        """The same channels, with Rayleigh draws to optimise on."""
+        """The same channels, with the generator's draws to optimise on."""
         channel = copy.copy(self)
         channel._first, channel.draws, channel.debias = MAX_DRAWS, draws, False
-        channel._supplied = Supplied(correlation=self._supplied.correlation)
+        channel._supplied = self._supplied._replace(fading=None, pilot_noise=None)
         return channel
 
     def statistics(self, link: Link, system: System, pilot_labels: IntArray | None) -> Statistics:
         """Those of the channels and their estimates. Pilots that are left out are assigned."""
         require_usable_snr(self.network.gains_db, system)
-        key = link.antennas, link.angular_spread_deg, system.noise_w
+        key = link.antennas, link.angular_spread_deg, link.rician_factor, system.noise_w
         channels = _remember(self._covariances, key, lambda: self._new_covariances(link, system))
         pilots = link.pilots
         if pilots is None:
@@ -82,10 +83,11 @@ class LinkChannel:
         if labels is None:
             labels = self.kernels.statistics.cooperate(self.network.gains_db[None], pilots)[1][0]
         energy = system.uplink_power_w * pilots
+        estimator = estimate_without_phases if link.settings()["estimator"] == "lmmse" else estimate
         return _remember(
             self._statistics,
-            (key, energy, labels.tobytes()),
-            lambda: estimate(channels, labels, energy),
+            (key, energy, labels.tobytes(), estimator),
+            lambda: estimator(channels, labels, energy),
         )
 
     def combiners(
@@ -105,9 +107,11 @@ class LinkChannel:
             serving,
             user_power_w,
             link.antennas,
-            roots,
+            whole_matrices(roots, statistics.estimates.shape[-1]),
             statistics.pilots,
             peak_power_w,
+            sight=channels.sight,
+            knows_phases=statistics.knows_phases,
         )
         if isinstance(link.precoder, OwnFunction):
             # Every pass then cuts the draws into the same calls, each with the same `rng`.
@@ -150,9 +154,23 @@ class LinkChannel:
     def _new_covariances(self, link: Link, system: System) -> Covariances:
         over_noise_db = self.network.gains_db - 10 * math.log10(system.noise_w)
         gains = np.exp(np.maximum(over_noise_db, WEAKEST_DB) * (math.log(10) / 10))
-        return Covariances(
-            self.kernels.statistics, gains, link.antennas, self._correlated(link, gains)
-        )
+        scattered, sight, size = gains, None, link.antennas
+        if link.is_rician:
+            factors = self._rician_factors(link)
+            scattered = gains / (1 + factors)
+            sight = np.sqrt(scattered * factors)[..., None] * (
+                1 + 0j if size == 1 else steering_vectors(self._offsets_m(link), size)
+            )
+        matrices = self._correlated(link, scattered)
+        return Covariances(self.kernels.statistics, gains, size, matrices, scattered, sight)
+
+    def _rician_factors(self, link: Link) -> FloatArray | float:
+        if self._supplied.rician_factor is not None:
+            return self._supplied.rician_factor
+        if isinstance(link.rician_factor, float):
+            return link.rician_factor
+        require_own_factors(link)
+        return factors_by_distance(self._offsets_m(link))
 
     def _correlated(self, link: Link, gains: FloatArray) -> ComplexArray | None:
         if link.antennas == 1:
@@ -161,6 +179,11 @@ class LinkChannel:
             return self._supplied.correlation * gains[:, :, None, None]
         if link.angular_spread_deg is None:
             return None
+        return self.kernels.statistics.local_scattering(
+            self._offsets_m(link), gains, link.antennas, link.angular_spread_deg
+        )
+
+    def _offsets_m(self, link: Link) -> FloatArray:
         users, aps = self.network.user_positions, self.network.ap_positions
         require_directions(link, users is not None and aps is not None)
         assert users is not None
@@ -168,13 +191,10 @@ class LinkChannel:
         geometry = geometry_of(self.network)
         if geometry is None:
             raise InputError(
-                "angular_spread_deg needs the network's wrap-around and heights, which a pickle "
+                "This link needs the network's wrap-around and heights, which a pickle "
                 "of the first release does not hold; make the network again."
             )
-        offsets_m = geometry.offsets_m(users, aps)
-        return self.kernels.statistics.local_scattering(
-            offsets_m, gains, link.antennas, link.angular_spread_deg
-        )
+        return geometry.offsets_m(users, aps)
 
 
 def require_usable_snr(gains_db: FloatArray, system: System) -> None:

@@ -77,7 +77,8 @@ class StandardEngine:
     def _suits_block(self, link: Link, power: Formula, wanted: Wanted) -> bool:
         plain = power in (EQUAL, FRACTIONAL) and not (wanted.moments or wanted.link_power)
         drawn = self._supplied.fading is not None or self._supplied.pilot_noise is not None
-        return plain and has_exact_rates(link) and not (drawn or self._is_correlated(link))
+        special = drawn or link.is_rician or self._is_correlated(link)
+        return plain and has_exact_rates(link) and not special
 
     def _is_correlated(self, link: Link) -> bool:
         spread = link.angular_spread_deg is not None or self._supplied.correlation is not None
@@ -268,8 +269,8 @@ def _transmit(
 
 def bytes_per_link(link: Link, correlated: bool = False) -> int:
     """The covariances, their roots, the estimates' three matrices and some temporaries."""
-    side = link.antennas if correlated or link.angular_spread_deg is not None else 1
-    return 16 * 9 * side**2
+    whole = correlated or link.is_rician or link.angular_spread_deg is not None
+    return 16 * 9 * (link.antennas if whole else 1) ** 2
 
 
 def _require_room(link: Link, serving: BoolArray, correlated: bool, wanted: Wanted) -> None:

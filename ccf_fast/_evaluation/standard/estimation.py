@@ -14,7 +14,10 @@ from ..._kernels.statistics_interface import StatisticsKernels
 
 
 class Covariances:
-    """Each link's R, and its gain β over the noise. Without `matrices`, R = β I."""
+    """Each link's R, its gain β over the noise, and any line of sight μ `[users, APs, N]`.
+
+    Without `matrices`, R is a multiple of I: the `scattered` part of β, or all of it.
+    """
 
     def __init__(
         self,
@@ -22,10 +25,13 @@ class Covariances:
         gains: FloatArray,
         antennas: int,
         matrices: ComplexArray | None,
+        scattered: FloatArray | None = None,
+        sight: ComplexArray | None = None,
     ) -> None:
         self.kernels, self.gains, self.antennas = kernels, gains, antennas
         self.uncorrelated = matrices is None
-        self.matrices = _as_matrices(gains) if matrices is None else matrices
+        self.scattered, self.sight = gains if scattered is None else scattered, sight
+        self.matrices = _as_matrices(self.scattered) if matrices is None else matrices
         self._roots: ComplexArray | None = None
 
     @property
@@ -40,7 +46,7 @@ class Covariances:
     @property
     def amplitudes(self) -> ComplexArray:
         """√β I, for fading that has its correlation in it."""
-        return _as_matrices(np.sqrt(self.gains), self.matrices.shape[-1])
+        return _as_matrices(np.sqrt(self.scattered), self.matrices.shape[-1])
 
 
 class Statistics(NamedTuple):
@@ -49,19 +55,23 @@ class Statistics(NamedTuple):
     channels: Covariances
     pilots: Pilots | None
     estimates: ComplexArray
-    """B, the covariance of each link's estimate."""
+    """B, the covariance of each link's estimate, without a line of sight that is known."""
+    knows_phases: bool = True
 
     @property
     def energies(self) -> FloatArray:
         """`[users, APs]`: the mean of ‖ĥ‖²."""
         repeats = self.channels.antennas // self.estimates.shape[-1]
-        return np.asarray(repeats * np.einsum("klnn->kl", self.estimates.real))
+        energies: FloatArray = repeats * np.einsum("klnn->kl", self.estimates.real)
+        if self.channels.sight is not None and self.knows_phases:
+            energies += (abs(self.channels.sight) ** 2).sum(axis=2)
+        return energies
 
 
 def estimate(channels: Covariances, labels: IntArray, energy: float) -> Statistics:
     """`ĥ = √(pτp) R Ψ⁻¹ y` with its covariance and its error's, for the pilots' `energy` pτp."""
     estimators, estimates, errors = (
-        _uncorrelated(channels.gains, labels, energy)
+        _uncorrelated(channels.scattered, labels, energy)
         if channels.uncorrelated
         else channels.kernels.estimators(channels.matrices, labels, energy)
     )
@@ -70,7 +80,7 @@ def estimate(channels: Covariances, labels: IntArray, energy: float) -> Statisti
 
 def matched_filter_moments(statistics: Statistics, serving: BoolArray) -> ApMoments:
     """The exact moments of `ĥ_lkᴴ h_li`, for each pair (k, l) that is served."""
-    channels, pilots, estimates = statistics
+    channels, pilots, estimates, _ = statistics
     given = channels.matrices, estimates, pilots, serving, channels.antennas
     return channels.kernels.matched_moments(*given)
 
@@ -82,6 +92,11 @@ def _uncorrelated(gains: FloatArray, labels: IntArray, energy: float) -> tuple[C
     share = gains / (disturbance + energy * gains)
     scalars = math.sqrt(energy) * share, energy * gains * share, disturbance * share
     return tuple(map(_as_matrices, scalars))
+
+
+def whole_matrices(matrices: ComplexArray, side: int) -> ComplexArray:
+    """The same with this side, if they stand for multiples of the identity."""
+    return matrices if matrices.shape[-1] == side else _as_matrices(matrices[..., 0, 0].real, side)
 
 
 def _as_matrices(values: FloatArray, side: int = 1) -> ComplexArray:

@@ -23,8 +23,9 @@ _VALUES_AT_ONCE = 2**16
 
 
 def has_integrable_moments(link: Link) -> bool:
-    """Whether it is local MMSE with one antenna."""
-    return link.is_local and link.antennas == 1 and traits_of(link).form == "regularised"
+    """Whether it is local MMSE with one antenna, under Rayleigh fading."""
+    plain = link.antennas == 1 and not link.is_rician
+    return link.is_local and plain and traits_of(link).form == "regularised"
 
 
 def is_integrable(sent: Transmission) -> bool:

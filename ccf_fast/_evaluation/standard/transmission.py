@@ -13,6 +13,7 @@ from .batches import Batches, Summary, TotalErrors, batch_edges, halves_of
 from .channel import LinkChannel
 from .estimation import Statistics, matched_filter_moments
 from .moments import LocalMoments, Moments
+from .rician import rician_moments
 
 # The combiners need a power above zero even for a user who is silent.
 _SILENT_SHARE = 1e-12
@@ -40,7 +41,7 @@ class Transmission(NamedTuple):
     @property
     def has_exact_moments(self) -> bool:
         """Whether the combiners' moments do. An achievable rate rests on a user's own draws."""
-        return has_exact_moments(self.link) and (self.link.is_genie or self.is_rayleigh)
+        return has_exact_moments(self.link) and (self.link.is_genie or self.channel.is_generated)
 
     @property
     def debias(self) -> bool:
@@ -50,7 +51,7 @@ class Transmission(NamedTuple):
     @property
     def is_rayleigh(self) -> bool:
         """Whether all channels are known to be circular Gaussian, with MMSE estimates."""
-        return self.channel.is_generated
+        return self.channel.is_generated and not self.link.is_rician
 
     @property
     def served_gains(self) -> FloatArray:
@@ -84,8 +85,8 @@ class Transmission(NamedTuple):
 
     def exact_moments(self) -> LocalMoments:
         """Those of "l-mr"."""
-        moments = matched_filter_moments(self.statistics, self.serving)
-        return LocalMoments(self.serving, *moments, self.link)
+        moments = rician_moments if self.link.is_rician else matched_filter_moments
+        return LocalMoments(self.serving, *moments(self.statistics, self.serving), self.link)
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import IntArray
+from ..._arrays import IntArray, RealArray
 from ..standard_routines import Clusters, Estimation, MomentSums, Received, Receiver, Signals
 from .bindings import CRoutines, _lib, _pointer
 
@@ -19,6 +19,12 @@ class AllRoutines(CRoutines):
 
     def estimate_channels(self, signals: Signals, job: Estimation, key: IntArray) -> int:
         return int(_lib.ccf_estimate_channels(*self._on(signals), _estimation(job), _pointer(key)))
+
+    def add_sight(
+        self, signals: Signals, job: Estimation, key: IntArray, sight: RealArray, is_known: bool
+    ) -> int:
+        arguments = _estimation(job), _pointer(key), _pointer(sight), is_known
+        return int(_lib.ccf_add_sight(*self._on(signals), *arguments))
 
     def combine_by_antenna(self, signals: Signals, clusters: Clusters, job: Estimation) -> int:
         arguments = _clusters(clusters), _estimation(job)

@@ -62,6 +62,7 @@ class _Routines:
     zero_forcing = staticmethod(zero_forcing.zero_forcing)
     rank_one = staticmethod(rank_one.rank_one)
     estimate_channels = staticmethod(estimates.estimate_channels)
+    add_sight = staticmethod(estimates.add_sight)
     combine_by_antenna = staticmethod(combiners.combine_by_antenna)
     combine_by_user = staticmethod(combiners.combine_by_user)
     combine_by_gram = staticmethod(gram.combine_by_gram)

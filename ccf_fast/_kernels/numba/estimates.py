@@ -6,17 +6,29 @@ import numpy as np
 
 from ..._arrays import IntArray, RealArray
 from ..routines import DONE, WORKSPACE_TOO_SMALL
-from ..standard_interface import FIRST_PILOT_WORD
+from ..standard_interface import FIRST_PHASE_WORD, FIRST_PILOT_WORD
 from ..standard_routines import Estimation, Signals
 from .fading import begin_draws, draw_powers, gaussian
 from .jit import helper, kernel
 from .lanes import LAYOUT, MEMBERS, Span, Table, set_word
 from .panels import COLUMN, copy_vectors, tiles_for
 from .target import TILE
-from .vectors import Cursor, Pointer, cursor_at, lanes, never_inline, pointer, recast, splat
+from .vectors import (
+    Cursor,
+    Pointer,
+    cursor_at,
+    lanes,
+    never_inline,
+    pointer,
+    recast,
+    registers,
+    splat,
+    sqrt,
+)
 
 _DRAWN_COLUMNS = 64
 """So many columns of a panel stay in the first-level cache."""
+_PHASE_COLUMNS = 16
 
 
 class ByUser(NamedTuple):
@@ -127,10 +139,10 @@ def _correlate(
 
 
 @helper
-def _add_pilot(heard: Cursor, own: Cursor, amplitude: float, columns: int) -> None:
+def _add_multiple(total: Cursor, own: Cursor, amplitude: float, columns: int) -> None:
     for n in range(columns):
-        heard[n * COLUMN] += own[n * COLUMN] * amplitude
-        heard[n * COLUMN + 1] += own[n * COLUMN + 1] * amplitude
+        total[n * COLUMN] += own[n * COLUMN] * amplitude
+        total[n * COLUMN + 1] += own[n * COLUMN + 1] * amplitude
 
 
 @kernel
@@ -145,7 +157,7 @@ def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
     for column in range(num_aps * size):
         set_word(table, MEMBERS + TILE + column, 0, pointer(job.antenna_words)[column])
     user_panels, group = tiles_for(num_users), max(_DRAWN_COLUMNS // size, 1)
-    roots, pilot_rows, links = pointer(job.roots), pointer(job.pilot_rows), pointer(job.links)
+    roots, pilot_rows = pointer(job.roots), pointer(job.pilot_rows)
 
     # A group's roots stay in the cache for all the vectors.
     for task in range((num_aps + group - 1) // group * num_vectors):
@@ -167,8 +179,15 @@ def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
                 _correlate(own, roots, at, aps, (size, side, job.roots_are_lower), spare)
                 if len(job.pilot_rows):
                     heard = user_row(channels, pilot_rows[user]) + place
-                    _add_pilot(heard, own, pointer(job.pilot_amplitudes)[user], aps * size)
+                    _add_multiple(heard, own, pointer(job.pilot_amplitudes)[user], aps * size)
+    _store_estimates(signals, job)
+    return DONE
 
+
+@helper
+def _store_estimates(signals: Signals, job: Estimation) -> None:
+    num_vectors, _, num_aps, size, _ = signals.channels.shape
+    pilot_rows, links, side = pointer(job.pilot_rows), pointer(job.links), signals.side
     for index in range(num_vectors):
         channels, estimates = (
             vector_of(signals.channels, index),
@@ -182,4 +201,48 @@ def estimate_channels(signals: Signals, job: Estimation, key: IntArray) -> int:
             transform(
                 out, (COLUMN, COLUMN), pointer(job.estimators), at, heard, (size, side, False)
             )
+
+
+@kernel
+def add_sight(
+    signals: Signals, job: Estimation, key: IntArray, sight: RealArray, is_known: bool
+) -> int:
+    """See `CombiningRoutines.add_sight`."""
+    num_vectors, _, num_aps, size, _ = signals.channels.shape
+    phases, num_users = cursor_at(signals.workspace, 0), signals.num_users
+    if (_PHASE_COLUMNS * (COLUMN + 1) + MEMBERS + TILE) * lanes(phases) > len(signals.workspace):
+        return WORKSPACE_TOO_SMALL
+    table = Table(recast(phases + _PHASE_COLUMNS * COLUMN, np.int32), pointer(key), False, 1)
+    set_word(table, LAYOUT, 0, pointer(key)[2])
+    value, has_pilots = registers(phases), len(job.pilot_rows) > 0
+    for task in range((num_aps + _PHASE_COLUMNS - 1) // _PHASE_COLUMNS * num_vectors):
+        first, index = task // num_vectors * _PHASE_COLUMNS, task % num_vectors
+        aps, place = min(_PHASE_COLUMNS, num_aps - first), first * size * COLUMN
+        channels = vector_of(signals.channels, index)
+        begin_draws(table, job.first_draw + index * lanes(phases))
+        for ap in range(aps):
+            set_word(table, MEMBERS + TILE + ap, 0, first + ap)
+        for user in range(num_users):
+            if user % TILE == 0:
+                for row in range(TILE):
+                    set_word(table, MEMBERS + row, 0, FIRST_PHASE_WORD + user + row)
+                _draw_normals(phases, table, Span(MEMBERS + TILE, aps))
+            own = user_row(channels, user) + place
+            other, amplitude = user_row(vector_of(signals.estimates, index), user) + place, 1.0
+            if has_pilots and not is_known:
+                other = user_row(channels, pointer(job.pilot_rows)[user]) + place
+                amplitude = pointer(job.pilot_amplitudes)[user]
+            for ap in range(aps):
+                phase = phases + (ap * COLUMN + 2 * (user % TILE))
+                scale = 1.0 / sqrt(phase[0] * phase[0] + phase[1] * phase[1])
+                phase[0], phase[1] = phase[0] * scale, phase[1] * scale
+                for n in range(ap * size, (ap + 1) * size):
+                    multiply(
+                        value, pointer(sight), 2 * ((user * num_aps + first) * size + n), phase
+                    )
+                    _add_multiple(own + n * COLUMN, value, 1.0, 1)
+                    if has_pilots:
+                        _add_multiple(other + n * COLUMN, value, amplitude, 1)
+    if not is_known:
+        _store_estimates(signals, job)
     return DONE

@@ -11,6 +11,7 @@ from ..._stopping import check_stop
 from ..interface import Draws
 from ..standard_interface import (
     ANTENNA_STRIDE,
+    FIRST_PHASE_WORD,
     FIRST_PILOT_WORD,
     ApMoments,
     Combining,
@@ -114,13 +115,21 @@ class ReferenceCombiners:
         for index in range(draws.size):
             check_stop()
             fading = normals(draws.supplied, np.arange(num_users), index)
-            estimates = channels = np.einsum("klmn,kln->klm", scheme.roots, fading)
+            channels = np.einsum("klmn,kln->klm", scheme.roots, fading)
+            known = sight = np.zeros_like(channels)
+            if scheme.sight is not None:
+                turns = normals(None, FIRST_PHASE_WORD + np.arange(num_users), index)[..., :1]
+                sight = scheme.sight * turns / abs(turns)
+            if scheme.knows_phases:
+                known = sight
+            unknown = channels + (sight - known)
+            estimates = channels = channels + sight
             if pilots is not None:
                 words = FIRST_PILOT_WORD + np.arange(pilots.labels.max() + 1)
                 noise = normals(draws.pilot_noise, words, index)[pilots.labels]
                 sharing = pilots.labels[:, None] == pilots.labels
-                heard = pilots.amplitude * np.einsum("ki,iln->kln", sharing, channels) + noise
-                estimates = np.einsum("klmn,kln->klm", pilots.estimators, heard)
+                heard = pilots.amplitude * np.einsum("ki,iln->kln", sharing, unknown) + noise
+                estimates = known + np.einsum("klmn,kln->klm", pilots.estimators, heard)
             yield channels, estimates
 
     def _combine(self, estimates: ComplexArray) -> tuple[ComplexArray, int]:

@@ -21,6 +21,8 @@ def single_peak_snr(scheme: Combining) -> float | None:
     """The highest mean SNR on any link, or `None` if the gains rule out float32."""
     repeats = scheme.antennas // scheme.roots.shape[-1]
     strengths = repeats * _squared_norms(scheme.roots)
+    if scheme.sight is not None:
+        strengths = strengths + _squared_norms(scheme.sight[..., None])
     power, weakest = max(scheme.user_power.max(), scheme.peak_power), strengths
     if scheme.pilots is not None:
         # Errors in a pilot count for less, as they are small beside its noise.

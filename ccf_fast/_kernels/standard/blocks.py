@@ -16,7 +16,14 @@ from ..standard_interface import Combining, OwnCombiners
 from ..standard_routines import Estimation, Signals
 from ..workspace import aligned_empty, generator_key, require_done, round_up
 from .accuracy import is_doubtful, single_peak_snr
-from .plan import CallPlan, find_sets, list_links, make_plan, stores_all_estimates
+from .plan import (
+    CallPlan,
+    adds_to_estimates,
+    find_sets,
+    list_links,
+    make_plan,
+    stores_all_estimates,
+)
 from .store import CombinerStore
 
 Real = type[np.floating]
@@ -131,7 +138,15 @@ class Blocks:
             job = job._replace(draws_fading=False, keeps_channels=True)
         job = job._replace(first_draw=first % BATCH_DRAWS)
         key = generator_key(draws._replace(first=draws.first + first - job.first_draw))
-        require_done(self._routines.estimate_channels(signals, job, key))
+        sight, is_known = self._plan(real_of(room)).sight, self._scheme.knows_phases
+        if sight is None:
+            require_done(self._routines.estimate_channels(signals, job, key))
+        else:
+            scattered = job._replace(
+                links=job.links[: None if is_known else 0], keeps_channels=True
+            )
+            require_done(self._routines.estimate_channels(signals, scattered, key))
+            require_done(self._routines.add_sight(signals, job, key, sight, is_known))
         return signals, job
 
     def _combine(
@@ -148,6 +163,10 @@ class Blocks:
             combiners[:] = by_row[:, panels, self.aps, :, rows].swapaxes(0, 1)
         elif precoder.form == "zero-forcing":
             combiners.fill(0)  # For the subnetworks in outage.
+        if adds_to_estimates(self._scheme):
+            # `combine_by_antenna` then reads the stored estimates, as if they were known channels.
+            signals = signals._replace(channels=signals.estimates)
+            job = job._replace(pilot_rows=job.pilot_rows[:0])
         doubts: list[RealArray] = []
         for solver, listed in self._plan(dtype).calls:
             check_stop()

@@ -37,6 +37,7 @@ class CallPlan(NamedTuple):
     calls: list[tuple[Solver, Clusters]]
     """The clusters have no room for their doubts yet."""
     workspace_vectors: int
+    sight: RealArray | None
 
 
 def as_reals(array: ArrayLike, dtype: type[np.floating]) -> RealArray:
@@ -103,19 +104,27 @@ def make_plan(
     in_panels = 2 * (users + 1) * (rows + 3 * users + tile + 6)
     vectors = np.where(solvers == "antenna", in_lines, in_panels).max(initial=0)
     # Estimation keeps the generator's words, for a table of some 30 slots and each antenna.
-    vectors = max(vectors, antennas * (len(scheme.serving.T) + 2) + 64)
+    # The phases of the lines of sight take 16 columns of a panel more.
+    vectors = max(vectors, antennas * (len(scheme.serving.T) + 2) + 64 + 32 * tile)
     reading = solvers != "antenna"
     stored = sets.users[reading].T.astype(np.float32) @ sets.aps[reading].astype(np.float32) > 0
     if scheme.precoder.form == "matched":
         stored = scheme.serving
     if stores_all_estimates(scheme):
         stored = np.ones_like(stored)
-    return CallPlan(_estimation(scheme, stored, tile, dtype), calls, int(vectors))
+    scales = np.sqrt(scheme.user_power)
+    sight = None if scheme.sight is None else _scaled(scheme.sight, scales, dtype)
+    return CallPlan(_estimation(scheme, stored, tile, dtype), calls, int(vectors), sight)
 
 
 def stores_all_estimates(scheme: Combining) -> bool:
     """Whether it needs even those that no built-in combiner reads."""
-    return scheme.own is not None
+    return scheme.own is not None or adds_to_estimates(scheme)
+
+
+def adds_to_estimates(scheme: Combining) -> bool:
+    """Whether the estimates have a line of sight that the pilots do not tell."""
+    return scheme.sight is not None and scheme.knows_phases
 
 
 def noise_roots(

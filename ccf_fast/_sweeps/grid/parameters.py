@@ -62,6 +62,8 @@ PARAMETERS = dict.fromkeys(_ORDER, Parameter()) | {
     "coherence": Parameter("Coherence block τc (samples)"),
     "bound": Parameter(legend="{} bound"),
     "fusion": Parameter(legend="{} fusion"),
+    "rician_factor": Parameter("Rician factor κ", "κ = {}", "Rayleigh"),
+    "estimator": Parameter(legend="{} estimator"),
     "ap_power_w": Parameter("Transmit power per AP (W)"),
     "backhaul_w_per_bps_hz": Parameter("Traffic backhaul power (W per bit/s/Hz)"),
     "power_limit": Parameter(legend="limit per AP", without="usual limit"),

@@ -13,7 +13,7 @@ from ..._errors import IncompatibleError, InputError, warn
 from ..._evaluation import Scheme
 from ..._evaluation.power.arguments import require_target_fit, unread_target_error
 from ..._evaluation.scheme import CONDITIONS
-from ..._evaluation.standard.arguments import require_directions
+from ..._evaluation.standard.arguments import require_directions, require_own_factors
 from ..._planning import Method, Options, check_request
 from ..._planning.options import SCHEME_FIELDS
 from ..._planning.ratios import BEST, check_searched
@@ -173,6 +173,7 @@ class Grid:
     ) -> list[tuple[Scheme, dict[str, Any]]]:
         """The valid points of one scheme that are new, each with its row."""
         require_directions(listed.scheme.link, source.has_positions)
+        require_own_factors(listed.scheme.link)
         require_target_fit(listed.scheme, source.num_users)
         points = []
         for asked in self._ratios if method.takes_ratio else [None]:
