@@ -40,7 +40,7 @@ _TOLERANCES = {
 _SWEPT_RATIOS = 8
 _BLOCK_LAYOUTS = 3
 
-# Each precoder, direction, bound and fusion occurs. A random case takes the next two.
+# Each precoder, direction, bound, fusion and estimator occurs. A random case takes the next two.
 _LINKS: tuple[dict[str, Any], ...] = (
     {"precoder": "p-mmse", "direction": "uplink"},
     {"precoder": "lp-mmse"},
@@ -54,6 +54,8 @@ _LINKS: tuple[dict[str, Any], ...] = (
     {"precoder": "p-mmse", "bound": "genie"},
     {"precoder": "l-mr"},
     {"precoder": "l-mr", "direction": "uplink"},
+    {"precoder": "lp-mmse", "rician_factor": "distance"},
+    {"precoder": "p-mmse", "direction": "uplink", "rician_factor": 3, "estimator": "lmmse"},
 )
 # The reference is too slow for more of a network than this.
 _LINK_USERS, _LINK_APS, _LINK_DRAWS = 12, 24, 5
@@ -229,8 +231,11 @@ def _on_a_part(network: Network, kinds: tuple[dict[str, Any], ...], seed: int) -
     """The antennas are correlated, except where a whole block could be rated in closed form."""
     gains_db = network.gains_db[:_LINK_USERS]
     strongest = np.argsort(-gains_db.max(axis=0), kind="stable")[:_LINK_APS]
-    part = network_in_db(gains_db[:, strongest])
-    between = 0.8 * np.exp(2j * np.pi * np.random.default_rng(seed).random(part.gains_db.shape))
+    gains_db, rng = gains_db[:, strongest], np.random.default_rng(seed)
+    between = 0.8 * np.exp(2j * np.pi * rng.random(gains_db.shape))
+    # For the lines of sight. The network need not have positions.
+    users, aps = (rng.uniform(0, 500, (count, 2)) for count in gains_db.shape)
+    part = network_in_db(gains_db, user_positions=users, ap_positions=aps)
     correlation = np.ones((*between.shape, 2, 2), np.complex128)
     correlation[..., 0, 1], correlation[..., 1, 0] = between, between.conj()
     links = [Link(antennas=2, pilots=3, **fields) for fields in kinds]

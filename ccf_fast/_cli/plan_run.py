@@ -1,5 +1,6 @@
 """`ccf-fast plan`, from its flags to its output."""
 
+import contextlib
 import dataclasses
 import inspect
 import re
@@ -120,7 +121,10 @@ def _check_flags(flags: Flags) -> Scheme:
     _check_network_flags(flags)
     if flags["bom"] and flags["out"] is None:
         raise InputError("--bom is for the CSV files of --out; add that, or leave it out.")
-    link = Link(**given(flags, LINK_FIELDS))
+    fields = given(flags, LINK_FIELDS)
+    with contextlib.suppress(KeyError, ValueError):  # It may be left out, or be a word.
+        fields["rician_factor"] = float(fields["rician_factor"])
+    link = Link(**fields)
     _check_method(flags, link)
     system = System(**given(flags, SYSTEM_FIELDS))
     scheme = check_scheme(link, system, **given(flags, ("power", "rate_floor", *_TARGETS)))

@@ -64,6 +64,8 @@ def _link(link: Link) -> str:
         used["fusion"] and f"{used['fusion']} fusion",
         f"{_count(link.antennas, 'antenna')} per AP",
         "known channels" if link.pilots is None else _count(link.pilots, "pilot"),
+        link.is_rician and f"Rician factor {link.rician_factor}",
+        used["estimator"] and f"{used['estimator']} estimator",
         f"{used['bound']} bound",
     ]
     return ", ".join(filter(None, parts))

@@ -1,5 +1,9 @@
 """Checks on what a user gives with a link: powers, correlations and pilot noise."""
 
+import dataclasses
+from collections.abc import Sized
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -7,7 +11,7 @@ from ..._arrays import BoolArray, ComplexArray, FloatArray
 from ..._checks import name_entry, real_array, require_finite, shaped_array
 from ..._errors import InputError
 from ..._machine import require_memory
-from ..._schemes.link import MAX_RICIAN_FACTOR, OWN_FACTORS, Link
+from ..._schemes.link import MAX_RICIAN_FACTOR, OWN_FACTORS, Link, check_link
 from ..fading import check_samples
 
 MAX_USER_POWER_W = 1e18
@@ -74,8 +78,18 @@ def require_own_factors(link: Link) -> None:
         )
 
 
-def check_rician_factors(given: ArrayLike, shape: tuple[int, ...]) -> FloatArray:
-    """A user's κ for each link."""
+def with_rician_factor(link: Link | None, given: Any) -> Link | None:
+    """The link under `evaluate(rician_factor=)`. An array goes beside it."""
+    if given is None:
+        return link
+    factor = OWN_FACTORS if isinstance(given, Sized) and not isinstance(given, str) else given
+    return dataclasses.replace(check_link(link), rician_factor=factor)
+
+
+def check_rician_factors(given: Any, link: Link, shape: tuple[int, ...]) -> FloatArray | None:
+    """A user's κ for each user and AP, if the link stands for those."""
+    if given is None or link.rician_factor != OWN_FACTORS:
+        return None
     factors = real_array("rician_factor", given, ("users", "APs"))
     if factors.shape != shape:
         raise InputError(
