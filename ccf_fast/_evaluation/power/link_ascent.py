@@ -26,6 +26,8 @@ _STEP_SHARES = ((1, 1 / 4), (1 / 2, 1), (1 / 4, 4), (1 / 16, 4))
 _LOWEST_PRICE = 1e-14
 # An amplitude keeps this share in a step, as a user who is switched off can never come back.
 _KEPT_SHARE = 0.1
+# An AP below this share of its limit is left out of Newton's matrix.
+_NEAR_LIMIT = 0.25
 _MAX_STIFFNESS = 1e8
 _MAX_DAMPING = 1e8
 
@@ -169,10 +171,10 @@ class _Ascent:
         prices = ratio(np.maximum((gradient * x).sum(axis=0), 0), loads)
         falling = np.maximum(prices * x - gradient, 0) / (x + 1e-100)
         on_harm = 2 * ((bend * by_harm) ** 2 - weights * (1 / disturbances + 1 / totals))
-        on_loads = 2 * prices / np.maximum(1 - loads, 1e-8)
+        on_loads = 2 * prices / np.maximum(1 - loads, 1e-8) * (loads > _NEAR_LIMIT)
         on_signals = ((bend * by_signal) ** 2 + worth * (by_signal**2 - 2 / totals)) / 2
-        outer = np.diag(np.concatenate([on_harm, on_loads, on_signals]))
-        first, last = np.arange(len(x)), np.arange(-len(x), 0)
         mixed = worth * by_signal / totals - (bend * by_harm) * (bend * by_signal)
-        outer[first, last] = outer[last, first] = mixed
-        return Newton(Costs(gains, weights, cost + prices + falling), x, outer, gradient)
+        on_users = np.array([[on_harm, mixed], [mixed, on_signals]])
+        return Newton(
+            Costs(gains, weights, cost + prices + falling), x, gradient, on_users, on_loads
+        )

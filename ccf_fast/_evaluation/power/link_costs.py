@@ -7,7 +7,7 @@ leaks. Newton's method for all amplitudes so comes down to one unknown for each 
 
 import numpy as np
 
-from ..._arrays import BoolArray, FloatArray
+from ..._arrays import BoolArray, FloatArray, IntArray
 from .link_model import Gains
 
 _MAX_TURNS = 30
@@ -41,100 +41,118 @@ class Costs:
         `used` is a guess of the links that they take, to which M is then confined.
         """
         signal = self.gains.signal
-        last, last_reach = np.zeros(self._roots.shape), np.full(len(signal), np.inf)
+        last = signal, np.zeros(self._roots.shape)
         for turn in range(_MAX_TURNS):
             self.confine(used)
             leaked = self._leaked(signal)
-            left, reach = self._reach(leaked)
-            settled = np.array_equal(left > 0, used)
-            if turn >= _PLAIN_TURNS and not settled:
-                for _ in range(_MAX_TURNS):
-                    worse = reach > last_reach * (1 + 1e-12)
-                    if not worse.any():
-                        break
-                    leaked[worse] = (leaked[worse] + last[worse]) / 2
-                    left, reach = self._reach(leaked)
-            if settled:
+            left = np.maximum(self._less_leaks(signal, leaked), 0)
+            if not ((left > 0) ^ used).any():
                 break
-            used, last, last_reach = left > 0, leaked, reach
+            for _ in range(_MAX_TURNS if turn >= _PLAIN_TURNS else 0):
+                if not (
+                    worse := self._reach(left, leaked) > self._reach(*last) * (1 + 1e-12)
+                ).any():
+                    break
+                leaked[worse] = (leaked[worse] + last[1][worse]) / 2
+                left = np.maximum(self._less_leaks(signal, leaked), 0)
+            used, last = left > 0, (left, leaked)
         beams = left / self.diagonal
-        return beams / np.vecdot(beams, signal)[:, None], 1 / reach
+        return beams / np.vecdot(beams, signal)[:, None], 1 / self._reach(left, leaked)
 
-    def curvature(self, x: FloatArray) -> FloatArray:
-        """`Σ_k J_kᵀ M_k⁻¹ J_k`, where J_k is how `M_k x_k` moves with the weights and prices."""
-        gains, count = self.gains, len(x)
+    def curvature(self, x: FloatArray, aps: IntArray, less: FloatArray | None = None) -> FloatArray:
+        """`Σ_k J_kᵀ M_k⁻¹ J_k - lessᵀ less`.
+
+        J_k is how `M_k x_k` moves with the weights, and with the prices of these APs.
+        """
+        gains, count, size = self.gains, len(x), len(x) + len(aps)
         spread, shares = gains.spread, self._ease * x * x
-        size = count + x.shape[1]
         # By Woodbury's identity: what the diagonal alone would give, less the part of the leaks.
         by_price = self._eased * x[:, None]
-        through = np.concatenate([by_price @ spread, by_price], axis=2)
         direct = (gains.leaks @ x[:, :, None]) * gains.victims
-        echo = self._overlaps @ direct
-        through[:, :, :count] += echo / 2
+        echo = self._overlaps @ direct / 2
+        through = np.concatenate([by_price @ spread + echo, by_price[:, :, aps]], axis=2)
         crossed = direct.reshape(-1, count).T @ through.reshape(-1, size)
-        through[:, :, :count] += echo / 2
-        whiteners = np.linalg.inv(np.linalg.cholesky(self._inner)) * self._roots.swapaxes(1, 2)
-        whitened = (whiteners @ through).reshape(-1, size)
-        matrix: FloatArray = -(whitened.T @ whitened)
+        through[:, :, :count] += echo
+        roots = self._roots.swapaxes(1, 2)
+        if roots.shape[2] == 1:
+            whitened = through * (roots / np.sqrt(self._inner))
+        else:
+            whitened = np.linalg.inv(np.linalg.cholesky(self._inner)) * roots @ through
+        rows = whitened.reshape(-1, size)
+        rows = rows if less is None else np.concatenate([rows, less])
+        matrix: FloatArray = -rows.T @ rows
         totals = shares.sum(axis=0)
         scaled = spread * (totals[:, None] if len(spread) == 1 else shares[:, :, None])
-        crossed[:, count:] += scaled.sum(axis=0).T
+        crossed[:, count:] += scaled.sum(axis=0)[aps].T
         crossed[:, :count] += scaled.reshape(-1, count).T @ spread.reshape(-1, count) / 2
         matrix[:count] += crossed
         matrix[:, :count] += crossed.T
-        matrix.flat[count * (size + 1) :: size + 1] += totals
+        matrix.reshape(-1)[count * (size + 1) :: size + 1] += totals[aps]
         return matrix
 
     def _leaked(self, right: FloatArray) -> FloatArray:
         heard = (self._eased @ right[:, :, None]) * self._roots
-        return np.asarray(np.linalg.solve(self._inner, heard))
+        return heard / self._inner if heard.shape[1] == 1 else np.linalg.solve(self._inner, heard)
 
     def _less_leaks(self, right: FloatArray, leaked: FloatArray) -> FloatArray:
-        return right - ((leaked * self._roots).swapaxes(1, 2) @ self.gains.leaks)[:, 0]
+        return right - np.einsum("kr,krl->kl", (leaked * self._roots)[:, :, 0], self.gains.leaks)
 
-    def _reach(self, leaked: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _reach(self, left: FloatArray, leaked: FloatArray) -> FloatArray:
         """Whatever `leaked` is, no amplitudes give more signal for their cost than this."""
-        left = np.maximum(self._less_leaks(self.gains.signal, leaked), 0)
-        return left, np.vecdot(left, left / self.diagonal) + np.square(leaked).sum(axis=(1, 2))
+        return np.asarray(np.vecdot(left, left / self.diagonal) + (leaked**2).sum(axis=(1, 2)))
 
 
 class Newton:
-    """Steps for the curvature `M + J outer Jᵀ` at the amplitudes x.
+    """Steps for the curvature `M + J N Jᵀ` at the amplitudes x.
 
     J has the slopes of half of each user's disturbance, of half of each AP's power, and of each
-    user's signal.
+    user's signal. N has `on_loads` for the APs, and `on_users[2, 2, users]` for the others.
     """
 
     def __init__(
-        self, costs: Costs, x: FloatArray, outer: FloatArray, gradient: FloatArray
+        self,
+        costs: Costs,
+        x: FloatArray,
+        gradient: FloatArray,
+        on_users: FloatArray,
+        on_loads: FloatArray,
     ) -> None:
-        gains = costs.gains
+        gains, count = costs.gains, len(x)
         costs.confine(gains.signal > 0)
         self._costs, self._x, self.gradient = costs, x, gradient
-        self._plain = plain = costs.solve(gradient)
-        beams = costs.solve(gains.signal)
-        cross = np.hstack([gains.coupling(x, beams), x * beams])
-        own = np.diag(np.vecdot(beams, gains.signal))
-        gram = np.block([[costs.curvature(x), cross.T], [cross, own]])
-        self._units = units = np.sqrt(np.maximum(gram.diagonal(), 1e-200))
-        gram /= units * units[:, None]
-        gram.flat[:: len(gram) + 1] = 1 + 1e-9
-        self._root = np.linalg.cholesky(gram)
-        self._reduced = self._root.T @ (outer * units * units[:, None]) @ self._root
-        harms, loads = gains.coupling(x, plain).sum(axis=0), (x * plain).sum(axis=0)
-        self._moved = np.concatenate([harms, loads, np.vecdot(plain, gains.signal)]) / units
+        self._aps = aps = np.flatnonzero(on_loads)
+        self._plain, beams = costs.solve(gradient), costs.solve(gains.signal)
+        size = 2 * count + len(aps)
+        gram = np.zeros((size, size))  # Its lower half is enough.
+        gram[:-count, :-count] = costs.curvature(x, aps)
+        gram[-count:, :count], gram[-count:, count:-count] = (
+            gains.coupling(x, beams),
+            (x * beams)[:, aps],
+        )
+        diagonal = gram.reshape(-1)[:: size + 1]
+        diagonal[-count:] = np.vecdot(beams, gains.signal)
+        diagonal[:] = np.maximum(diagonal * (1 + 1e-9), 1e-200)
+        self._root = root = np.linalg.cholesky(gram)
+        mixed = np.einsum("abk,bkx->akx", on_users, [root[:count], root[-count:]])
+        self._pushed = np.concatenate(
+            [mixed[0], on_loads[aps, None] * root[count:-count], mixed[1]]
+        )
+        self._reduced = root.T @ self._pushed
 
     def step(self, damping: float) -> FloatArray | None:
         """With `1 + damping` times M. None if that is too little to make the curvature definite."""
-        from scipy.linalg import cho_solve, solve_triangular
+        from scipy.linalg.lapack import dposv, dtrtrs
 
-        scale, gains, count = 1 + damping, self._costs.gains, len(self._x)
-        try:
-            factor = np.linalg.cholesky(self._reduced + scale * np.eye(len(self._root)))
-        except np.linalg.LinAlgError:
+        scale, gains, x, count = 1 + damping, self._costs.gains, self._x, len(self._x)
+        harms, loads = gains.coupling(x, self._plain).sum(axis=0), (x * self._plain).sum(axis=0)
+        moved = np.concatenate([harms, loads[self._aps], np.vecdot(self._plain, gains.signal)])
+        matrix = self._reduced.copy()
+        matrix.reshape(-1)[:: len(matrix) + 1] += scale
+        right = dtrtrs(self._root.T, moved, trans=1)[0]
+        _, solved, failed = dposv(matrix.T, right, overwrite_a=True)
+        if failed:
             return None
-        right = solve_triangular(self._root.T, self._moved, trans=1, check_finite=False)
-        right -= scale * cho_solve((factor.T, False), right, check_finite=False)
-        y = solve_triangular(self._root.T, right, check_finite=False) / self._units
-        back = gains.push(self._x, y[:count], y[count:-count]) + y[-count:, None] * gains.signal
+        y, prices = self._pushed @ solved, np.zeros(len(loads))
+        prices[self._aps] = y[count:-count]
+        back = gains.push(x, y[:count], prices) + y[-count:, None] * gains.signal
         return (self._plain - self._costs.solve(back)) / scale

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import BoolArray, FloatArray, IntArray
+from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..._machine import require_memory
 from ..._stopping import check_stop
-from ..standard.moments import LocalMoments, ratio
+from ..standard.matched import MatchedGains
+from ..standard.moments import LocalMoments, ratio, sum_by_user
 
 # Candidates are rated in runs of about this many numbers, which stay in the cache.
 _RUN_ENTRIES = 2**16
@@ -63,19 +64,14 @@ class Gains(NamedTuple):
 class LinkModel:
     """The rates of `LocalMoments.rates` and their gradients, for any leading axes of candidates."""
 
-    def __init__(self, moments: LocalMoments) -> None:
+    def __init__(self, moments: LocalMoments | MatchedGains) -> None:
         self.serving = moments.serving
         self.nats_per_bit = math.log(2) / moments.link.data_share
         """Turns a rate in bit/s/Hz into ln(1 + SINR)."""
-        users, aps = np.nonzero(self.serving)
-        per_energy = ratio(1.0, moments.energies)
-        spread = _spread(moments, users, aps, per_energy)
-        own = np.zeros(self.serving.shape, np.complex128)
-        own[users, aps] = moments.means[np.arange(len(users)), users] * np.sqrt(per_energy)
-        own *= np.exp(-1j * np.angle((own * np.abs(own)).sum(axis=1, keepdims=True)))
-        leaks, victims = _leaks(moments, users, aps, np.sqrt(per_energy))
+        own, spread, leaks, victims = (
+            _of_moments(moments) if isinstance(moments, LocalMoments) else _of_matched(moments)
+        )
         self.gains = Gains(np.ascontiguousarray(own.real), spread, leaks, victims)
-
         parts = [own.real, own.imag] if own.imag.any() else [own.real]
         self._own_rows = len(parts)
         self._rows = np.concatenate([np.stack(parts, axis=1), leaks], axis=1)
@@ -129,48 +125,39 @@ class LinkModel:
         return heard, np.square(heard[:, :, : self._own_rows]).sum(axis=2), disturbance
 
 
-def _spread(
-    moments: LocalMoments, users: IntArray, aps: IntArray, per_energy: FloatArray
-) -> FloatArray:
-    """Under "l-mr" without correlation it is the gain, whoever the AP sends to."""
-    num_users, num_aps = moments.serving.shape
-    variances, per_energy = moments.variances, per_energy[:, None]
-    shared = np.zeros((num_aps, num_users))
-    awake, firsts = np.unique(aps, return_index=True)
-    shared[awake] = variances[firsts] * per_energy[firsts]
+_Parts = tuple[FloatArray | ComplexArray, FloatArray, FloatArray, FloatArray]
 
-    def agrees(run: slice) -> bool:
-        expected = shared[aps[run]]
-        return bool((abs(variances[run] * per_energy[run] - expected) <= 1e-13 * expected).all())
 
-    size = _RUN_ENTRIES // (8 * num_users) + 1
-    if all(agrees(slice(first, first + size)) for first in range(0, len(aps), size)):
-        return shared[None]
+def _of_matched(matched: MatchedGains) -> _Parts:
+    _, gains, scales, same, _ = matched
+    others, used = _columns(same & ~np.eye(len(same), dtype=bool))
+    leaks = gains[others] * scales[:, None] * used
+    return gains * scales, gains.T.copy()[None], leaks, np.eye(len(same))[others] * used
+
+
+def _of_moments(moments: LocalMoments) -> _Parts:
+    (num_users, num_aps), (users, aps) = moments.serving.shape, np.nonzero(moments.serving)
     require_memory(
         64 * num_users**2 * num_aps,
         f"Choosing the power of each link between {num_users:,} users and {num_aps:,} APs",
         'use power="fractional", or fewer users or APs',
     )
+    scales = np.sqrt(ratio(1.0, moments.energies))[:, None]
     spread = np.zeros((num_users, num_aps, num_users))
-    spread[users, aps] = variances * per_energy
-    return spread
+    spread[users, aps] = moments.variances * scales**2
+    own = np.zeros((num_users, num_aps), np.complex128)
+    own[users, aps] = moments.means[np.arange(len(users)), users] * scales[:, 0]
+    own *= np.exp(-1j * np.angle((own * np.abs(own)).sum(axis=1, keepdims=True)))
 
-
-def _leaks(
-    moments: LocalMoments, users: IntArray, aps: IntArray, scales: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The rows that are not all zero, and their victims."""
-    num_users, num_aps = moments.serving.shape
     parts = np.ascontiguousarray(moments.means, np.complex128).view(np.float64)
-    leaking = np.zeros((num_users, 2 * num_users), bool)
-    served = moments.serving.any(axis=1)
-    if served.any():
-        firsts = np.searchsorted(users, np.flatnonzero(served))
-        leaking[served] = np.logical_or.reduceat(parts != 0, firsts)
-    leaking &= np.arange(2 * num_users) // 2 != np.arange(num_users)[:, None]
-    columns = np.argsort(~leaking, axis=1, kind="stable")[:, : leaking.sum(axis=1).max()]
-    used = np.take_along_axis(leaking, columns, axis=1)
+    leaking = sum_by_user(moments.serving, parts != 0) > 0
+    columns, used = _columns(leaking & (np.arange(2 * num_users) // 2 != np.c_[:num_users]))
     leaks = np.zeros((*columns.shape, num_aps))
-    leaks[users, :, aps] = np.take_along_axis(parts, columns[users], axis=1) * scales[:, None]
-    victims = (columns[:, :, None] // 2 == np.arange(num_users)) & used[:, :, None]
-    return leaks * used[:, :, None], victims.astype(np.float64)
+    leaks[users, :, aps] = np.take_along_axis(parts, columns[users], axis=1) * scales
+    return own, spread, leaks * used, np.eye(num_users)[columns // 2] * used
+
+
+def _columns(marks: BoolArray) -> tuple[IntArray, BoolArray]:
+    """Each row's marked columns, padded to one length, and `[rows, columns, 1]` which are real."""
+    columns = np.argsort(~marks, axis=1, kind="stable")[:, : marks.sum(axis=1).max()]
+    return columns, np.take_along_axis(marks, columns, axis=1)[:, :, None]

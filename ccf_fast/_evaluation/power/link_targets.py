@@ -235,42 +235,48 @@ def _newton_step(
     beams: _Beams, balance: _Balance, base_price: float, reach: float
 ) -> tuple[FloatArray, FloatArray]:
     """Towards prices at which each AP is at its limit, or else at the base price."""
-    prices, (sinrs, signals, weights, _) = beams.prices, balance
-    count, loads = len(weights), signals @ beams.powers
-    if base_price and loads.max() <= 1 and prices.max() == base_price:
-        return weights, prices
-    # How the weights follow the prices, relative to their size.
+    sinrs, signals, weights, _ = balance
+    count, loads, lowest = len(weights), signals @ beams.powers, base_price or _LOWEST_PRICE
+    aps = np.flatnonzero((loads > 1) | (beams.prices > lowest))
+    if not len(aps):
+        return weights, beams.prices
+    prices, loads, powers = beams.prices[aps], loads[aps], beams.powers[:, aps]
+
+    # How the weights follow the prices, relative to their size. Without a base price, the common
+    # share is one more unknown, and the weights add up to the prices.
+    system, pull = np.eye(count + 1), np.zeros((count + 1, len(aps)))
     scales = (sinrs / weights)[:, None]
-    system, pull = np.eye(count) - beams.coupling * weights * scales, beams.powers * scales
+    system[:count, :count] -= beams.coupling * weights * scales
+    pull[:count] = powers * scales
     if not base_price:
-        # The common share is one more unknown, and the weights add up to the prices.
-        system = np.block([[system, -np.ones((count, 1))], [weights / weights.sum(), 0]])
-        pull = np.vstack([pull, np.full(len(prices), 1 / weights.sum())])
-    follow = (np.linalg.inv(system) @ pull)[:count]
+        pull[count] = 1 / weights.sum()
+        system[:, count], system[count] = -1, np.append(weights * pull[count, 0], 0)
+    follow = np.linalg.inv(system)[:count] @ pull
     moves = follow * weights[:, None]
 
     # Half the dual's curvature: that of the costs, less the part that would change a signal.
-    curvature = beams.costs.curvature(beams.amplitudes * np.sqrt(signals)[:, None])
-    slopes = np.hstack([beams.coupling, beams.powers]) * np.sqrt(signals / beams.floors)[:, None]
-    curvature -= slopes.T @ slopes
-    tall = curvature[:, :count] @ moves + curvature[:, count:]
-    matrix = moves.T @ tall[:count] + tall[count:]
-    gradient = (loads - 1) / 2 - (np.log(weights / beams.weights) * weights) @ tall[:count]
+    slopes = np.hstack([beams.coupling, powers]) * np.sqrt(signals / beams.floors)[:, None]
+    curvature = beams.costs.curvature(beams.amplitudes * np.sqrt(signals)[:, None], aps, slopes)
+    top = curvature[:count, :count] @ moves + curvature[:count, count:]
+    matrix = moves.T @ top + curvature[count:, :count] @ moves + curvature[count:, count:]
+    gradient = (loads - 1) / 2 - (np.log(weights / beams.weights) * weights) @ top
 
     # After Coleman and Li, a price alone falls at most to the base. It rises at most to a multiple
     # of all that its AP's power costs.
     room = prices - base_price
-    cost = signals @ (beams.powers * beams.costs.diagonal) / np.maximum(loads, 1e-300)
+    cost = (signals @ (beams.powers * beams.costs.diagonal))[aps] / np.maximum(loads, 1e-300)
     span = np.where(gradient > 0, _GROWTH * np.maximum(cost, prices), room + 1e-12 * prices)
-    matrix.flat[:: len(prices) + 1] += np.abs(gradient) / (span * reach) + 1e-9 / prices.mean()
+    damping = np.abs(gradient) / (span * reach) + 1e-9 / beams.prices.mean()
+    matrix.reshape(-1)[:: len(aps) + 1] += damping
     units = 1 / np.sqrt(np.abs(matrix.diagonal()))
-    right = np.stack([gradient, loads]) * units
-    step, shift = np.linalg.solve(matrix * units * units[:, None], right.T).T * units
+    matrix *= units * units[:, None]
+    step, shift = np.linalg.solve(matrix.T, (np.array([gradient, loads]) * units).T).T * units
     if not base_price:
         # A common factor on all prices changes nothing, so the step leaves it out.
         step -= shift * (loads @ step / (loads @ shift))
-    new_prices = np.maximum(prices + np.maximum(step, -0.95 * room), base_price or _LOWEST_PRICE)
-    change = follow @ (new_prices - prices)
+    new_prices = beams.prices.copy()
+    new_prices[aps] = np.maximum(prices + np.maximum(step, -0.95 * room), lowest)
+    change = follow @ (new_prices[aps] - prices)
     return weights * (1 + np.maximum(change, 0)) / (1 - np.minimum(change, 0)), new_prices
 
 

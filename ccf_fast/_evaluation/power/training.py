@@ -24,6 +24,7 @@ from ..standard.engine import (
     serving_of,
     subnetwork_watts,
 )
+from ..standard.matched import matched_gains
 from ..standard.moments import LocalMoments, ratio
 from ..standard.one_antenna import is_integrable, local_mmse_moments
 from ..standard.powers import EQUAL, Formula
@@ -129,7 +130,7 @@ class Training:
             if self.paper is not None:
                 return self._paper_model(128)
             if self.by_link:
-                return LinkModel(self._local_moments())
+                return LinkModel(matched_gains(self._sent()) or self._local_moments())
             if self.per_draw:
                 return Receiver(self._sent(), self.equal_w).model(self.full_w())
             return self._outcome_model(self.full_w())[0]

@@ -15,6 +15,7 @@ from ..._kernels import Combiners, Draws, Reception
 from ..._schemes.link import is_zero_forcing
 from .batches import BATCHES, Batches, Summary, TotalErrors, squared, summarise, with_sum
 from .debias import debiased
+from .matched import matched_gains
 from .moments import LocalMoments, Moments, rates_of, ratio
 from .one_antenna import is_integrable, local_mmse_moments
 from .transmission import Outcome, Transmission
@@ -69,6 +70,8 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
 def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     """The rates when each AP spends these watts `[users, APs]`."""
     watts, ap_watts = link_watts.sum(axis=1), link_watts.sum(axis=0)
+    if sent.is_exact and (matched := matched_gains(sent)):
+        return Outcome(matched.rates(link_watts), np.zeros(len(watts) + 1), watts, ap_watts, 0)
     integrated = None
     if is_integrable(sent) and (sent.debias or sent.errors):
         integrated = local_mmse_moments(sent)

@@ -258,7 +258,10 @@ def _transmit(
     if link.is_local and not link.is_uplink:
         outcome = rate_local(sent, power)._replace(link_power_w=power)
         if moments and outcome.moments is None:
-            return outcome._replace(moments=sample_moments(sent, sent.combiners()))
+            found = (
+                sent.exact_moments() if sent.is_exact else sample_moments(sent, sent.combiners())
+            )
+            return outcome._replace(moments=found)
         return outcome
     watts = power * sent.serving.any(axis=1)
     if link.is_uplink:
