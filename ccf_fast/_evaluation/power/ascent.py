@@ -5,6 +5,7 @@ limits, and Newton's method climbs it. In levels the problem is concave at high 
 peak is local.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._stopping import check_stop
 from .limits import warn_unconverged
-from .rate_model import Point, RateModel, limit_use
+from .rate_model import Point, RateModel, mean_nats, solved
 
 # Where nothing but the amplifiers consumes power, the efficiency rises all the way down to zero.
 LOWEST_SCALE = 1e-20
@@ -37,16 +38,19 @@ def best_scale(
     """
     from scipy.optimize import brentq
 
+    @functools.cache
     def rise(log_scale: float) -> float:
-        """Has the sign of the ratio's slope."""
+        """Has the sign of the ratio's slope, and is nearly straight."""
         scale = math.exp(log_scale)
-        disturbance = noise + scale * interference
-        sinr = scale * signal / disturbance
-        slope = np.sum(sinr / (1 + sinr) * (noise / disturbance))
-        return float(slope - np.log1p(sinr).sum() * scale / (idle_share + scale))
+        disturbance = interference + noise / scale
+        total = signal + disturbance
+        total *= disturbance
+        slope = np.vdot(weighted, np.reciprocal(total, out=total)) / signal.shape[1]
+        cost = mean_nats(signal / disturbance).sum() * scale**2 / (idle_share + scale)
+        return math.log(max(slope, 1e-300)) - math.log(max(cost, 1e-300))
 
-    lowest = math.log(LOWEST_SCALE)
-    if rise(0) >= 0:
+    lowest, weighted = math.log(LOWEST_SCALE), signal * noise
+    if math.isinf(idle_share) or rise(0.0) >= 0:
         return 1.0
     if not idle_share or rise(lowest) <= 0:
         return LOWEST_SCALE
@@ -57,6 +61,8 @@ class _Standing(NamedTuple):
     """A point under the current multipliers. Constraints are the floors, and then the limits."""
 
     point: Point
+    used: FloatArray
+    """The share of each limit."""
     merit: float
     pressure: FloatArray
     """What the multipliers would become here."""
@@ -73,11 +79,12 @@ class Ascent:
         self._idle_w, self._cost = (1.0, 0.0) if math.isinf(idle_w) else (idle_w, 1.0)
         self._multipliers = np.zeros(sum(limits.shape))
         self._stiffness = 10 / len(equal_w)
-        self._log_floors = np.zeros(len(equal_w))
+        self._floors = np.zeros(len(equal_w))
+        self._expanded: tuple[Point, FloatArray, FloatArray, FloatArray] | None = None
 
     def solve(self, start: Point, floors: FloatArray) -> Point:
         """The peak near `start` at which the rates reach `floors`, within `SETTLED_SLACK`."""
-        self._log_floors = np.log(np.maximum(floors, 1e-300))
+        self._floors = np.maximum(floors, 1e-150 * start.rates)
         standing, last_error = self._standing(start), np.inf
         for _ in range(_MAX_STEPS):
             check_stop()
@@ -101,14 +108,15 @@ class Ascent:
 
     def log_objective(self, point: Point) -> float:
         """Up to a constant."""
-        return math.log(point.rates.sum() / (self._idle_w + self._cost * point.watts.sum()))
+        rate, radiated_w = sum(point.rates.tolist()), sum(point.watts.tolist())
+        return math.log(rate / (self._idle_w + self._cost * radiated_w))
 
     def _standing(self, point: Point) -> _Standing:
-        above = np.log(point.rates) - self._log_floors
-        slack = np.append(above, -np.log(self._limits @ point.watts))
-        pressure = np.maximum(self._multipliers - self._stiffness * slack, 0)
-        merit = self.log_objective(point) - float(pressure @ pressure) / (2 * self._stiffness)
-        return _Standing(point, merit, pressure)
+        used = self._limits.dot(point.watts)
+        excess = np.log(np.concatenate([self._floors / point.rates, used]))
+        pressure = np.maximum(self._multipliers + self._stiffness * excess, 0)
+        merit = self.log_objective(point) - float(pressure.dot(pressure)) / (2 * self._stiffness)
+        return _Standing(point, used, merit, pressure)
 
     def _climb(self, standing: _Standing, step: FloatArray) -> _Standing | None:
         for share in _STEP_SHARES:
@@ -118,29 +126,39 @@ class Ascent:
                 return trial
         return None
 
+    def _expansion(self, standing: _Standing) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """What a step needs of a point, whatever the multipliers are.
+
+        That is each rate's slope in its own level; the users' shares in each disturbance, in each
+        limit and in the consumption; and the slopes of the constraints.
+        """
+        point, count = standing.point, len(self._lowest)
+        if self._expanded is None or self._expanded[0] is not point:
+            own, harm = self._model.slopes(point)
+            cost = self._cost / (self._idle_w + self._cost * point.watts.sum())
+            use_slopes = self._limits * point.watts / standing.used[:, None]
+            shares = np.concatenate([harm / own[:, None], use_slopes, [cost * point.watts]])
+            harm.flat[:: count + 1] -= own
+            slopes = np.concatenate([harm / point.rates[:, None], use_slopes])
+            self._expanded = point, own, shares, slopes
+        return self._expanded[1:]
+
     def _newton_step(self, standing: _Standing) -> tuple[FloatArray, float]:
         """The step, and the rise in merit that its slope promises."""
-        point, count = standing.point, len(self._lowest)
-        on_floors, on_limits = np.split(standing.pressure, [count])
-        own, harm = self._model.slopes(point)
-        rate_slopes = np.diag(own) - harm
-        weights = 1 / point.rates.sum() + on_floors / point.rates
-        spent_w = self._cost * point.watts
-        cost_slopes = spent_w / (self._idle_w + spent_w.sum())
-        use_slopes = limit_use(self._limits, point.watts)[1]
-        prices = weights @ harm + cost_slopes + on_limits @ use_slopes
-        gradient = weights * own - prices
+        rates, pressure, count = standing.point.rates, standing.pressure, len(self._lowest)
+        own, shares, slopes = self._expansion(standing)
+        worth = (pressure[:count] / rates + 1 / rates.sum()) * own
+        factors = np.concatenate([worth, pressure[count:], [1.0]])
+        prices = factors.dot(shares)
+        gradient = worth - prices
 
-        # Interference, consumption and limits are each the logarithm of a sum of powers, with the
+        # Interference, limits and consumption are each the logarithm of a sum of powers, with the
         # curvature diag(q) - q qᵀ for the shares q. Mean shares stand in for those of each draw,
         # and the convex part of ln(1 + SINR) is left out, so the matrix is never indefinite.
-        shares = np.vstack([harm / own[:, None], cost_slopes, use_slopes])
-        factors = np.concatenate([weights * own, [1], on_limits])
-        # A level that costs nothing would have no curvature at all.
-        diagonal = prices * (1 + 1e-6) + 1e-9 * weights * own
-        curvature = np.diag(diagonal) - (shares.T * factors) @ shares
-        pressed = np.vstack([rate_slopes / point.rates[:, None], use_slopes])[standing.pressure > 0]
-        curvature += self._stiffness * pressed.T @ pressed
-        step = np.linalg.solve(curvature, gradient)
+        pressed = slopes[pressure > 0]
+        curvature = self._stiffness * pressed.T.dot(pressed) - (shares.T * factors).dot(shares)
+        # Without the last term, a level that costs nothing would have no curvature at all.
+        curvature.flat[:: count + 1] += prices * (1 + 1e-6) + 1e-9 * worth
+        step = solved(curvature, gradient)
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
-        return step, float(gradient @ step)
+        return step, float(gradient.dot(step))

@@ -123,7 +123,9 @@ class LinkFit(NamedTuple):
         amplitudes = np.sqrt(self.equal_w)
         disturbances = self.model.gains.coupling(amplitudes, amplitudes).sum(axis=0) + 1
         signals = np.expm1(self.model.rates(self.equal_w) * self.model.nats_per_bit) * disturbances
-        return self.equal_w * best_scale(signals, disturbances - 1, 1, idle_w / self.equal_w.sum())
+        return self.equal_w * best_scale(
+            signals[:, None], disturbances[:, None] - 1, 1, idle_w / self.equal_w.sum()
+        )
 
     def peak(
         self, floors: FloatArray, idle_w: float, start_w: FloatArray | None, *, kept: bool

@@ -4,8 +4,9 @@ A rate is the mean of ln(1 + SINR) over training draws. A bound on moments is th
 Solvers take a power as a level: the natural logarithm of its watts.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ..standard.moments import Moments
 
 # Candidates are rated in runs of about this many SINRs, which stay in the cache.
 _RUN_ENTRIES = 2**14
+_FACTORS = 16
+# Below this, adding 1 to the SINRs would lose too many of their digits.
+_LEAST_NATS = 1e-4
 
 
 class Point(NamedTuple):
@@ -60,18 +64,21 @@ class RateModel(NamedTuple):
     def at(self, levels: FloatArray) -> Point:
         """The rates at these levels."""
         watts = np.exp(levels)
-        disturbance = watts @ self.coupling + self.noise
-        sinr = watts[:, None] * self.signal / disturbance
-        return Point(levels, watts, disturbance, sinr, np.log1p(sinr).mean(axis=1))
+        disturbance = watts @ self.coupling
+        disturbance += self.noise
+        sinr = watts[:, None] * self.signal
+        sinr /= disturbance
+        return Point(levels, watts, disturbance, sinr, mean_nats(sinr))
 
     def slopes(self, point: Point) -> tuple[FloatArray, FloatArray]:
         """How each rate rises with its own level, `[users]`, and falls with each level."""
-        saturation = point.sinr / (1 + point.sinr)
-        own = saturation.mean(axis=1)
+        draws, saturation = point.sinr.shape[1], point.sinr + 1
+        np.divide(point.sinr, saturation, out=saturation)
+        own = saturation.sum(axis=1) / draws
         if self.coupling.shape[2] == 1:
             return own, self.coupling[:, :, 0] * point.watts * (own[:, None] / point.disturbance)
-        weights = saturation / (point.disturbance * saturation.shape[1])
-        return own, (self.coupling @ weights[:, :, None])[:, :, 0] * point.watts
+        saturation /= point.disturbance
+        return own, (self.coupling @ saturation[:, :, None])[:, :, 0] * (point.watts / draws)
 
     def rates(self, watts: FloatArray) -> FloatArray:
         """In bit/s/Hz, for watts `[..., users]`."""
@@ -108,10 +115,29 @@ class RateModel(NamedTuple):
         return rows.T[:, :, None] * self.signal[:, None], rows @ self.coupling + self.noise[:, None]
 
 
-def limit_use(limits: FloatArray, watts: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The logarithm of the used share of each limit, and its slopes in the levels.
+def solved(matrix: FloatArray, right: FloatArray) -> FloatArray:
+    """Newton's step, or none if the matrix is singular. NumPy's overhead is four times this."""
+    step, status = _lapack().dgesv(matrix, right)[2:]
+    return np.zeros(len(right)) if status or not math.isfinite(step.dot(step)) else step
 
-    `limits` is `[limits, users]`: the share of each limit that a watt of each user takes.
+
+@functools.cache
+def _lapack() -> Any:
+    from scipy.linalg import lapack
+
+    return lapack
+
+
+def mean_nats(sinr: FloatArray) -> FloatArray:
+    """The mean of ln(1 + SINR) over the draws of `[users, draws]`.
+
+    Logarithms would be most of a solver's time, so where it is safe, 16 draws share one.
     """
-    used = limits @ watts
-    return np.log(used), limits * watts / used[:, None]
+    users, draws = sinr.shape
+    if draws % _FACTORS == 0:
+        with np.errstate(over="ignore"):
+            products = (sinr + 1).reshape(users, _FACTORS, -1).prod(axis=1)
+        nats: FloatArray = np.log(products).sum(axis=1) / draws
+        if all(_LEAST_NATS < each < math.inf for each in nats.tolist()):
+            return nats
+    return np.asarray(np.log1p(sinr).sum(axis=1) / draws)

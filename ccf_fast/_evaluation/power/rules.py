@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,21 +46,21 @@ def max_min(problem: PowerProblem) -> Choice:
     if training.holds_everywhere():
         return Choice(training.max_min_fit(start_w).max_min())
     fit_at, solve = training.max_min_fit, lambda fit, _: fit.max_min()
-    return Choice(_settled("max-min", fit_at, solve, start_w, _EQUAL_RATES).watts)
+    return Choice(_rounds("max-min", fit_at, solve, start_w, _EQUAL_RATES)[-1].watts)
 
 
 def least_watts(problem: PowerProblem) -> Choice:
     """The least radiated power that meets the targets."""
-    return _for_targets(problem, "least", lambda fit, aims, _: fit.least(aims))
+    found, aims = _for_targets(problem, "least", lambda fit, aims, _: fit.least(aims), slopes=False)
+    return Choice(found.watts, _share(found.rates, aims))
 
 
 def sum_rate(problem: PowerProblem) -> Choice:
     """A peak of the sum rate."""
-    none = np.zeros(problem.network.num_users)
     return _climbed(
         problem,
         "sum-rate",
-        lambda fit, start_w: fit.peak(none, math.inf, start_w, kept=False),
+        lambda fit, floors, start_w: fit.peak(floors, math.inf, start_w, kept=False),
         lambda found: float(found.rates.sum()),
     )
 
@@ -71,8 +72,8 @@ def backoff(problem: PowerProblem) -> Choice:
         return _climbed(
             problem,
             "backoff",
-            lambda fit, _: _most_efficient(problem, fit.backoff, fit.model.rates),
-            lambda found: _efficiency(problem, *found),
+            lambda fit, *_: _most_efficient(problem, fit.backoff, fit.model.rates),
+            partial(_efficiency, problem),
         )
     (signal, interference, noise), equal_w = training.backoff_samples(), training.equal_w
 
@@ -91,27 +92,26 @@ def efficient(problem: PowerProblem) -> Choice:
     training, kept = problem._training, problem.target_rate is None
 
     def solve(fit: Fit, floors: FloatArray, start_w: FloatArray | None) -> FloatArray:
+        if not fit.equal_w.any():
+            return fit.equal_w.copy()
         return _most_efficient(
             problem, lambda idle_w: fit.peak(floors, idle_w, start_w, kept=kept), fit.model.rates
         )
 
-    if not training.equal_w.any():
-        return Choice(problem.equal_w, None if kept else _share(0.0, problem.target_rate))
-    if not kept:
-        return _for_targets(problem, "efficient", solve)
-    if (rate_floor := training.scheme.rate_floor) == 1:
+    objective, rate_floor = partial(_efficiency, problem), training.scheme.rate_floor
+    if kept and rate_floor == 1:
         # No user can do with less power unless another does with less rate.
         return equal(problem)
-    floors = rate_floor * training.slope_fit().model.rates(training.equal_w)
+    if kept:
+        return _climbed(problem, "efficient", solve, objective, rate_floor)
+    found, aims = _for_targets(problem, "efficient", solve, slopes=True)
     if problem.link.is_uplink and not training.holds_everywhere():
-        floors *= min(1 + _EQUAL_RATES, (1 + 1 / rate_floor) / 2) if rate_floor else 0
-    return _climbed(
-        problem,
-        "efficient",
-        lambda fit, start_w: solve(fit, floors, start_w),
-        lambda found: _efficiency(problem, *found),
-        floors,
-    )
+        fit = training.fit(None, margins=True)
+        start, own_aims = _Found(problem.equal_w, fit.model.rates(fit.equal_w)), _aims(problem, fit)
+        better = objective(start) > objective(found) or _share(found.rates, aims) < 1
+        if better and _share(start.rates, own_aims) >= 1:
+            found, aims = start, own_aims
+    return Choice(found.watts, _share(found.rates, aims))
 
 
 POWER_RULES = {
@@ -133,93 +133,99 @@ class _Found(NamedTuple):
     rates: FloatArray
 
 
+_Solve = Callable[[Fit, FloatArray, FloatArray | None], FloatArray]
+"""From a fit, the users' lowest rates and any watts to start at, to watts."""
+
+
 def _for_targets(
-    problem: PowerProblem,
-    name: str,
-    solve: Callable[[Fit, FloatArray, FloatArray | None], FloatArray],
-) -> Choice:
-    """A first solution shows where the margins are needed, and the next keep them."""
+    problem: PowerProblem, name: str, solve: _Solve, *, slopes: bool
+) -> tuple[_Found, FloatArray]:
+    """With the targets and their margins. A first solution shows how large those must be."""
     training, targets = problem._training, problem.target_rate
     if targets is None:
         raise InputError(NO_TARGET)
     rough = training.rough()
     watts = solve(fit := rough.fit(None), targets, None)
-    slack = 0 if training.holds_everywhere() else _tolerance(problem)
-
-    def aims(fit: Fit) -> FloatArray:
-        return np.where(targets > 0, targets + fit.margins, 0.0)
 
     def fit_at(watts: FloatArray) -> Fit:
         nonlocal fit
-        fit = training.fit(watts, margins=True)
+        fit = training.fit(watts, margins=True, slopes=slopes)
         return fit
 
-    if slack:
-        watts = _settled(
-            name,
-            fit_at,
-            lambda fit, start_w: solve(fit, aims(fit) * (1 + 1.01 * slack), start_w),
-            watts,
-            slack,
-            targets == 0,
-        ).watts
+    def solve_above(fit: Fit, start_w: FloatArray) -> FloatArray:
+        return solve(fit, _aims(problem, fit) * (1 + 1.01 * _tolerance(problem)), start_w)
+
+    if not training.holds_everywhere(slopes=slopes):
+        watts = _rounds(name, fit_at, solve_above, watts, _tolerance(problem), targets == 0)[
+            -1
+        ].watts
     elif np.any(fit_at(watts).margins) or rough is not training:
-        watts = solve(fit, aims(fit), watts)
-    return Choice(watts, _share(fit.model.rates(watts), aims(fit)))
+        watts = solve(fit, _aims(problem, fit), watts)
+    return _Found(watts, fit.model.rates(watts)), _aims(problem, fit)
 
 
-def _share(rates: FloatArray | float, aims: FloatArray | None) -> float:
-    assert aims is not None
+def _aims(problem: PowerProblem, fit: Fit) -> FloatArray:
+    targets = problem.target_rate
+    assert targets is not None
+    return np.where(targets > 0, targets + fit.margins, 0.0)
+
+
+def _share(rates: FloatArray, aims: FloatArray) -> float:
     return float(ratio(rates, aims).min(where=aims > 0, initial=np.inf))
 
 
 def _climbed(
     problem: PowerProblem,
     name: str,
-    solve: Callable[[Fit, FloatArray | None], FloatArray],
+    solve: _Solve,
     objective: Callable[[_Found], float],
-    floors: FloatArray | float = 0.0,
+    rate_floor: float = 0.0,
 ) -> Choice:
-    """From equal power to something that is no worse."""
+    """From equal power to something no worse, where each user keeps a share of its rate."""
     training = problem._training
     if not training.equal_w.any():
         return equal(problem)
-    fit = training.slope_fit()
-    watts = solve(fit, None)
-    if training.holds_everywhere() or not problem.link.is_uplink:
-        return Choice(watts)
-    found = _settled(name, training.fit, solve, watts, _tolerance(problem), np.equal(floors, 0))
+    fit = training.fit(None, slopes=True)
     start = _Found(problem.equal_w, fit.model.rates(training.equal_w))
-    return Choice(max(start, found, key=objective).watts)
+    if training.holds_everywhere(slopes=True):
+        return Choice(solve(fit, rate_floor * start.rates, None))
+    # Combiners that are not optimal may suffer from a step, so the last round need not be the best.
+    tolerance = _tolerance(problem)
+    floors = start.rates * min(rate_floor * (1 + 1.01 * tolerance), (1 + rate_floor) / 2)
+    first_w, free = solve(fit, floors, None), floors == 0
+    rounds = _rounds(name, training.fit, lambda f, w: solve(f, floors, w), first_w, tolerance, free)
+    allowed = (each for each in rounds if (each.rates >= rate_floor * start.rates).all())
+    return Choice(max([start, *allowed], key=objective).watts)
 
 
 def _tolerance(problem: PowerProblem) -> float:
     return _EQUAL_EXACT_RATES if has_exact_rates(problem.link) else _EQUAL_RATES
 
 
-def _settled(
+def _rounds(
     name: str,
     fit_at: Callable[[FloatArray], Fit],
     solve: Callable[[Fit, FloatArray], FloatArray],
     watts: FloatArray,
     tolerance: float,
     free: FloatArray | bool = False,
-) -> _Found:
-    """Watts that solve the model which is fitted to them.
+) -> list[_Found]:
+    """The steps towards watts that solve the model which is fitted to them.
 
     That is needed where the combiners follow the powers, or a model's slopes are not exact. Users
     who are `free` of a floor may be switched off, so their rates are judged against the mean.
     """
-    last_gap, last_step, damping = math.inf, None, 1.0
+    rounds, last_gap, last_step, damping = [], math.inf, None, 1.0
     for _ in range(_MAX_ROUNDS):
         fit = fit_at(watts)
         assert isinstance(fit, UserFit)
         found, solved_w = _Found(watts, fit.model.rates(watts)), solve(fit, watts)
+        rounds.append(found)
         sending, promised = solved_w > 0, fit.model.rates(solved_w)
         offsets = free * promised.mean()
         shares = np.append(ratio(found.rates + offsets, promised + offsets)[sending], 1)
         if np.ptp(shares) <= tolerance * shares.min():
-            return found
+            return rounds
         moving, gap = sending & (watts > 0), float(np.ptp(np.log(np.maximum(shares, 1e-300))))
         step = np.log(ratio(solved_w, watts), where=moving, out=np.zeros(len(watts)))
         # Steps count as much as they move a rate, so that users who fade away do not set the pace.
@@ -234,10 +240,11 @@ def _settled(
         if damping < 1 and (used := (fit.limits @ solved_w).max()) > 1 - 1e-9:
             watts *= used / (fit.limits @ watts).max()
     warn_unconverged(f"power={name!r}", f"rates still moved by {math.expm1(last_gap):.2%}")
-    return found
+    return rounds
 
 
-def _efficiency(problem: PowerProblem, watts: FloatArray, rates: FloatArray) -> float:
+def _efficiency(problem: PowerProblem, found: _Found) -> float:
+    watts, rates = found
     return float(energy_efficiency(rates.sum(), problem._consumed_w(watts.sum(), rates.sum())))
 
 
@@ -267,7 +274,7 @@ def _most_efficient(
 
     def loss(level: float) -> float:
         watts = peak(equal_w.sum() * math.exp(level))
-        tried[lost := -_efficiency(problem, watts, rates(watts))] = watts
+        tried[lost := -_efficiency(problem, _Found(watts, rates(watts)))] = watts
         return lost
 
     level = min(_IDLE_LEVELS, key=loss)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import FloatArray
 from ..._stopping import check_stop
 from .limits import warn_unconverged
-from .rate_model import Point, RateModel, limit_use
+from .rate_model import Point, RateModel, solved
 
 _RELATIVE_GAP = 1e-9
 # Rounding can keep a search from that gap, but not from this one.
@@ -45,10 +45,9 @@ def closest_point(
         gap, misses = gap_of(point), np.log(targets / point.rates)
         if gap <= _RELATIVE_GAP or misses.max() <= -np.log(enough):
             return point
-        used, use_slopes = limit_use(limits, point.watts)
         matrix[:count, :count] = _log_slopes(model, point)
-        matrix[count, :count] = use_slopes[used.argmax()]
-        step = _shortened(np.linalg.solve(matrix, np.append(misses, 0))[:count])
+        matrix[count, :count] = limits[(limits @ point.watts).argmax()] * point.watts
+        step = _shortened(solved(matrix, np.append(misses, 0))[:count])
         trials = (at_full_limit(point.levels + share * step) for share in _STEP_SHARES)
         closer = next((trial for trial in trials if gap_of(trial) < gap), None)
         if closer is None and gap <= _WORST_GAP:
@@ -70,7 +69,7 @@ def least_point(model: RateModel, limits: FloatArray, targets: FloatArray) -> Po
             return point if used <= 1 else None
         if used > 1 and misses.min() >= -_RELATIVE_GAP:
             return None
-        step = _shortened(np.asarray(np.linalg.solve(_log_slopes(model, point), misses)))
+        step = _shortened(solved(_log_slopes(model, point), misses))
         if used > np.exp(2 * _LONGEST_STEP):
             return None
         point = model.at(point.levels + step)

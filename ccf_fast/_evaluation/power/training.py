@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -132,46 +132,43 @@ class Training:
             if self.by_link:
                 return LinkModel(matched_gains(self._sent()) or self._local_moments())
             if self.per_draw:
-                return Receiver(self._sent(), self.equal_w).model(self.full_w())
+                return self._receiver().model(self.full_w())
             return self._outcome_model(self.full_w())[0]
 
         return self._once("held", make)
 
-    def held_fit(self) -> Fit:
+    def _held_fit(self) -> Fit:
         """`held_model` with its limits."""
         return self._fit(self.held_model())
 
-    def holds_everywhere(self) -> bool:
+    def holds_everywhere(self, *, slopes: bool = False) -> bool:
         """Whether what `fit` gives is exact at any watts."""
         fixed_fusion = has_exact_rates(self.link) and self.link.fusion == "sum"
-        on_moments = fixed_fusion if self.link.is_uplink else not self.per_draw
+        on_moments = fixed_fusion if self.link.is_uplink else slopes or not self.per_draw
         return self.paper is not None or on_moments
 
-    def fit(self, watts: FloatArray | None, *, margins: bool = False) -> Fit:
-        """A model that is exact at these watts, or at equal power. Uplink combiners follow them."""
-        if self.holds_everywhere() and (not margins or has_exact_rates(self.link)):
-            return self.held_fit()
+    def fit(self, watts: FloatArray | None, *, margins: bool = False, slopes: bool = False) -> Fit:
+        """A model that is exact at these watts, or at equal power. Uplink combiners follow them.
+
+        With `slopes`, a downlink's model is exact at any watts, at the cost of a pass for each user.
+        """
+        if self.holds_everywhere(slopes=slopes) and (not margins or has_exact_rates(self.link)):
+            return self._held_fit()
         watts = self.equal_w if watts is None else watts
         if self.by_link:
             return self._fit(self.held_model(), self._link_margins(watts))
         if not self.per_draw:
             model, outcome = self._outcome_model(watts, errors=margins)
-            return self._fit(model, _MARGIN_STDERRS * np.nan_to_num(outcome.errors[:-1]) * margins)
-        if self.paper is not None:
-            model = self._paper_model(128)
-        elif self.link.is_uplink:
+            return self._fit(model, _margins(outcome) if margins else 0.0)
+        if self.link.is_uplink:
             model = Receiver(self._sent(), watts).model_near(watts)
+        elif slopes or self.paper is not None:
+            model = cast(RateModel, self.held_model())
         else:
-            model = self._once("receiver", lambda: Receiver(self._sent(), watts)).model_near(watts)
+            model = self._receiver().model_near(watts)
         nats = np.log1p(watts[:, None] * model.signal / (watts @ model.coupling + model.noise))
         errors = nats.std(axis=1) / (math.sqrt(max(nats.shape[1] - 1, 1)) * model.nats_per_bit)
         return self._fit(model, _MARGIN_STDERRS * errors * margins)
-
-    def slope_fit(self) -> Fit:
-        """That at equal power, for a rule that follows the slopes. A downlink's is exact."""
-        return self._once(
-            "slopes", lambda: self.fit(None) if self.link.is_uplink else self.held_fit()
-        )
 
     def max_min_fit(self, watts: FloatArray) -> Fit:
         """As `fit`, for the one rule under which every AP keeps its limit on the standard model.
@@ -181,7 +178,7 @@ class Training:
         if self.paper is not None:
             return self._fit(self._paper_model(256))  # The unluckiest estimate sets the result.
         if self.by_link:
-            return self.held_fit()
+            return self._held_fit()
         model, outcome = self._outcome_model(watts)
         if self.per_draw:
             sinrs = np.expm1(outcome.rates * model.nats_per_bit)[:, None]
@@ -220,6 +217,9 @@ class Training:
         )
         engine = self._standard.for_training(draws or self.draws)
         return engine.transmission(0, self.clusters, link, self.system, Wanted())
+
+    def _receiver(self) -> Receiver:
+        return self._once("receiver", lambda: Receiver(self._sent(), self.full_w()))
 
     def full_w(self) -> FloatArray:
         """One limit for each user who is served."""
@@ -294,4 +294,9 @@ class Training:
         first = math.ceil(self.draws / BATCH_DRAWS) * BATCH_DRAWS
         other = rate_local(sent._replace(errors=True, span=range(first, first + self.draws)), watts)
         excess = np.maximum(self.held_model().rates(watts) - other.rates, 0)
-        return excess + _MARGIN_STDERRS * np.nan_to_num(other.errors[:-1])
+        return excess + _margins(other)
+
+
+def _margins(outcome: Outcome) -> FloatArray:
+    """Errors of moments come from few batches, and miss the rarest draws, so they count for more."""
+    return 1.2 * _MARGIN_STDERRS * np.nan_to_num(outcome.errors[:-1])
