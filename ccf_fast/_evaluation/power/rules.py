@@ -25,6 +25,8 @@ _MAX_ROUNDS = 60
 # Rates this close, relative to their size, are equal within the noise of the training draws.
 _EQUAL_RATES = 2e-3
 _EQUAL_EXACT_RATES = 1e-4
+# Near a peak, the objective changes far less than the rates do.
+_RISE_PER_TOLERANCE = 0.05
 # Rounds that leave more than this share of the gap are damped.
 _GOOD_PROGRESS = 0.75
 # In the logarithm of idle power over equal power: where to look under a user's own consumption.
@@ -51,7 +53,7 @@ def max_min(problem: PowerProblem) -> Choice:
 
 def least_watts(problem: PowerProblem) -> Choice:
     """The least radiated power that meets the targets."""
-    found, aims = _for_targets(problem, "least", lambda fit, aims, _: fit.least(aims), slopes=False)
+    found, aims = _for_targets(problem, "least", lambda fit, aims, _: fit.least(aims))
     return Choice(found.watts, _share(found.rates, aims))
 
 
@@ -104,7 +106,7 @@ def efficient(problem: PowerProblem) -> Choice:
         return equal(problem)
     if kept:
         return _climbed(problem, "efficient", solve, objective, rate_floor)
-    found, aims = _for_targets(problem, "efficient", solve, slopes=True)
+    found, aims = _for_targets(problem, "efficient", solve, objective)
     if problem.link.is_uplink and not training.holds_everywhere():
         fit = training.fit(None, margins=True)
         start, own_aims = _Found(problem.equal_w, fit.model.rates(fit.equal_w)), _aims(problem, fit)
@@ -138,13 +140,16 @@ _Solve = Callable[[Fit, FloatArray, FloatArray | None], FloatArray]
 
 
 def _for_targets(
-    problem: PowerProblem, name: str, solve: _Solve, *, slopes: bool
+    problem: PowerProblem,
+    name: str,
+    solve: _Solve,
+    objective: Callable[[_Found], float] | None = None,
 ) -> tuple[_Found, FloatArray]:
     """With the targets and their margins. A first solution shows how large those must be."""
     training, targets = problem._training, problem.target_rate
     if targets is None:
         raise InputError(NO_TARGET)
-    rough = training.rough()
+    rough, slopes = training.rough(), objective is not None
     watts = solve(fit := rough.fit(None), targets, None)
 
     def fit_at(watts: FloatArray) -> Fit:
@@ -156,9 +161,8 @@ def _for_targets(
         return solve(fit, _aims(problem, fit) * (1 + 1.01 * _tolerance(problem)), start_w)
 
     if not training.holds_everywhere(slopes=slopes):
-        watts = _rounds(name, fit_at, solve_above, watts, _tolerance(problem), targets == 0)[
-            -1
-        ].watts
+        ends = _tolerance(problem), partial(_aims, problem), objective
+        watts = _rounds(name, fit_at, solve_above, watts, *ends)[-1].watts
     elif np.any(fit_at(watts).margins) or rough is not training:
         watts = solve(fit, _aims(problem, fit), watts)
     return _Found(watts, fit.model.rates(watts)), _aims(problem, fit)
@@ -192,9 +196,17 @@ def _climbed(
     # Combiners that are not optimal may suffer from a step, so the last round need not be the best.
     tolerance = _tolerance(problem)
     floors = start.rates * min(rate_floor * (1 + 1.01 * tolerance), (1 + rate_floor) / 2)
-    first_w, free = solve(fit, floors, None), floors == 0
-    rounds = _rounds(name, training.fit, lambda f, w: solve(f, floors, w), first_w, tolerance, free)
-    allowed = (each for each in rounds if (each.rates >= rate_floor * start.rates).all())
+    first_w, lowest = solve(fit, floors, None), rate_floor * start.rates
+    rounds = _rounds(
+        name,
+        training.fit,
+        lambda f, w: solve(f, floors, w),
+        first_w,
+        tolerance,
+        lambda _: lowest,
+        objective,
+    )
+    allowed = (each for each in rounds if (each.rates >= lowest).all())
     return Choice(max([start, *allowed], key=objective).watts)
 
 
@@ -208,12 +220,13 @@ def _rounds(
     solve: Callable[[Fit, FloatArray], FloatArray],
     watts: FloatArray,
     tolerance: float,
-    free: FloatArray | bool = False,
+    floors_of: Callable[[Fit], FloatArray] | None = None,
+    objective: Callable[[_Found], float] | None = None,
 ) -> list[_Found]:
     """The steps towards watts that solve the model which is fitted to them.
 
-    That is needed where the combiners follow the powers, or a model's slopes are not exact. Users
-    who are `free` of a floor may be switched off, so their rates are judged against the mean.
+    That is needed where the combiners follow the powers, or a model's slopes are not exact. The
+    search ends when no rate would move, or when the floors hold and the objective would not rise.
     """
     rounds, last_gap, last_step, damping = [], math.inf, None, 1.0
     for _ in range(_MAX_ROUNDS):
@@ -222,7 +235,13 @@ def _rounds(
         found, solved_w = _Found(watts, fit.model.rates(watts)), solve(fit, watts)
         rounds.append(found)
         sending, promised = solved_w > 0, fit.model.rates(solved_w)
-        offsets = free * promised.mean()
+        floors = promised if floors_of is None else floors_of(fit)
+        if objective is not None and (found.rates >= floors).all():
+            highest = objective(found) * (1 + _RISE_PER_TOLERANCE * tolerance)
+            if objective(_Found(solved_w, promised)) <= highest:
+                return rounds
+        # Users without a floor may be switched off, so their rates are judged against the mean.
+        offsets = (floors == 0) * promised.mean()
         shares = np.append(ratio(found.rates + offsets, promised + offsets)[sending], 1)
         if np.ptp(shares) <= tolerance * shares.min():
             return rounds
