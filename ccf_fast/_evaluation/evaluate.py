@@ -16,7 +16,13 @@ from .._model.association import (
     serving_matrix,
     subnetworks_of,
 )
-from .._model.partition import forgotten_warning, idle_aps_warning, require_network
+from .._model.partition import (
+    forgotten_rule_warning,
+    forgotten_warning,
+    idle_aps_warning,
+    purpose_of,
+    require_network,
+)
 from .fading import DEFAULT_DRAWS, check_draws, check_fading
 from .power.arguments import check_scheme, scheme_warnings
 from .power.limits import power_warning, target_warning
@@ -41,7 +47,7 @@ def evaluate(
     fading: ArrayLike | None = None,
     pilot_noise: ArrayLike | None = None,
     correlation: ArrayLike | None = None,
-    power: str | Callable[[Any], ArrayLike] | ArrayLike = "equal",
+    power: str | Callable[[Any], ArrayLike] | ArrayLike | None = None,
     rate_floor: float = 0.9,
     target_rate: ArrayLike | None = None,
     target_rate_mbps: ArrayLike | None = None,
@@ -85,6 +91,7 @@ def evaluate(
         power: "equal" (on the paper's link P L_m / K_m each), "fractional", "max-min", "sum-rate",
             "efficient", "backoff" or "least"; watts `[users]`, or for a local precoder's downlink
             `[users, APs]`; or a function that is given a `PowerProblem` and returns such watts.
+            Left out, it is "equal".
         rate_floor: The share of its equal-power rate that each user keeps under "efficient".
         target_rate, target_rate_mbps: What each user must get under "least" or "efficient", in
             bit/s/Hz or Mbit/s: one number, or `[users]`.
@@ -108,7 +115,8 @@ def evaluate(
         >>> ccf.evaluate(network, ccf.associate(network, link=link), link=link).draws
         0
     """
-    forgotten = isinstance(partition, Partition) and forgotten_warning(partition, link, system)
+    texts = [forgotten_warning(partition, link, system), forgotten_rule_warning(partition, power)]
+    power = "equal" if power is None else power
     by_rule = isinstance(power, str) or callable(power)
     targets = target_rate, target_rate_mbps
     scheme = check_scheme(link, system, power if by_rule else "equal", rate_floor, *targets)
@@ -131,7 +139,8 @@ def evaluate(
         raise InputError(
             "sampling chooses how the generator draws, and fading is your own; leave one out."
         )
-    texts = [forgotten or None, *scheme_warnings(scheme, network.num_users)]
+    planned_for_target = purpose_of(partition).target_rate is not None
+    texts += scheme_warnings(scheme, network.num_users, planned_for_target)
     texts += unread_warnings([] if correlation is None else ["correlation"], [scheme])
 
     rater = Rater.of(network, check_layout(layout), settings, supplied)

@@ -14,7 +14,7 @@ from .._errors import IncompatibleError, InputError
 from .._kernels import Families, load_kernels
 from .._schemes.link import Link, is_zero_forcing
 from .network import Network
-from .partition import Partition, require_fit
+from .partition import Partition, Purpose, made_for, purpose_of, require_fit
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -102,11 +102,13 @@ class Association:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"serving": self.serving, "pilot_labels": self.pilot_labels, "method": self.method}
+        state = {"serving": self.serving, "pilot_labels": self.pilot_labels, "method": self.method}
+        return state | {"_purpose": purpose_of(self)._asdict()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays come out of a pickle writable.
-        Association.__init__(self, **state)
+        Association.__init__(self, state["serving"], state["pilot_labels"], method=state["method"])
+        made_for(self, Purpose(**state.get("_purpose", {})))
 
     def _key(self) -> tuple[object, ...]:
         pilots = None if self.pilot_labels is None else self.pilot_labels.tobytes()

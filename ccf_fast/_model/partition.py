@@ -220,6 +220,22 @@ def forgotten_warning(plan: object, link: object, system: object) -> str | None:
     )
 
 
+def forgotten_rule_warning(plan: object, power: object) -> str | None:
+    """The text of a warning, if the power rule that it was made for is left out."""
+    purpose = purpose_of(plan)
+    if power is not None or purpose.power == "equal":
+        return None
+    keywords = f"power={purpose.power!r}"
+    if isinstance(purpose.target_rate, tuple):
+        keywords += " and a target_rate for each user"
+    elif purpose.target_rate is not None:
+        keywords += f" and target_rate={purpose.target_rate:g}"
+    return (
+        f"partition was made for {keywords}, and is now evaluated at equal power, which may starve "
+        "some users; give that again. If equal power is meant, give power='equal'."
+    )
+
+
 def require_previous(previous: object) -> Partition:
     """An earlier plan, if it is one."""
     if not isinstance(previous, Partition):
