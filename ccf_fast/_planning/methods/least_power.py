@@ -83,7 +83,7 @@ def least_power_dcc(
         masters = np.isin(np.arange(gains_db.shape[1]), best_aps(planner))
         return Strain(search.setting, users, np.where(masters, 0, -1))
 
-    search = _Search(planner, options, len(users), clusters)
+    search = _Search(planner, options, None, clusters)
     earlier, carried = planner.earlier, None
     if earlier is not None and earlier.stickiness:
         carried = Strain(search.setting, users, earlier.ap_labels)
@@ -91,15 +91,22 @@ def least_power_dcc(
 
 
 class _Search:
-    """What the two methods share: all but the form of their clusters."""
+    """What the two methods share: all but the form of their clusters, which overlap if no cap."""
 
     def __init__(
-        self, planner: Planner, options: Options, cap: int, clusters: Callable[[Strain], Clusters]
+        self,
+        planner: Planner,
+        options: Options,
+        cap: int | None,
+        clusters: Callable[[Strain], Clusters],
     ) -> None:
         self._planner, self._options, self._clusters = planner, options, clusters
         self._judge = Judge(planner, options)
-        self.setting = setting_of(planner, options, dcc(planner, 0, (), options)[0].pilot_labels)
-        self._relief = partial(Relief, planner, options, self.setting, cap)
+        pilot_labels = dcc(planner, 0, (), options)[0].pilot_labels
+        self.setting = setting_of(planner, options, pilot_labels, overlapping=cap is None)
+        self._relief = partial(
+            Relief, planner, options, self.setting, cap or len(self.setting.gains)
+        )
 
     def cheapest(self, start: Callable[[], Strain], carried: Strain | None) -> Strain:
         """From an earlier plan if there is one and it can be mended, and otherwise afresh."""

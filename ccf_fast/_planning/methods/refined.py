@@ -72,7 +72,7 @@ def _on_the_rater(planner: Planner, num_subnetworks: int, options: Options) -> l
         return Verdict(0, -merit.item())
 
     pilot_labels = dcc(planner, 0, (), options)[0].pilot_labels
-    setting = setting_of(planner, options, pilot_labels, _USUAL_RATE)
+    setting = setting_of(planner, options, pilot_labels, rate=_USUAL_RATE)
     start, *others = (Strain(setting, users, rows[0]) for users, rows in starts)
     cap = options.max_users or int(np.bincount(clusters).max())
     relief = Relief(planner, options, setting, cap)

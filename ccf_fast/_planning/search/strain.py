@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import BoolArray, FloatArray, IntArray
+from ..._evaluation.power.limits import limited
+from ..._model import Association, Partition
 from ..._schemes.link import traits_of
 from ..._stopping import check_stop
 from ..options import Options
@@ -39,18 +41,23 @@ class Setting(NamedTuple):
 
     gains: FloatArray
     known: FloatArray
-    """The gains of the estimates, and 0 where an AP would not serve the user."""
+    """The gains of the estimates."""
     cancelled: float
     """The share of the known interference that the precoder removes."""
     antennas: int
     sinrs: FloatArray
     limit: str
-    """Whose power is limited: that of each "ap", "subnetwork" or "user"."""
+    """Whose power is limited: that of each "AP", "subnetwork" or "user"."""
     limit_w: float
 
 
 def setting_of(
-    planner: Planner, options: Options, pilot_labels: IntArray | None, rate: float | None = None
+    planner: Planner,
+    options: Options,
+    pilot_labels: IntArray | None,
+    *,
+    overlapping: bool = False,
+    rate: float | None = None,
 ) -> Setting:
     """For the scheme's targets, or for another rate."""
     link, system, gains_db = options.link, options.system, planner.network.gains_db
@@ -62,10 +69,9 @@ def setting_of(
     rates = np.broadcast_to(rate or options.target_rate or 0, len(gains)) / link.data_share
     sinrs = np.expm1(np.minimum(rates, 100) * np.log(2)).clip(*_SINR_RANGE)
     cancelled = 0 if traits_of(link).form == "matched" else 0.5 if link.is_local else 1
-    if link.is_uplink:
-        return Setting(gains, known, cancelled, link.antennas, sinrs, "user", system.uplink_power_w)
-    limit = "subnetwork" if link.is_paper else "ap"
-    return Setting(gains, known, cancelled, link.antennas, sinrs, limit, system.ap_power_w)
+    limit = limited(link, system, Association([[1]]) if overlapping else Partition([0], [0]))
+    limit_w = system.uplink_power_w if link.is_uplink else system.ap_power_w
+    return Setting(gains, known, cancelled, link.antennas, sinrs, limit, limit_w)
 
 
 class Strain:
@@ -96,7 +102,7 @@ class Strain:
         if setting.limit == "subnetwork":
             loads = members * own / np.bincount(aps[awake])[:, None]
         else:
-            loads = spent[:, awake].T if setting.limit == "ap" else np.diag(own)
+            loads = spent[:, awake].T if setting.limit == "AP" else np.diag(own)
         loads = loads / setting.limit_w
 
         signals = setting.sinrs if signals is None else signals
