@@ -68,9 +68,8 @@ def drawn(monkeypatch):
 
 def trained(network, plan, drawn, system=SYSTEM, **options):
     """The chosen watts, and the model on the very draws that chose them."""
-    watts = ccf.evaluate(
-        network, plan, system=system, draws=1, precision="double", **options
-    ).user_power_w
+    options = {"precision": "double"} | options
+    watts = ccf.evaluate(network, plan, system=system, draws=1, **options).user_power_w
     kernels = load_kernels()
     runs = [run for run in drawn if run.first >= MAX_DRAWS]
     fading = np.concatenate([kernels.draw_fading(*network.gains_db.shape, run) for run in runs])
@@ -120,11 +119,14 @@ def test_max_min_agrees_with_scipy(drawn, num_subnetworks, options):
 
 @pytest.mark.parametrize("options", PROPAGATIONS)
 @pytest.mark.parametrize("rate_floor", [0, 0.7, 0.9, 0.99])
-def test_efficient_agrees_with_scipy(drawn, monkeypatch, rate_floor, options):
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_efficient_agrees_with_scipy(drawn, monkeypatch, precision, rate_floor, options):
     # Without the margin, both solve the very same problem.
     monkeypatch.setattr("ccf_fast._evaluation.power.fits._FLOOR_STDERRS", 0)
     network, plan = small_case(4, **options)
-    watts, model = trained(network, plan, drawn, power="efficient", rate_floor=rate_floor)
+    watts, model = trained(
+        network, plan, drawn, power="efficient", rate_floor=rate_floor, precision=precision
+    )
 
     def constraints(levels):
         tried = model.equal * np.exp(levels)
@@ -145,6 +147,17 @@ def test_the_floor_holds_on_the_scoring_draws(seed):
         ccf.evaluate(network, plan, power=power, draws=8192) for power in ("equal", "efficient")
     )
     assert 0.899 < (efficient.rates / equal.rates).min() < 0.91
+
+
+@pytest.mark.parametrize("rate_floor", [0.9, 0.99])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_short_cuts_of_single_precision_keep_the_margins(seed, rate_floor):
+    options = {"power": "efficient", "rate_floor": rate_floor}
+    quick, steady = (
+        ccf.evaluate(*small_case(seed), precision=each, **options) for each in ("single", "double")
+    )
+    np.testing.assert_allclose(quick.rates, steady.rates, rtol=1e-3)
+    assert quick.energy_efficiency == pytest.approx(steady.energy_efficiency, rel=2e-4)
 
 
 def test_a_floor_of_one_is_equal_power():

@@ -257,6 +257,7 @@ def test_uplink_max_min_with_matched_filters_does_not_oscillate(layout):
 )
 def test_a_search_that_runs_out_of_steps_says_so(monkeypatch, limit, link, power):
     monkeypatch.setattr(f"ccf_fast._evaluation.power.{limit}", 1)
+    monkeypatch.setattr("ccf_fast._evaluation.power.ascent._MAX_LEAPS", 1)
     with pytest.warns(ccf.CcfWarning, match="before it converged"):
         case(link)(ccf.evaluate, power=power, target_rate=0.5 if power == "least" else None)
 

@@ -1,8 +1,9 @@
 """The peaks of `sum rate / (idle_w + radiated watts)`, for one power to each user.
 
 With an infinite `idle_w` that is the sum rate. An augmented Lagrangian carries the floors and the
-limits, and Newton's method climbs it. In levels the problem is concave at high SINR; elsewhere the
-peak is local.
+limits, and Newton's method climbs it. That is safe, and slow to find the multipliers, so a few leaps
+of sequential quadratic programming come first. In levels the problem is concave at high SINR;
+elsewhere the peak is local.
 """
 
 import functools
@@ -26,6 +27,11 @@ _LONGEST_STEP = 3.0
 _STEP_SHARES = 0.5 ** np.arange(16)
 # A search that this cannot move has stalled, and more would only overflow.
 _MAX_STIFFNESS = 1e12
+_MAX_LEAPS = 12
+_MAX_GUESSES = 8
+# A leap's constraints are this much stiffer than the climb's.
+_LEAP_STIFFNESS = 1e3
+_ROUGH_RISE = 3e-5
 
 
 def best_scale(
@@ -63,6 +69,8 @@ class _Standing(NamedTuple):
     point: Point
     used: FloatArray
     """The share of each limit."""
+    excess: FloatArray
+    """The logarithm of the factor by which each constraint is broken."""
     merit: float
     pressure: FloatArray
     """What the multipliers would become here."""
@@ -72,9 +80,9 @@ class Ascent:
     """Keeps its multipliers from one solution to the next."""
 
     def __init__(
-        self, model: RateModel, limits: FloatArray, equal_w: FloatArray, idle_w: float
+        self, model: RateModel, limits: FloatArray, equal_w: FloatArray, idle_w: float, leaps: bool
     ) -> None:
-        self._model, self._limits = model, limits
+        self._model, self._limits, self._leaps = model, limits, _MAX_LEAPS * leaps
         self._lowest = np.log(LOWEST_SCALE * equal_w)
         self._idle_w, self._cost = (1.0, 0.0) if math.isinf(idle_w) else (idle_w, 1.0)
         self._multipliers = np.zeros(sum(limits.shape))
@@ -82,10 +90,17 @@ class Ascent:
         self._floors = np.zeros(len(equal_w))
         self._expanded: tuple[Point, FloatArray, FloatArray, FloatArray] | None = None
 
-    def solve(self, start: Point, floors: FloatArray) -> Point:
-        """The peak near `start` at which the rates reach `floors`, within `SETTLED_SLACK`."""
+    def solve(self, start: Point, floors: FloatArray, rough_slack: float = 0.0) -> Point:
+        """The peak near `start` at which the rates reach `floors`, within `SETTLED_SLACK`.
+
+        With a `rough_slack` it may stop at a point that is only near the peak, and that slack.
+        """
         self._floors = np.maximum(floors, 1e-150 * start.rates)
-        standing, last_error = self._standing(start), np.inf
+        least_rise = _ROUGH_RISE if rough_slack else _SETTLED_RISE
+        point, arrived = self._leap(start, least_rise, max(rough_slack, SETTLED_SLACK))
+        if rough_slack and arrived:
+            return point
+        standing, last_error = self._standing(point), np.inf
         for _ in range(_MAX_STEPS):
             check_stop()
             step, rise = self._newton_step(standing)
@@ -111,12 +126,43 @@ class Ascent:
         rate, radiated_w = sum(point.rates.tolist()), sum(point.watts.tolist())
         return math.log(rate / (self._idle_w + self._cost * radiated_w))
 
+    def _leap(self, start: Point, least_rise: float, slack: float) -> tuple[Point, bool]:
+        """Move the levels and the multipliers together. It also says whether they have settled."""
+        standing, stiffness = self._standing(start), _LEAP_STIFFNESS * self._stiffness
+        for _ in range(self._leaps):
+            check_stop()
+            slopes = self._expansion(standing)[2]
+            gradient, curvature = self._quadratic(standing, self._multipliers)
+            gradient += self._multipliers.dot(slopes)
+            here, pressed = self._multipliers + stiffness * standing.excess, standing.pressure > 0
+            for _ in range(_MAX_GUESSES):
+                rows = slopes[pressed]
+                step = solved(
+                    curvature + stiffness * rows.T.dot(rows), gradient - here[pressed].dot(rows)
+                )
+                there = here + stiffness * slopes.dot(step)
+                guess, pressed = pressed, there > 0
+                if guess.tobytes() == pressed.tobytes():
+                    break
+            else:
+                break
+            last, self._multipliers = self._multipliers, np.maximum(there, 0)
+            error = np.abs(np.where(pressed, standing.excess, np.maximum(standing.excess, 0))).max()
+            if step.dot(curvature).dot(step) <= least_rise and error <= slack:
+                return standing.point, True
+            higher = self._climb(self._standing(standing.point), _shortened(step))
+            if higher is None:
+                self._multipliers = last
+                break
+            standing = higher
+        return standing.point, False
+
     def _standing(self, point: Point) -> _Standing:
         used = self._limits.dot(point.watts)
         excess = np.log(np.concatenate([self._floors / point.rates, used]))
         pressure = np.maximum(self._multipliers + self._stiffness * excess, 0)
         merit = self.log_objective(point) - float(pressure.dot(pressure)) / (2 * self._stiffness)
-        return _Standing(point, used, merit, pressure)
+        return _Standing(point, used, excess, merit, pressure)
 
     def _climb(self, standing: _Standing, step: FloatArray) -> _Standing | None:
         for share in _STEP_SHARES:
@@ -143,22 +189,28 @@ class Ascent:
             self._expanded = point, own, shares, slopes
         return self._expanded[1:]
 
-    def _newton_step(self, standing: _Standing) -> tuple[FloatArray, float]:
-        """The step, and the rise in merit that its slope promises."""
-        rates, pressure, count = standing.point.rates, standing.pressure, len(self._lowest)
-        own, shares, slopes = self._expansion(standing)
-        worth = (pressure[:count] / rates + 1 / rates.sum()) * own
-        factors = np.concatenate([worth, pressure[count:], [1.0]])
+    def _quadratic(self, standing: _Standing, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The gradient and the negative curvature of the Lagrangian with these multipliers."""
+        rates, count = standing.point.rates, len(self._lowest)
+        own, shares, _ = self._expansion(standing)
+        worth = (weights[:count] / rates + 1 / rates.sum()) * own
+        factors = np.concatenate([worth, weights[count:], [1.0]])
         prices = factors.dot(shares)
-        gradient = worth - prices
-
         # Interference, limits and consumption are each the logarithm of a sum of powers, with the
         # curvature diag(q) - q qᵀ for the shares q. Mean shares stand in for those of each draw,
         # and the convex part of ln(1 + SINR) is left out, so the matrix is never indefinite.
-        pressed = slopes[pressure > 0]
-        curvature = self._stiffness * pressed.T.dot(pressed) - (shares.T * factors).dot(shares)
+        curvature = (shares.T * -factors).dot(shares)
         # Without the last term, a level that costs nothing would have no curvature at all.
         curvature.flat[:: count + 1] += prices * (1 + 1e-6) + 1e-9 * worth
-        step = solved(curvature, gradient)
-        step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+        return worth - prices, curvature
+
+    def _newton_step(self, standing: _Standing) -> tuple[FloatArray, float]:
+        """The step, and the rise in merit that its slope promises."""
+        gradient, curvature = self._quadratic(standing, standing.pressure)
+        pressed = self._expansion(standing)[2][standing.pressure > 0]
+        step = _shortened(solved(curvature + self._stiffness * pressed.T.dot(pressed), gradient))
         return step, float(gradient.dot(step))
+
+
+def _shortened(step: FloatArray) -> FloatArray:
+    return step / max(float(np.abs(step).max()) / _LONGEST_STEP, 1)

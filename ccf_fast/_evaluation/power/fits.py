@@ -20,6 +20,10 @@ from .targets import closest_point, least_point
 _FLOOR_STDERRS = 3.0
 # Targets are raised by this share, so that rounding leaves no rate below its own.
 _SAFETY = 1e-8
+# So many draws show where to start a climb.
+_START_DRAWS = 32
+# Of the distance between the floors and the rates of equal power.
+_ROUGH_SHARE = 0.01
 # Below this SNR, products of a user's numbers underflow.
 _FAINTEST_SNR = 1e-140
 
@@ -33,6 +37,8 @@ class UserFit(NamedTuple):
     equal_w: FloatArray
     margins: FloatArray | float = 0.0
     """How far the rates may fall short of the model's, on other draws."""
+    hurries: bool = True
+    """Whether `peak` may take short cuts, which move its rates by about 1e-4 of their size."""
 
     def max_min(self) -> FloatArray:
         """The watts of the highest minimum rate."""
@@ -76,13 +82,18 @@ class UserFit(NamedTuple):
             if (model.rates(safe_w[users]) < floors[users]).any():
                 return safe_w
             safe = model.at(np.log(np.maximum(safe_w[users], 1e-20 * safe_w[safe_w > 0].min())))
-        if start_w is None:
-            start_w = self.equal_w if math.isinf(idle_w) else self.backoff(idle_w)
-        ascent = Ascent(model, limits, self.equal_w[users], idle_w)
-        point = ascent.solve(
-            model.at(np.log(np.maximum(start_w[users], 1e-20 * equal.watts))), aims
-        )
-        if kept and nats.any() and (draws := model.signal.shape[1]) > 1:
+        if start_w is None and math.isinf(idle_w):
+            start_w = self.equal_w
+        elif start_w is None:
+            few = self.model.first(_START_DRAWS) if self.hurries else self.model
+            start_w = self._replace(model=few).backoff(idle_w)
+        ascent = Ascent(model, limits, self.equal_w[users], idle_w, self.hurries)
+        start = model.at(np.log(np.maximum(start_w[users], 1e-20 * equal.watts)))
+        if not (kept and nats.any() and (draws := model.signal.shape[1]) > 1):
+            point = ascent.solve(start, aims)
+        else:
+            # A first solution only shows how large the margins must be.
+            point = ascent.solve(start, aims, _ROUGH_SHARE * (1 - (nats / equal.rates).max()))
             surplus = np.log1p(point.sinr) - (nats / equal.rates)[:, None] * np.log1p(equal.sinr)
             margins = _FLOOR_STDERRS * surplus.std(axis=1, ddof=1) / math.sqrt(draws)
             # Floors below the rates of equal power can always be met.

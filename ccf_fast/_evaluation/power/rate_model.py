@@ -61,6 +61,11 @@ class RateModel(NamedTuple):
         coupling = self.coupling[np.ix_(users, users)]
         return RateModel(self.signal[users], coupling, self.noise[users], self.nats_per_bit)
 
+    def first(self, draws: int) -> "RateModel":
+        """That of its first draws."""
+        signal, coupling, noise = (each[..., :draws] for each in self[:3])
+        return RateModel(signal, coupling, noise, self.nats_per_bit)
+
     def at(self, levels: FloatArray) -> Point:
         """The rates at these levels."""
         watts = np.exp(levels)

@@ -230,7 +230,9 @@ class Training:
     def _fit(self, model: RateModel | LinkModel, margins: FloatArray | float = 0.0) -> Fit:
         if isinstance(model, LinkModel):
             return LinkFit(model, self.system.ap_power_w, self.equal_w, margins)
-        return UserFit(model, self._limits(self.limited), self.equal_w, margins)
+        # In double precision a checkpoint is rechecked to 2e-7, which takes its release's very steps.
+        hurries = self.paper is None or self._standard.settings.precision == "single"
+        return UserFit(model, self._limits(self.limited), self.equal_w, margins, hurries)
 
     def _limits(self, kind: str) -> FloatArray:
         if kind == "user":
