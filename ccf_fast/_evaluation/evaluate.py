@@ -47,6 +47,7 @@ def evaluate(
     fading: ArrayLike | None = None,
     pilot_noise: ArrayLike | None = None,
     correlation: ArrayLike | None = None,
+    rician_factor: ArrayLike | str | None = None,
     power: str | Callable[[Any], ArrayLike] | ArrayLike | None = None,
     rate_floor: float = 0.9,
     target_rate: ArrayLike | None = None,
@@ -57,7 +58,7 @@ def evaluate(
     backend: str | None = None,
     workers: int | None = None,
 ) -> Evaluation:
-    r"""Each user's rate under Rayleigh fading, and the network's energy efficiency.
+    r"""Each user's mean rate under fading, and the network's energy efficiency.
 
     On the paper's link, each subnetwork precodes with the columns w of its channel's
     pseudo-inverse, scaled to norm 1. With j running over the users of all other subnetworks, user
@@ -88,6 +89,7 @@ def evaluate(
         pilot_noise: Your own complex `[draws, pilots, APs, N]`, of variance 1.
         correlation: Your own `[users, APs, N, N]`: each channel's covariance over its gain β. It
             takes the place of the link's angular spread.
+        rician_factor: In the place of the link's: a number, "distance", or your own `[users, APs]`.
         power: "equal" (on the paper's link P L_m / K_m each), "fractional", "max-min", "sum-rate",
             "efficient", "backoff" or "least"; watts `[users]`, or for a local precoder's downlink
             `[users, APs]`; or a function that is given a `PowerProblem` and returns such watts.
@@ -119,10 +121,11 @@ def evaluate(
     power = "equal" if power is None else power
     by_rule = isinstance(power, str) or callable(power)
     targets = target_rate, target_rate_mbps
+    link = arguments.with_rician_factor(link, rician_factor)
     scheme = check_scheme(link, system, power if by_rule else "equal", rate_floor, *targets)
     network, link, system = require_network(network), scheme.link, scheme.system
     clusters = require_clusters("partition", partition, network, link)
-    supplied = _check_supplied(network, link, fading, pilot_noise, correlation)
+    supplied = _check_supplied(network, link, fading, pilot_noise, correlation, rician_factor)
     watts = None if by_rule else check_given_watts(power, clusters, link)[None, None]
     if moments:
         arguments.require_moments(link)
@@ -167,12 +170,18 @@ def _check_supplied(
     fading: ArrayLike | None,
     pilot_noise: ArrayLike | None,
     correlation: ArrayLike | None,
+    rician_factor: ArrayLike | str | None,
 ) -> Supplied:
+    if fading is not None and link.is_rician:
+        raise InputError(
+            "rician_factor chooses how the generator draws, and fading is your own; leave one out."
+        )
     num_users, num_aps = shape = network.gains_db.shape
     return Supplied(
         None if fading is None else check_fading(fading, num_users, num_aps, link.antennas),
         None if pilot_noise is None else arguments.check_pilot_noise(pilot_noise, link, num_aps),
         None if correlation is None else arguments.check_correlation(correlation, shape, link),
+        arguments.check_rician_factors(rician_factor, link, shape),
     )
 
 

@@ -10,7 +10,7 @@ from ccf_fast._schemes.precoders import PRECODERS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*bias:ccf_fast.CcfWarning")
 
-# From the code of Özdogan, Björnson and Larsson (2019): github.com/emilbjornson/rician-cell-free.
+# From the code of Özdogan, Björnson and Zhang (2019): github.com/emilbjornson/rician-cell-free.
 STUDY = dict(np.load(Path(__file__).parents[1] / "published" / "rician.npz"))
 USERS, APS = np.random.default_rng(0).uniform(0, 300, (2, 4, 2))
 # Pilots arrive near the noise, where the estimators differ most.

@@ -1,4 +1,4 @@
-"""Rician fading, after Özdogan, Björnson and Larsson (2019). Noise has variance 1.
+"""Rician fading, after Özdogan, Björnson and Zhang (2019). Noise has variance 1.
 
 A channel is `e^{jφ} μ + R^½ w`, where φ is uniform, and new for each link and draw. With the factor
 κ, the line of sight μ has κ / (1 + κ) of the gain, and R the rest.
