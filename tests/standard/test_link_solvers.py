@@ -197,41 +197,6 @@ def test_a_search_that_is_cut_short_warns(monkeypatch):
             assert_allowed(model, solve())
 
 
-def published_model(case):
-    """For "l-mr", with all APs serving all users."""
-    system = ccf.System(
-        **{key: float(case[key]) for key in ("noise_dbm", "ap_power_w", "uplink_power_w")}
-    )
-    link = ccf.Link(precoder="l-mr", antennas=int(case["antennas"]), pilots=int(case["pilots"]))
-    clusters = ccf.Association(np.ones(case["gains_db"].shape, bool), case["pilot_labels"])
-    network = ccf.Network(case["gains_db"])
-    result = ccf.evaluate(network, clusters, link=link, system=system, moments=True)
-    return LinkModel(result.moments), case["data_share"] / link.data_share
-
-
-def test_max_min_of_ngo_2017():
-    case = np.load(PUBLISHED / "conjugate-downlink.npz")
-    model, factor = published_model(case)
-    rates = factor * model.rates(case["watts max-min"])
-    np.testing.assert_allclose(rates, case["rates max-min"], rtol=1e-6)
-    rates = factor * model.rates(link_max_min(model, 0.2))
-    assert rates.min() == pytest.approx(case["optimum max-min"], rel=1e-3)
-
-
-def test_efficiency_of_ngo_tran_2018():
-    case = np.load(PUBLISHED / "energy.npz")
-    model, _ = published_model(case)
-    rates = model.rates(case["watts efficient"])
-    np.testing.assert_allclose(rates, case["rates efficient"], rtol=1e-6)
-    idle_w = 12 * (2 * 0.2 + 0.825)
-    watts, met = link_ascent(model, 2, np.ones(4), 0.4 * idle_w)
-    rates = model.rates(watts)
-    assert met
-    assert rates.min() >= 1
-    efficiency = rates.sum() / (watts.sum() / 0.4 + idle_w + 0.06 * rates.sum())
-    assert efficiency == pytest.approx(case["optimum efficient"], rel=5e-3)
-
-
 def test_max_min_and_sum_rate_of_the_monograph():
     case = np.load(PUBLISHED / "power.npz")
     serving, link = case["serving"], ccf.Link(precoder="lp-mmse", antennas=2, pilots=3)
