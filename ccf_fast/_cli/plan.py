@@ -41,7 +41,6 @@ def plan(
     num_users: Annotated[
         _Count, _main("K", "Random users, also among --aps. Default: 100.")
     ] = None,
-    num_aps: Annotated[_Count, _main("L", "Random APs. Default: 200.")] = None,
     propagation: Annotated[
         _Text,
         _main(
@@ -52,6 +51,7 @@ def plan(
     target_rate_mbps: Annotated[
         _Number, _main("X", "What each user must get. It needs --bandwidth-hz.")
     ] = None,
+    bandwidth_hz: Annotated[_Number, _main("X", "Adds results in Mbit/s and Mbit/J.")] = None,
     method: Annotated[
         _Text,
         _main(
@@ -121,7 +121,6 @@ def plan(
     ] = None,
     # Powers and noise
     noise_dbm: Annotated[_Number, _system("X", "Noise power. Default: -104.")] = None,
-    bandwidth_hz: Annotated[_Number, _system("X", "Adds results in Mbit/s and Mbit/J.")] = None,
     noise_figure_db: Annotated[_Number, _system("X", "Sets the noise, with a bandwidth.")] = None,
     ap_power_w: Annotated[_Number, _system("X", "Transmit power per AP. Default: 2.")] = None,
     uplink_power_w: Annotated[_Number, _system("X", "Per user, also pilots. Default: 0.1.")] = None,
@@ -149,6 +148,7 @@ def plan(
     ] = None,
     side_m: Annotated[_Number, _model("X", "The square's side. Default: 1000.")] = None,
     # Random layouts
+    num_aps: Annotated[_Count, _random("L", "Random APs. Default: 200.")] = None,
     area: Annotated[_Text, _random("NAME", "disc, square, or the hull of --aps.")] = None,
     radius_m: Annotated[_Number, _random("X", "The disc's radius. Default: 1000.")] = None,
     ap_placement: Annotated[_Text, _random("NAME", "uniform or grid.")] = None,
@@ -204,7 +204,9 @@ def plan(
     ] = None,
     ap_power: Annotated[bool, _rates(None, "Report what each AP radiates.", "--ap-power")] = False,
     seed: Annotated[int, _rates("S", "Fixes everything that is random.")] = 0,
-    draws: Annotated[int, _rates("N", "Fading draws to average.")] = 256,
+    draws: Annotated[
+        _Count, _rates("N", "Fading draws. Default: 256, or 2,048 with a target.")
+    ] = None,
     sampling: Annotated[
         str, _rates("NAME", "independent, or stratified for smaller errors.")
     ] = "independent",

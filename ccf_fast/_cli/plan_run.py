@@ -44,6 +44,9 @@ Flags = Mapping[str, Any]
 FILES = ("aps", "users", "gains")
 
 _DEFAULT_SUBNETWORKS = 3
+_DEFAULTS = {"method": "ucr-apsel", "power": "equal", "draws": 256}
+# Each rate is then just above the target, and the noise of few draws would put some under it.
+_FOR_A_TARGET = {"method": "least-power", "power": "least", "draws": 2048}
 _METHOD = (
     *("num_subnetworks", "max_users", "ratio", "previous", "stickiness"),
     *("clustering", "metric", "normalized", "effort", "heard_aps"),
@@ -81,8 +84,8 @@ _INPUTS = {
 def run(flags: Flags) -> None:
     # `main` puts the handler back.
     show = warnings.showwarning
-    method, power = ("least-power", "least") if given(flags, _TARGETS) else ("ucr-apsel", "equal")
-    flags = {**flags, "method": flags["method"] or method, "power": flags["power"] or power}
+    defaults = _FOR_A_TARGET if given(flags, _TARGETS) else _DEFAULTS
+    flags = {**flags, **defaults, **given(flags, defaults)}
     warnings.showwarning = lambda text, *where: show(in_flags(str(text), flags), *where)
     try:
         with each_warning_once():

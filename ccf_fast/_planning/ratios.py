@@ -87,7 +87,8 @@ def require_enough_aps(
         raise InputError(
             f"There are more users ({num_users:,}) than antennas ({num_aps:,} APs of {antennas}), "
             f"and subnetworks need one for each user; serve at most {num_aps * antennas:,} at a "
-            "time, or use overlapping clusters (associate(), or the method 'dcc')."
+            "time (on the command line, --sample-users N), or use overlapping clusters "
+            "(associate(), or the method 'dcc')."
         )
     raise InputError(
         f"There are more users ({num_users:,}) than APs ({num_aps:,}), and zero-forcing needs "

@@ -95,7 +95,7 @@ def summary(plan: Plan) -> dict[str, Any]:
         "active_aps": clusters.active_aps,
         "users_in_outage": int(result.in_outage.sum()),
         **{name: getattr(result, name) for name in _TOTALS},
-        "target_met": getattr(result, "target_met", None),
+        "target_met": result.target_met,
         "starved_users": service.starved_users,
         "aps_over_limit": service.aps_over_limit,
         "saved_w": service.all_awake and service.all_awake.total_power_w - result.total_power_w,

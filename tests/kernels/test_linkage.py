@@ -9,6 +9,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 import ccf_fast as ccf
+from ccf_fast._kernels import load_kernels
+from ccf_fast._planning.hierarchy import dendrogram
 
 
 @given(rngs, st.integers(2, 70))

@@ -68,7 +68,7 @@ def test_estimates_follow_their_equations(kernels, seed, antennas, correlated, s
     matrices = random_correlation(rng, gains.shape, antennas, 9) * gains[:, :, None, None]
     channels = Covariances(kernels, gains, antennas, matrices if correlated else None)
     labels, identity = rng.choice([0, 2, 5], 5), np.eye(antennas if correlated else 1)
-    _, pilots, estimates = estimate(channels, labels, 0.7)
+    _, pilots, estimates, _ = estimate(channels, labels, 0.7)
     for user, r in enumerate(channels.matrices):
         psi = 0.7 * channels.matrices[labels == labels[user]].sum(axis=0) + identity
         rest = 0.7 * channels.matrices[(labels == labels[user]) & (np.arange(5) != user)].sum(

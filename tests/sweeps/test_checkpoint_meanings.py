@@ -20,7 +20,17 @@ RELEASES = Path(__file__).parent / "stored" / "releases"
 # The calls that wrote them. Never write those files again.
 SMALL = {"num_users": 5, "num_aps": 12, "layouts": 3, "draws": 4}
 SQUARE = {"area": "square", "side_m": 300, "propagation": "urban-microcell"}
-NETWORK = ccf.random_network(6, 12, **SQUARE)
+
+
+def placed(**geometry):
+    """The gains are stored, since a checkpoint digests their bits, and CPUs round differently."""
+    drawn = ccf.random_network(6, 12, **SQUARE)
+    other = geometry_of(ccf.random_network(6, 12, **SQUARE | geometry))
+    gains_db = np.load(RELEASES / "gains.npy")
+    return adopt_network(gains_db, drawn.user_positions, drawn.ap_positions, geometry=other)
+
+
+NETWORK = placed()
 SITES = {"ap_positions": NETWORK.ap_positions}
 
 FIRST_RELEASE = {
@@ -72,14 +82,6 @@ def copy_of(name, folder):
     backend = load_kernels().name
     path = RELEASES / f"{name}.ccf"
     return rewritten(path, folder / "old", lambda old: old["settings"].update(backend=backend))
-
-
-def placed(**geometry):
-    """The same gains and positions, in another geometry."""
-    other = ccf.random_network(6, 12, **SQUARE | geometry)
-    return adopt_network(
-        NETWORK.gains_db, NETWORK.user_positions, NETWORK.ap_positions, geometry=geometry_of(other)
-    )
 
 
 @pytest.mark.parametrize(

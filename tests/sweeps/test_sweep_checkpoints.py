@@ -310,6 +310,7 @@ def test_two_sweeps_cannot_share_a_checkpoint(tmp_path):
 
 def test_finished_layouts_leave_nothing_behind_but_their_rows(tmp_path, monkeypatch):
     monkeypatch.setattr("ccf_fast._model.blocks.BLOCK_LINKS", 1)  # A layout to a block.
+    monkeypatch.setattr("ccf_fast._sweeps.run.dispatch._CHUNK_S", 0.005)  # Many, on any CPU.
     gains, chunks, alive = [], [], []
 
     class Watched(ThreadPoolExecutor):

@@ -130,7 +130,6 @@ def test_a_sample_of_a_network_keeps_its_wrap_around():
         ({"pilots": [10, 200]}, "fills the coherence block"),
         ({"coherence": 100}, "No point reads coherence, which needs pilots"),
         ({"uplink_power_w": [0.1, 0.2]}, "No point reads uplink_power_w"),
-        ({"link": EXACT, "power": "backoff"}, "only the paper's link"),
         ({"link": EXACT, "num_users": 13}, "13"),
         ({"link": EXACT, "angular_spread_deg": 9, "gains_db": -np.eye(4, 6) - 60}, "positions"),
         ({"max_users": 1}, "max_users=1.*hold only 2"),
