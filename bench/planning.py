@@ -103,24 +103,37 @@ def overlapping(layouts: int) -> None:
         compare(f"p-mmse, 20 users, 50 APs, a target of {target}", outcomes)
 
 
+def mr_could_reach(network: ccf.Network, plan: ccf.Association, target: float) -> bool:
+    """By Cauchy-Schwarz, each serving antenna adds at most its estimate's share to the SINR."""
+    heard = L_MR.pilots * SYSTEM.uplink_power_w / SYSTEM.noise_w * 10 ** (network.gains_db / 10)
+    shares = heard / (1 + (plan.pilot_labels[:, None] == plan.pilot_labels) @ heard)
+    return bool(np.log2(1 + L_MR.antennas * (shares * plan.serving).sum(axis=1).min()) >= target)
+
+
+def best_of_all_sets(network: ccf.Network, keywords: dict, best: list[float]) -> list[float]:
+    """Sets are skipped only where a bound shows that they cannot meet the target, or cost more."""
+    for count in range(1, 11):
+        idle_w = count * 4 * SYSTEM.circuit_power_w + 10 * SYSTEM.backhaul_fixed_w
+        if best[0] and idle_w >= best[1]:
+            break
+        for awake in itertools.combinations(range(10), count):
+            plan = dcc_among(network, L_MR, awake)
+            if mr_could_reach(network, plan, keywords["target_rate"]):
+                other = outcome(network, plan, keywords)
+                best = min(best, other, key=lambda row: (not row[0], row[1]))
+    return best
+
+
 def every_set(layouts: int) -> None:
     # With 20 users on 5 pilots and 10 APs, maximum ratio gives few layouts more than this.
     for target in (0.25, 0.5):
-        outcomes = {"least-power-dcc": [], "the best of all sets": []}
+        ours, best = [], []
         for layout in range(layouts):
             network, keywords = microcell(20, 10, layout, 700), scheme(target, layout, L_MR)
             plan = ccf.associate(network, method="least-power-dcc", **keywords)
-            best = outcome(network, plan, keywords)
-            outcomes["least-power-dcc"].append(best)
-            for count in range(1, 11):
-                idle_w = count * 4 * SYSTEM.circuit_power_w + 10 * SYSTEM.backhaul_fixed_w
-                if best[0] and idle_w >= best[1]:
-                    break
-                for awake in itertools.combinations(range(10), count):
-                    if could_reach(network, L_MR, awake, target):
-                        other = outcome(network, dcc_among(network, L_MR, awake), keywords)
-                        best = min(best, other, key=lambda row: (not row[0], row[1]))
-            outcomes["the best of all sets"].append(best)
+            ours.append(outcome(network, plan, keywords))
+            best.append(best_of_all_sets(network, keywords, ours[-1]))
+        outcomes = {"least-power-dcc": ours, "the best of all sets": best}
         compare(f"l-mr, 20 users, 10 APs, a target of {target}", outcomes)
 
 

@@ -105,11 +105,11 @@ def test_each_user_may_have_its_own_target_and_cluster():
 
 
 def test_another_rule_is_judged_as_it_is():
-    scheme = {"link": P_MMSE, "power": "fractional", "target_rate": 2.5}
+    scheme = {"link": P_MMSE, "power": "fractional", "target_rate": 2}
     plan = overlapping(**scheme)
-    assert rated(plan, **scheme).min_rate > 0.98 * 2.5
+    assert rated(plan, **scheme).min_rate > 0.98 * 2
     with pytest.warns(ccf.CcfWarning, match="target rate is not met"):
-        assert not rated(overlapping(target_rate=2.5), **scheme).target_met
+        assert not rated(overlapping(), **scheme).target_met
 
 
 @pytest.mark.filterwarnings("ignore:The target rate is not met")

@@ -133,11 +133,14 @@ class _Search:
             changes = (plan.users != start.users).sum() + (plan.aps != start.aps).sum()
             return Verdict(shortfall, watts * (1 + change_share * changes))
 
-        descent = Descent(relief, judged, start, lambda p: self._judge.least_w(self._clusters(p)))
+        def least_w(plan: Strain) -> float:
+            return self._judge.least_w(self._clusters(plan))
+
+        descent = Descent(relief, judged, start, self._options.effort, least_w)
         descent.meet()
         first = descent.best, descent.verdict
         if not descent.verdict.shortfall:
-            descent.cheapen(self._options.effort)
+            descent.cheapen()
         if descent.verdict.cost * (1 + stickiness * _DEAD_BAND) > first[1].cost:
             return first
         return descent.best, descent.verdict

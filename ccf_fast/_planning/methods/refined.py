@@ -76,10 +76,10 @@ def _on_the_rater(planner: Planner, num_subnetworks: int, options: Options) -> l
     start, *others = (Strain(setting, users, rows[0]) for users, rows in starts)
     cap = options.max_users or int(np.bincount(clusters).max())
     relief = Relief(planner, options, setting, cap)
-    descent = Descent(relief, judged, start)
+    descent = Descent(relief, judged, start, options.effort)
     for other in (*others, relief.eased(start, _ROUNDS)):
         descent.offer(other)
-    descent.cheapen(options.effort)
+    descent.cheapen()
     if planner.user_labels is not None:
         return [Family(descent.best.users, descent.best.aps[None])]
     return numbered_family(descent.best.users, descent.best.aps)

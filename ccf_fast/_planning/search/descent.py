@@ -16,8 +16,10 @@ _ROUNDS = 3
 _USUAL_LEVEL = 0.0
 _APS_PER_LEVEL = 0.25
 _FIRST_STEP_SHARE = 1 / 24
-# At an effort of 1: the other plans that are judged before one AP fewer is given up.
-_RIVALS = 3
+# At an effort of 1: the other plans that are judged before one AP fewer is given up. The fewer are
+# awake, the more one of them matters and the worse the model ranks, so their product is fixed.
+_RIVALS_TIMES_APS = 120
+_FEWEST_RIVALS, _MOST_RIVALS = 3, 24
 
 
 class Descent:
@@ -32,10 +34,11 @@ class Descent:
         relief: Relief,
         judge: Callable[[Strain], Verdict],
         start: Strain,
+        effort: float,
         least_cost: Callable[[Strain], float] = lambda _: -math.inf,
     ) -> None:
         self._relief, self._judge, self._least_cost = relief, judge, least_cost
-        self.best, self.verdict = start, judge(start)
+        self._effort, self.best, self.verdict = effort, start, judge(start)
 
     def meet(self) -> None:
         """Wake APs until the targets are met, or none sleeps."""
@@ -45,8 +48,12 @@ class Descent:
         while shortfall and now.awake < len(now.aps):
             now = _down_to(self._relief, now, now.level - shortfall)
             shortfall = self.offer(now).shortfall
+        # An AP can also do harm, as the master of two users who share a pilot.
+        if shortfall:
+            fewer = self._relief.resized(now, now.awake - 1)
+            self._try_rivals(fewer, self.offer(fewer))
 
-    def cheapen(self, effort: float) -> None:
+    def cheapen(self) -> None:
         """Put APs to sleep for as long as that pays, and then wake some if that does."""
         for sign in (-1, 1):
             size = math.ceil(_FIRST_STEP_SHARE * self.best.awake)
@@ -58,17 +65,24 @@ class Descent:
                 now = self._relief.eased(resized, _ROUNDS)
                 latest = self.offer(now)
                 if self.best is not now and size == 1 and latest.shortfall:
-                    self._try_rivals(now, math.ceil(effort * _RIVALS))
+                    self._try_rivals(now, latest)
                 improved = self.best.awake == now.awake
                 size = size + (size + 1) // 2 * (self.best is now) if improved else size // 2
 
     def _is_hopeless(self, plan: Strain) -> bool:
         return not self.verdict.shortfall and self._least_cost(plan) >= self.verdict.cost
 
-    def _try_rivals(self, plan: Strain, count: int) -> None:
-        for rival in self._relief.rivals(plan, count):
-            if self.offer(rival) is self.verdict:
-                return
+    def _try_rivals(self, plan: Strain, verdict: Verdict) -> None:
+        """Walk to ever closer plans with as many APs, until one meets the targets."""
+        usual = min(max(_RIVALS_TIMES_APS / plan.awake, _FEWEST_RIVALS), _MOST_RIVALS)
+        left, rivals = math.ceil(self._effort * usual), self._relief.rivals(plan)
+        seen = {plan.users.tobytes() + plan.aps.tobytes()}
+        while left and verdict.shortfall and (rival := next(rivals, None)) is not None:
+            if (key := rival.users.tobytes() + rival.aps.tobytes()) not in seen:
+                seen.add(key)
+                left -= 1
+                if (latest := self.offer(rival)) < verdict:
+                    verdict, rivals = latest, self._relief.rivals(rival)
 
     def offer(self, plan: Strain) -> Verdict:
         """Judge a plan, and keep it if it is the best so far."""

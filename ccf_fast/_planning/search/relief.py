@@ -60,9 +60,9 @@ class Relief:
             strain = self._made(strain, rows[best])
         return strain
 
-    def rivals(self, strain: Strain, count: int) -> Iterator[Strain]:
-        """The plans one move away that the model likes best. It may have ranked them wrongly."""
-        for move in self._ranked(strain, self._random_moves(strain))[0][:count]:
+    def rivals(self, strain: Strain) -> Iterator[Strain]:
+        """Plans one move away, from the one that the model likes best. It may well be wrong."""
+        for move in self._ranked(strain, self._random_moves(strain))[0]:
             yield self._made(strain, self._chain(strain, move[None], 1)[1][0])
 
     def resized(self, strain: Strain, count: int) -> Strain:
