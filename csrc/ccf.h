@@ -194,7 +194,8 @@ typedef struct {
 
 typedef struct {
     const void *roots, *pilot_amplitudes, *estimators;
-    const int64_t *antenna_words, *pilot_rows, *links;
+    const int64_t *antenna_words, *pilot_rows;
+    const int8_t *links;
     int roots_are_lower, draws_fading, draws_noise, keeps_channels;
     int64_t first_draw, num_links;
 } ccf_estimation;
@@ -209,7 +210,7 @@ typedef struct {
     const int64_t *table, *members;
     const void *factors;
     void *doubts;
-    int64_t count;
+    int64_t lanes_each, count;
 } ccf_clusters;
 
 ccf_status ccf_combine_by_antenna(ccf_isa isa, int single, const ccf_signals *signals,
@@ -236,11 +237,12 @@ ccf_status ccf_receive(ccf_isa isa, int single, const ccf_signals *signals, cons
                        const ccf_reception *out);
 
 typedef struct {
-    const int64_t *order;
+    const int64_t *order, *labels;
     const void *live;
     double *sums;
     const double *pair_scales, *user_scales;
     double *means, *variances;
+    int64_t first_lane;
     int is_first;
     double share;
 } ccf_moments;

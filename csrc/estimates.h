@@ -130,10 +130,12 @@ static void store_estimates(const ccf_signals *signals, const ccf_estimation *jo
     for (int64_t index = 0; index < signals->num_vectors; index++) {
         by_user channels = vector_of(signals, signals->channels, index);
         by_user estimates = vector_of(signals, signals->estimates, index);
-        for (int64_t link = 0; link < job->num_links; link++) {
-            int64_t user = job->links[2 * link], ap = job->links[2 * link + 1];
-            entry *out = user_row(estimates, user) + ap * signals->num_antennas * TILE;
-            estimate(out, TILE, signals, job, channels, user, ap);
+        for (int64_t user = 0; user * signals->num_aps < job->num_links; user++) {
+            for (int64_t ap = 0; ap < signals->num_aps; ap++) {
+                if (!job->links[user * signals->num_aps + ap]) continue;
+                entry *out = user_row(estimates, user) + ap * signals->num_antennas * TILE;
+                estimate(out, TILE, signals, job, channels, user, ap);
+            }
         }
     }
 }

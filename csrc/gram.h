@@ -36,11 +36,11 @@ static void factorise_gram(matrix factor, matrix earlier, vector *reciprocals, v
     }
 }
 
-/* Column `own` of (L L^H)^-1. */
+/* Replace `out`, which is zero before the row `own`, by (L L^H)^-1 times it. */
 static void solve_gram(entry *out, matrix factor, const vector *reciprocals, int64_t own) {
     int64_t count = factor.panels * TILE;
     for (int64_t i = 0; i < count; i++) {
-        entry value = {splat(i == own), splat(0)};
+        entry value = load(out + i);
         const entry *row = entry_at(factor, i, 0);
         for (int64_t q = own; q < i; q++) value = minus_product(value, row[q * TILE], out[q]);
         store(out + i, scaled(value, reciprocals[i]));
@@ -73,11 +73,31 @@ static void sum_rows(entry *line, matrix rows, const entry *coefficients) {
     }
 }
 
+/* The same vectors, read from so many lanes further on. */
+INLINE void *moved(void *vectors, int64_t lanes) { return (real *)vectors + lanes; }
+
+/* Copy the lanes from `first` on of so many vectors. */
+OUT_OF_LINE void copy_lanes(vector *out, const vector *in, int64_t count, int64_t first) {
+    vector numbers;
+    UNROLLED for (int lane = 0; lane < LANES; lane++) numbers[lane] = (real)lane;
+    for (int64_t n = 0; n < count; n++) {
+        out[n] = where_less(numbers, splat((real)first), out[n], in[n]);
+    }
+}
+
 static ccf_status combine_by_gram(const ccf_signals *signals, const ccf_clusters *all) {
+    int64_t width = all->lanes_each ? all->lanes_each : LANES;
     for (int64_t index = 0; index < signals->num_vectors; index++) {
-        for (int64_t number = 0; number < all->count; number++) {
-            cluster c = cluster_at(signals, all, number, index);
-            int64_t panels = tiles_for(c.num_users), tiles = tiles_for(c.num_aps * c.antennas);
+        for (int64_t first = 0; first < all->count; first += LANES / width) {
+            int64_t count = least(LANES / width, all->count - first);
+            int64_t panels = 0, tiles = 0, owners = 0;
+            for (int64_t g = 0; g < count; g++) {
+                cluster c = cluster_at(signals, all, first + g, index);
+                panels = greatest(panels, tiles_for(c.num_users));
+                tiles = greatest(tiles, tiles_for(c.num_aps * c.antennas));
+                owners = greatest(owners, c.num_owners);
+                *doubt_at(all, first + g, index) = splat(0);
+            }
             arena room = {signals->workspace, signals->workspace_bytes, 0};
             matrix rows = take_matrix(&room, panels, tiles);
             matrix factor = take_matrix(&room, panels, panels);
@@ -85,21 +105,47 @@ static ccf_status combine_by_gram(const ccf_signals *signals, const ccf_clusters
             entry *solution = take(&room, 2 * panels * TILE), *line = take(&room, 2 * tiles * TILE);
             vector *reciprocals = take(&room, panels * TILE);
             vector *strengths = take(&room, panels * TILE);
+            /* One panel that stands for any, and its corner. */
+            matrix aside = {take(&room, 2 * (tiles + 1) * SQUARE), 0, panels, tiles};
             if (!fits(&room)) return CCF_WORKSPACE_TOO_SMALL;
             /* Each new panel stays in the first-level cache while the earlier ones pass. */
             for (int64_t j = 0; j < panels; j++) {
-                fill_whitened(&c, rows, j, panel_of(factor, j) + j * SQUARE);
+                entry *corner = panel_of(factor, j) + j * SQUARE;
+                entry *other = aside.start + tiles * SQUARE;
+                for (int64_t g = 0; g < count; g++) {
+                    cluster c = cluster_at(signals, all, first + g, index);
+                    c.estimates.start = moved(c.estimates.start, -g * width);
+                    fill_whitened(&c, g ? aside : rows, j, g ? other : corner);
+                    if (!g) continue;
+                    copy_lanes(&panel_of(rows, j)->re, &aside.start->re, 2 * tiles * SQUARE,
+                               g * width);
+                    copy_lanes(&corner->re, &other->re, 2 * SQUARE, g * width);
+                }
                 inner_products(band(factor, j, j + 1), band(rows, j, j + 1), band(rows, 0, j));
             }
             factorise_gram(factor, earlier, reciprocals, strengths);
-            vector doubt = splat(0);
-            for (int64_t k = 0; k < c.num_owners; k++) {
-                solve_gram(solution, factor, reciprocals, c.num_users - c.num_owners + k);
+            for (int64_t k = 0; k < owners; k++) {
+                int64_t top = panels * TILE;
+                for (int64_t i = 0; i < top; i++) store(solution + i, zero());
+                for (int64_t g = 0; g < count; g++) {
+                    cluster c = cluster_at(signals, all, first + g, index);
+                    if (k >= c.num_owners) continue;
+                    int64_t own = c.num_users - c.num_owners + k;
+                    for (int64_t n = 0; n < width; n++) solution[own].re[g * width + n] = 1;
+                    top = least(top, own);
+                }
+                solve_gram(solution, factor, reciprocals, top);
                 sum_rows(line, rows, solution);
-                doubt = worse(doubt, cancellation_in(&c, line, solution, 1, strengths));
-                write_combiner(&c, k, line, 1);
+                for (int64_t g = 0, lane = 0; g < count; g++, lane += width) {
+                    cluster c = cluster_at(signals, all, first + g, index);
+                    if (k >= c.num_owners) continue;
+                    vector *doubt = doubt_at(all, first + g, index);
+                    *doubt = worse(*doubt, cancellation_in(&c, moved(line, lane),
+                                                           moved(solution, lane), 1,
+                                                           moved(strengths, lane)));
+                    write_combiner(&c, k, moved(line, lane), 1);
+                }
             }
-            *doubt_at(all, number, index) = doubt;
         }
     }
     return CCF_DONE;

@@ -97,28 +97,62 @@ INLINE entry local_gain(const entry *channel, const entry *combiner, int64_t siz
 
 static ccf_status add_ap_moments(const ccf_signals *signals, const ccf_moments *job) {
     int64_t users = signals->num_users, size = signals->num_antennas;
+    int64_t vectors = signals->num_vectors;
     by_user channels = vector_of(signals, signals->channels, 0);
     int64_t channel_step = signals->num_panels * channels.stride;
     int64_t combiner_step = signals->num_pairs * size;
     const vector *live = job->live;
-    for (const int64_t *at = job->order; at < job->order + 2 * signals->num_pairs; at += 2) {
+    bool is_whole = job->is_first && job->share != 0;
+    for (const int64_t *at = job->order; at < job->order + 3 * signals->num_pairs; at += 3) {
         const entry *combiner = combiners_of(signals, 0) + at[0] * size;
+        int64_t label = job->labels[at[2]];
+        double *means = job->means + 2 * users * at[0], *variances = job->variances + users * at[0];
+        /* Gains without a mean need no shift, and a panel of them shares the combiner's loads. */
+        for (int64_t top = 0; is_whole && top < users; top += TILE) {
+            const entry *panel = user_row(channels, top) + at[1] * size * TILE;
+            int64_t wanted = 0;
+            for (int64_t i = top; i < least(top + TILE, users); i++) wanted |= job->labels[i] ^ label;
+            if (!wanted) continue;
+            vector squares[TILE];
+            UNROLLED for (int r = 0; r < TILE; r++) squares[r] = splat(0);
+            for (int64_t v = 0; v < vectors; v++) {
+                entry gains[TILE];
+                UNROLLED for (int r = 0; r < TILE; r++) gains[r] = zero();
+                for (int64_t n = 0; n < size; n++) {
+                    const entry *column = panel + v * channel_step + n * TILE;
+                    entry own = load(combiner + v * combiner_step + n);
+                    UNROLLED for (int r = 0; r < TILE; r++) {
+                        gains[r] = plus_conj_product(gains[r], column[r], own);
+                    }
+                }
+                UNROLLED for (int r = 0; r < TILE; r++) squares[r] += energy(gains[r]) * live[v];
+            }
+            UNROLLED for (int r = 0; r < TILE; r++) {
+                if (top + r >= users) break;
+                double scale = job->pair_scales[at[0]] * job->user_scales[top + r];
+                means[2 * (top + r)] = means[2 * (top + r) + 1] = 0;
+                variances[top + r] = sum_of_lanes(squares[r]) * job->share * scale * scale;
+            }
+        }
         for (int64_t i = 0, place = users * at[0]; i < users; i++, place++) {
+            bool has_mean = job->labels[i] == label;
+            if (is_whole && !has_mean) continue;
             const entry *channel = user_row(channels, i) + at[1] * size * TILE;
             double sums[5] = {0};
             for (int n = 0; !job->is_first && n < 5; n++) sums[n] = job->sums[5 * place + n];
             entry total = zero();
             vector squares = splat(0);
-            for (int64_t v = 0; v < signals->num_vectors; v++) {
+            for (int64_t v = 0; v < vectors; v++) {
                 const entry *own = combiner + v * combiner_step;
                 entry gain = local_gain(channel + v * channel_step, own, size);
-                if (job->is_first && !v) sums[0] = gain.re[0], sums[1] = gain.im[0];
-                gain.re -= (real)sums[0] * live[v], gain.im -= (real)sums[1] * live[v];
+                if (job->is_first && !v && has_mean) {
+                    sums[0] = gain.re[job->first_lane], sums[1] = gain.im[job->first_lane];
+                }
+                gain = scaled((entry){gain.re - (real)sums[0], gain.im - (real)sums[1]}, live[v]);
                 total.re += gain.re, total.im += gain.im;
                 squares += energy(gain);
             }
-            sums[2] += sum_of_lanes(total.re);
-            sums[3] += sum_of_lanes(total.im);
+            if (has_mean) sums[2] += sum_of_lanes(total.re), sums[3] += sum_of_lanes(total.im);
             sums[4] += sum_of_lanes(squares);
             if (job->share == 0) {
                 for (int n = 0; n < 5; n++) job->sums[5 * place + n] = sums[n];
@@ -127,9 +161,9 @@ static ccf_status add_ap_moments(const ccf_signals *signals, const ccf_moments *
             double re = sums[2] * job->share, im = sums[3] * job->share;
             double variance = sums[4] * job->share - re * re - im * im;
             double scale = job->pair_scales[at[0]] * job->user_scales[i];
-            job->means[2 * place] = (sums[0] + re) * scale;
-            job->means[2 * place + 1] = (sums[1] + im) * scale;
-            job->variances[place] = (variance < 0 ? 0 : variance) * scale * scale;
+            means[2 * i] = (sums[0] + re) * scale;
+            means[2 * i + 1] = (sums[1] + im) * scale;
+            variances[i] = (variance < 0 ? 0 : variance) * scale * scale;
         }
     }
     return CCF_DONE;

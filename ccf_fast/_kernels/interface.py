@@ -1,5 +1,7 @@
 """What every backend provides. Arrays arrive checked, C-ordered, and as float64 or int64."""
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from .._arrays import BoolArray, ComplexArray, FloatArray, IntArray
@@ -50,6 +52,14 @@ class Draws(NamedTuple):
     pilot_noise: ComplexArray | None = None
     """For `Combiners`: the user's own, `[count, pilots, APs, N]`, in place of the generator's."""
     stratified: bool = False
+
+    def parts(self, cuts: Sequence[int]) -> Iterator["Draws"]:
+        """The runs into which it falls if it is cut before these of its draws."""
+        for start, end in pairwise([0, *cuts, self.size]):
+            given = self.supplied, self.pilot_noise
+            fading, noise = (None if each is None else each[start:end] for each in given)
+            part = self._replace(first=self.first + start, size=end - start)
+            yield part._replace(supplied=fading, pilot_noise=noise)
 
 
 class PathLoss(NamedTuple):
@@ -135,8 +145,23 @@ class Combiners(Protocol):
         The weights are `[users, APs]`, real or complex, and all ones if left out.
         """
 
-    def ap_moments(self, draws: Draws) -> ApMoments:
-        """What the fusion of a local precoder's estimates needs."""
+    def receive_parts(
+        self,
+        draws: Draws,
+        cuts: Sequence[int],
+        view: View,
+        power: FloatArray,
+        weights: ComplexArray | None = None,
+    ) -> list[Reception]:
+        """The same for each part of a run that is cut before these draws. Parts share vectors."""
+
+    def ap_moments(
+        self, draws: Draws, cuts: Sequence[int] = (), labels: IntArray | None = None
+    ) -> list[ApMoments]:
+        """What the fusion of a local precoder's estimates needs, for each part of the run.
+
+        With `labels` `[users]`, a gain's mean is known to be 0 unless the users' labels are equal.
+        """
 
 
 class Kernels(Protocol):

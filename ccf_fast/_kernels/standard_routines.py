@@ -6,6 +6,9 @@ as pairs. Each user's channels are scaled by the root of its power, which makes 
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._arrays import FloatArray, IntArray, RealArray
 
 
@@ -37,8 +40,8 @@ class Estimation(NamedTuple):
     """`[APs * N]`: the generator's word for each antenna."""
     pilot_rows: IntArray
     """`[users]`: the row of each user's pilot."""
-    links: IntArray
-    """`[links, 2]`: the user and the AP of each estimate that is to be stored."""
+    links: NDArray[np.int8]
+    """`[users * APs]`: 1 for each estimate that is to be stored. It is empty if none is."""
     roots_are_lower: bool
     """Whether they are all lower triangular."""
     draws_fading: bool = True
@@ -68,6 +71,11 @@ class Clusters(NamedTuple):
 
     For zero-forcing that is the condition number. A regularised combiner is a sum `Σ c_i x_i` of
     whitened estimates, and there it is the owners' largest `Σ ‖c_i x_i‖² / ‖Σ c_i x_i‖²`.
+    """
+    lanes_each: int = 0
+    """For `combine_by_gram`: the draws of a block that fills only part of one vector.
+
+    Neighbouring clusters then share a vector, and it reads up to a vector before the estimates.
     """
 
 
@@ -104,9 +112,11 @@ class MomentSums(NamedTuple):
     """Sums about the first draw's gain, so that the variance of a hardened gain is not lost."""
 
     order: IntArray
-    """`[pairs, 2]`: each pair with its AP, AP by AP."""
+    """`[pairs, 3]`: each pair with its AP and its user, AP by AP."""
+    labels: IntArray
+    """`[users]`. A gain's mean counts as 0 unless the two users have the same label."""
     live: RealArray
-    """`[vectors * lanes]`: 1 for a draw, and 0 for padding."""
+    """`[vectors * lanes]`: 1 for a draw that counts, and otherwise 0."""
     sums: FloatArray
     """`[pairs, users, 5]`: the first gain, the sum of changes from it, and of their squares."""
     pair_scales: FloatArray
@@ -114,6 +124,8 @@ class MomentSums(NamedTuple):
     """With those of the pairs, the factors on the gains."""
     means: FloatArray
     variances: FloatArray
+    first_lane: int
+    """The first that is live."""
     is_first: bool
     share: float
     """0, or in the last block one over all draws. That block writes the moments, and no sums."""

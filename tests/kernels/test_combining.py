@@ -118,7 +118,7 @@ def all_rates(backend, scheme, draws, single):
             add_mean_rates(view, combiners.receive(draws, view, power / 2), power / 2)
         return rates, found.rank_deficient
 
-    means, variances, energies = combiners.ap_moments(draws)
+    ((means, variances, energies),) = combiners.ap_moments(draws)
     users, aps = np.nonzero(scheme.serving)
     # Weights that ignore how the APs' interference correlates, and so need no solve.
     others = (abs(means) ** 2 * (users[:, None] != np.arange(len(power))) + variances) @ power
@@ -162,6 +162,44 @@ def test_rates_equal_the_reference_in_awkward_networks(backend, precoder, quirk)
 def test_rates_equal_the_reference_in_clusters_of_many_tiles(backend, precoder):
     scheme = random_scheme(np.random.default_rng(5), precoder, 29, 23, 3, pilots=9, peak_db=40)
     assert_rates_match(backend, scheme, Draws(1, 0, 0, 1))
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 7])
+def test_clusters_that_share_a_vector_get_the_combiners_of_their_own(backend, size):
+    scheme = random_scheme(np.random.default_rng(5), "p-mmse", 19, 23, 2, pilots=6, peak_db=20)
+    serving = np.random.default_rng(1).random((19, 23)) < np.linspace(0.15, 0.7, 19)[:, None]
+    serving[[3, 9]] = serving[12]  # A cluster with three owners, among those with one.
+    scheme = scheme._replace(serving=serving)
+    assert_rates_match(backend, scheme, Draws(1, 0, 0, size))
+    combiners, power = load_kernels(backend).combiners(scheme, single=True), scheme.user_power
+    few, full = (combiners.receive(Draws(1, 0, 0, n), "uplink", power).gain for n in (size, 16))
+    np.testing.assert_array_equal(few, full[:, :size])
+
+
+@pytest.mark.parametrize(("size", "cuts"), [(16, [8]), (6, [4]), (13, [2, 9]), (37, [5, 32])])
+@pytest.mark.parametrize("single", [True, False])
+def test_the_parts_of_a_run_equal_the_reference(backend, monkeypatch, size, cuts, single):
+    monkeypatch.setattr(combining_blocks, "_BLOCK_BYTES", 1)
+    scheme = random_scheme(np.random.default_rng(2), "lp-mmse", 7, 4, 2, pilots=3, peak_db=20)
+    draws, labels = Draws(1, 0, 16, size), scheme.pilots.labels
+
+    def parts(name):
+        combiners = load_kernels(name).combiners(scheme, single=single)
+        received = combiners.receive_parts(draws, cuts, "downlink", scheme.user_power)
+        moments = (combiners.ap_moments(draws, cuts, each) for each in (None, labels))
+        return [field for each in (received, *moments) for part in each for field in part]
+
+    for found, expected in zip(parts(backend), parts("reference"), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-6 * np.abs(expected).max())
+
+
+def test_each_part_of_a_run_counts_its_rank_deficient_draws(backend):
+    roots = np.ones((2, 3, 1, 1), complex)
+    known = estimated(roots, np.zeros(2, int), 3.0)
+    scheme = Combining(PRECODERS["zf"], np.ones((2, 3), bool), np.ones(2), 1, roots, known)
+    combiners = load_kernels(backend).combiners(scheme, single=True)
+    parts = combiners.receive_parts(Draws(0, 0, 0, 14), [5], "downlink", np.ones(2))
+    assert [part.rank_deficient for part in parts] == [5, 9]
 
 
 @pytest.mark.parametrize("precoder", ["zf", "lp-mmse"])
@@ -217,7 +255,8 @@ def test_antennas_and_pilots_have_independent_draws_of_the_stated_variance(backe
     roots = normals(rng, 3, 2, 3, 3) / 2
     pilots = estimated(roots, np.array([0, 1, 0]), 0.8)
     scheme = Combining(PRECODERS["l-mr"], np.ones((3, 2), bool), np.ones(3), 3, roots, pilots)
-    found = load_kernels(backend).combiners(scheme, single=True).ap_moments(Draws(0, 0, 0, 40_000))
+    combiners = load_kernels(backend).combiners(scheme, single=True)
+    (found,) = combiners.ap_moments(Draws(0, 0, 0, 40_000))
     channels = roots @ roots.conj().swapaxes(2, 3)
     estimates = channels - pilots.errors
     energies = np.einsum("klnn->kl", estimates).real.ravel()
@@ -277,7 +316,7 @@ def test_results_do_not_depend_on_how_a_run_is_cut_or_on_threads(backend, monkey
     for name in ("coupling", "energies"):
         joined = np.average([getattr(part, name) for part in parts], axis=0, weights=sizes)
         np.testing.assert_allclose(getattr(whole, name), joined, rtol=1e-5)
-    moments = [combiners.ap_moments(run) for run in (Draws(1, 2, 0, 1205), *runs)]
+    moments = [combiners.ap_moments(run)[0] for run in (Draws(1, 2, 0, 1205), *runs)]
     squares = [abs(found.means) ** 2 + found.variances for found in moments]
     np.testing.assert_allclose(squares[0], np.average(squares[1:], 0, sizes), rtol=1e-4)
 

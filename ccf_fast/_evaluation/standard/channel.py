@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -34,6 +34,8 @@ _MAX_RUN_DRAWS = 1024
 _REMEMBERED = 4
 
 _Value = TypeVar("_Value")
+PartsJob = Callable[[Draws, Sequence[int]], list[Summary]]
+"""Summarises each part of a run that is cut before these draws."""
 
 
 class LinkChannel:
@@ -125,13 +127,16 @@ class LinkChannel:
         """Whether all draws are the generator's."""
         return self._supplied.fading is None and self._supplied.pilot_noise is None
 
-    def over_draws(
-        self, job: Callable[[Draws], Summary], antennas: int, edges: list[int]
-    ) -> Batches:
+    def over_draws(self, job: PartsJob, antennas: int, edges: list[int]) -> Batches:
         """`job` for each run of draws, gathered into the batches between these edges.
 
         The runs do not depend on the workers, so neither does the result.
         """
+        if len(edges) > 2 and edges[-1] - edges[0] <= BATCH_DRAWS:
+            # Such small batches would each leave lanes of a vector empty.
+            whole, sizes = self._run(edges[0], edges[-1] - edges[0]), np.diff(edges).tolist()
+            summaries = job(whole, [edge - edges[0] for edge in edges[1:-1]])
+            return Batches(zip(range(len(sizes)), sizes, summaries, strict=True))
         fitting = _COEFFICIENTS_PER_RUN // (BATCH_DRAWS * self.network.gains_db.size * antennas)
         run_size = min(max(fitting, 1) * BATCH_DRAWS, _MAX_RUN_DRAWS)
 
@@ -141,7 +146,8 @@ class LinkChannel:
                     yield batch, self._run(first, min(run_size, end - first))
 
         workers = self.workers if len(edges) > 2 or edges[1] - edges[0] > run_size else 1
-        return Batches(in_order(lambda run: (run[0], run[1].size, job(run[1])), runs(), workers))
+        done = in_order(lambda run: (run[0], run[1].size, job(run[1], ())[0]), runs(), workers)
+        return Batches(done)
 
     def _run(self, first: int, size: int) -> Draws:
         fading, pilot_noise = (

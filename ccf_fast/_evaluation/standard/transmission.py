@@ -1,6 +1,6 @@
 """One scheme on one layout, and what comes of rating it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..._kernels import Combiners, Draws
 from ..._model import Link, System
 from ..._schemes.link import has_exact_moments
 from .batches import Batches, Summary, TotalErrors, batch_edges, halves_of
-from .channel import LinkChannel
+from .channel import LinkChannel, PartsJob
 from .estimation import Statistics, matched_filter_moments
 from .moments import LocalMoments, Moments
 from .rician import rician_moments
@@ -74,6 +74,14 @@ class Transmission(NamedTuple):
 
     def over_draws(self, job: Callable[[Draws], Summary], batches: int = 1) -> Batches:
         """`job` for its draws, in up to this many batches if errors are wanted."""
+
+        def in_turn(draws: Draws, cuts: Sequence[int]) -> list[Summary]:
+            return [job(part) for part in draws.parts(cuts)]
+
+        return self.over_parts(in_turn, batches)
+
+    def over_parts(self, job: PartsJob, batches: int) -> Batches:
+        """The same for a job that takes several small batches at once."""
         channel, count = self.channel, batches if self.errors else 1
         if self.debias and batches > 1:
             halves = halves_of(channel.draws, channel.group)

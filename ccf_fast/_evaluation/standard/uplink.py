@@ -1,5 +1,7 @@
 """Uplink rates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._arrays import FloatArray
@@ -108,24 +110,18 @@ def sample_moments(sent: Transmission, combiners: Combiners) -> LocalMoments:
 
 def moment_batches(sent: Transmission, combiners: Combiners, count: int) -> Batches:
     """A local scheme's moments at each AP, in up to so many batches."""
-    related = None
+    labels = None
     if sent.debias and sent.is_rayleigh and traits_of(sent.link).form == "regularised":
         # Turning the phase of another pilot's channels turns their gains and leaves the combiner,
         # so those gains have the mean 0. The fusion would fit itself to their samples' means.
         pilots = sent.statistics.pilots
         labels = np.arange(len(sent.serving)) if pilots is None else pilots.labels
-        related = np.flatnonzero((labels[:, None] == labels)[sent.serving.nonzero()[0]])
 
-    def job(draws: Draws) -> Summary:
-        means, variances, energies = combiners.ap_moments(draws)
-        if related is not None:
-            kept = means.flat[related], variances.flat[related]
-            variances += squared(means)
-            means.fill(0)
-            means.flat[related], variances.flat[related] = kept
-        return Summary(means, variances, {"energies": energies})
+    def job(draws: Draws, cuts: Sequence[int]) -> list[Summary]:
+        parts = combiners.ap_moments(draws, cuts, labels)
+        return [Summary(part.means, part.variances, {"energies": part.energies}) for part in parts]
 
-    return sent.over_draws(job, count)
+    return sent.over_parts(job, count)
 
 
 def moments_of(sent: Transmission, batches: Batches) -> LocalMoments:

@@ -42,7 +42,7 @@ class AllRoutines(CRoutines):
         return int(_lib.ccf_receive(*self._on(signals), [fields], [[*map(_pointer, out)]]))
 
     def add_ap_moments(self, signals: Signals, job: MomentSums) -> int:
-        fields = *map(_pointer, job[:7]), *job[7:]
+        fields = *map(_pointer, job[:8]), *job[8:]
         return int(_lib.ccf_add_ap_moments(*self._on(signals), [fields]))
 
     def _on(self, signals: Signals) -> tuple[int, bool, list[tuple[Any, ...]]]:
@@ -68,4 +68,4 @@ def _estimation(job: Estimation) -> list[tuple[Any, ...]]:
 
 
 def _clusters(clusters: Clusters) -> list[tuple[Any, ...]]:
-    return [(*map(_pointer, clusters), len(clusters.table))]
+    return [(*map(_pointer, clusters[:4]), clusters.lanes_each, len(clusters.table))]

@@ -193,14 +193,13 @@ def _store_estimates(signals: Signals, job: Estimation) -> None:
             vector_of(signals.channels, index),
             vector_of(signals.estimates, index),
         )
-        for link in range(len(job.links)):
-            user, ap = links[2 * link], links[2 * link + 1]
-            out = user_row(estimates, user) + ap * size * COLUMN
-            heard = user_row(channels, pilot_rows[user]) + ap * size * COLUMN
-            at = 2 * side * side * (user * num_aps + ap)
-            transform(
-                out, (COLUMN, COLUMN), pointer(job.estimators), at, heard, (size, side, False)
-            )
+        for user in range(len(job.links) // num_aps):
+            own, heard = user_row(estimates, user), user_row(channels, pilot_rows[user])
+            for ap in range(num_aps):
+                if links[user * num_aps + ap]:
+                    place, at = ap * size * COLUMN, 2 * side * side * (user * num_aps + ap)
+                    steps, shape = (COLUMN, COLUMN), (size, side, False)
+                    transform(own + place, steps, pointer(job.estimators), at, heard + place, shape)
 
 
 @kernel

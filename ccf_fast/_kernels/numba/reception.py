@@ -7,7 +7,7 @@ from ..standard_routines import MomentSums, Received, Receiver, Signals
 from .combiners import energy
 from .estimates import combiners_of, multiply, transform, user_row, vector_of
 from .jit import helper, kernel
-from .panels import COLUMN, add_conj_product, add_split, clear_vectors, join_split
+from .panels import COLUMN, add_conj_product, add_split, clear_vectors, join_split, tiles_for
 from .target import TILE, VECTOR_BYTES
 from .vectors import (
     Cursor,
@@ -117,16 +117,42 @@ def add_ap_moments(signals: Signals, job: MomentSums) -> int:
     num_vectors, num_panels, _, size, _ = signals.channels.shape
     channels, live = vector_of(signals.channels, 0), cursor_at(job.live, 0)
     channel_step, combiner_step = num_panels * channels.stride, 2 * len(job.order) * size
-    order, sums = pointer(job.order), pointer(job.sums)
-    gain, means = registers(live), pointer(job.means)
+    order, labels, sums = pointer(job.order), pointer(job.labels), pointer(job.sums)
+    means, variances = pointer(job.means), pointer(job.variances)
+    gain, gains, energies = registers(live), registers(live), registers(live)
+    users, is_whole = signals.num_users, job.is_first and job.share != 0
     for turn in range(len(job.order)):
-        pair, ap = order[2 * turn], order[2 * turn + 1]
+        pair, ap, label = order[3 * turn], order[3 * turn + 1], labels[order[3 * turn + 2]]
         combiner = combiners_of(signals.combiners, 0) + 2 * pair * size
-        for i in range(signals.num_users):
-            channel, place = (
-                user_row(channels, i) + ap * size * COLUMN,
-                pair * signals.num_users + i,
-            )
+        pair_scale, user_scales = pointer(job.pair_scales)[pair], pointer(job.user_scales)
+        # Gains without a mean need no shift, and a panel of them shares the combiner's loads.
+        for number in range(tiles_for(users) if is_whole else 0):
+            top, wanted = number * TILE, 0
+            for i in range(top, min(top + TILE, users)):
+                wanted |= labels[i] ^ label
+            if not wanted:
+                continue
+            panel = channels.start + (number * channels.stride + ap * size * COLUMN)
+            clear_vectors(energies, TILE)
+            for v in range(num_vectors):
+                clear_vectors(gains, COLUMN)
+                for n in range(size):
+                    column = panel + (v * channel_step + n * COLUMN)
+                    own = combiner + (v * combiner_step + 2 * n)
+                    for r in range(TILE):
+                        add_conj_product(gains + 2 * r, column + 2 * r, own)
+                for r in range(TILE):
+                    energies[r] += energy(gains + 2 * r) * live[v]
+            for r in range(TILE):
+                if top + r < users:
+                    place, scale = pair * users + top + r, pair_scale * user_scales[top + r]
+                    means[2 * place] = means[2 * place + 1] = 0.0
+                    variances[place] = sum_of_lanes(energies[r]) * job.share * scale * scale
+        for i in range(users):
+            has_mean = labels[i] == label
+            if is_whole and not has_mean:
+                continue
+            channel, place = user_row(channels, i) + ap * size * COLUMN, pair * users + i
             at = 5 * place
             first_real = first_imag = real = imag = square = 0.0
             if not job.is_first:
@@ -135,11 +161,14 @@ def add_ap_moments(signals: Signals, job: MomentSums) -> int:
             reals = imags = squares = splat(live, 0.0)
             for v in range(num_vectors):
                 _local_gain(gain, channel + v * channel_step, combiner + v * combiner_step, size)
-                if job.is_first and v == 0:
-                    first_real, first_imag = lane(gain[0], 0), lane(gain[1], 0)
-                gain[0], gain[1] = gain[0] - live[v] * first_real, gain[1] - live[v] * first_imag
+                if job.is_first and v == 0 and has_mean:
+                    first_real = lane(gain[0], job.first_lane)
+                    first_imag = lane(gain[1], job.first_lane)
+                gain[0] = (gain[0] - first_real) * live[v]
+                gain[1] = (gain[1] - first_imag) * live[v]
                 reals, imags, squares = reals + gain[0], imags + gain[1], squares + energy(gain)
-            real, imag = real + sum_of_lanes(reals), imag + sum_of_lanes(imags)
+            if has_mean:
+                real, imag = real + sum_of_lanes(reals), imag + sum_of_lanes(imags)
             square += sum_of_lanes(squares)
             if job.share == 0:
                 sums[at], sums[at + 1] = first_real, first_imag
@@ -147,8 +176,8 @@ def add_ap_moments(signals: Signals, job: MomentSums) -> int:
                 continue
             real, imag = real * job.share, imag * job.share
             variance = square * job.share - real * real - imag * imag
-            scale = pointer(job.pair_scales)[pair] * pointer(job.user_scales)[i]
+            scale = pair_scale * user_scales[i]
             means[2 * place] = (first_real + real) * scale
             means[2 * place + 1] = (first_imag + imag) * scale
-            pointer(job.variances)[place] = (0.0 if variance < 0 else variance) * scale * scale
+            variances[place] = (0.0 if variance < 0 else variance) * scale * scale
     return DONE

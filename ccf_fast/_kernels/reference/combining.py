@@ -1,6 +1,6 @@
 """The standard model, one draw and one cluster at a time, always in float64."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice, repeat
 from typing import NamedTuple
 
@@ -77,7 +77,22 @@ class ReferenceCombiners:
             rank_deficient += draw.rank_deficient
         return Reception(gain, disturbance, coupling, energies, rank_deficient)
 
-    def ap_moments(self, draws: Draws) -> ApMoments:
+    def receive_parts(
+        self,
+        draws: Draws,
+        cuts: Sequence[int],
+        view: View,
+        power: FloatArray,
+        weights: ComplexArray | None = None,
+    ) -> list[Reception]:
+        return [self.receive(part, view, power, weights) for part in draws.parts(cuts)]
+
+    def ap_moments(
+        self, draws: Draws, cuts: Sequence[int] = (), labels: IntArray | None = None
+    ) -> list[ApMoments]:
+        return [self._ap_moments(part, labels) for part in draws.parts(cuts)]
+
+    def _ap_moments(self, draws: Draws, labels: IntArray | None) -> ApMoments:
         users, aps = np.nonzero(self._scheme.serving)
         means = np.zeros((len(users), len(self._scheme.serving)), np.complex128)
         squares, energies = np.zeros(means.shape), np.zeros(len(users))
@@ -88,7 +103,9 @@ class ReferenceCombiners:
             means += step / count
             squares += np.abs(step) ** 2 * (count - 1) / count
             energies += np.sum(np.abs(v) ** 2, axis=1)
-        return ApMoments(means, squares / draws.size, energies / draws.size)
+        known = False if labels is None else labels[users, None] != labels
+        variances = squares / draws.size + known * np.abs(means) ** 2
+        return ApMoments(np.where(known, 0, means), variances, energies / draws.size)
 
     def _run(self, draws: Draws) -> Iterator[_Draw]:
         own, drawn = self._scheme.own, self._draw(draws)

@@ -1,8 +1,10 @@
 """When float32 is accurate enough for the standard model."""
 
+from math import prod
+
 import numpy as np
 
-from ..._arrays import ComplexArray, FloatArray
+from ..._arrays import ComplexArray, FloatArray, IntArray
 from ..standard_interface import Combining
 
 # Rounding a channel in float32 adds about 6e-8 √SNR of the noise's amplitude.
@@ -23,14 +25,15 @@ def single_peak_snr(scheme: Combining) -> float | None:
     strengths = repeats * _squared_norms(scheme.roots)
     if scheme.sight is not None:
         strengths = strengths + _squared_norms(scheme.sight[..., None])
-    power, weakest = max(scheme.user_power.max(), scheme.peak_power), strengths
+    power, served = max(scheme.user_power.max(), scheme.peak_power), np.flatnonzero(scheme.serving)
+    weakest = strengths[served]
     if scheme.pilots is not None:
         # Errors in a pilot count for less, as they are small beside its noise.
         power = max(power, scheme.pilots.amplitude**2 / 10)
         # What an estimate takes from the noise alone.
-        weakest = repeats * _squared_norms(scheme.pilots.estimators)
+        weakest = repeats * _squared_norms(scheme.pilots.estimators, served)
     peak = max(float(power * strengths.max()), 1.0)
-    least = scheme.user_power.min() * weakest[scheme.serving].min(initial=1)
+    least = scheme.user_power.min() * weakest.min(initial=1)
     return peak if peak <= _PEAK_SNR and least >= _WEAKEST_ESTIMATE else None
 
 
@@ -48,6 +51,10 @@ def is_doubtful(doubts: FloatArray, peak_snr: float, total_draws: int) -> bool:
     return not square <= _DOUBTFUL**2 * min(total_draws, _AVERAGED_DRAWS)
 
 
-def _squared_norms(matrices: ComplexArray) -> FloatArray:
-    parts = np.ascontiguousarray(matrices, np.complex128).view(np.float64)
-    return np.asarray(np.einsum("klmn,klmn->kl", parts, parts))
+def _squared_norms(matrices: ComplexArray, links: IntArray | None = None) -> FloatArray:
+    """Of all `[users * APs]`, or of these links."""
+    flat = np.ascontiguousarray(matrices, np.complex128).reshape(-1, prod(matrices.shape[2:]))
+    parts = (flat if links is None else flat.take(links, axis=0)).view(np.float64)
+    if parts.shape[1] == 2:  # `einsum` is slow on such short rows.
+        return parts[:, 0] ** 2 + parts[:, 1] ** 2
+    return np.asarray(np.einsum("lx,lx->l", parts, parts))

@@ -1,7 +1,6 @@
 """Blocks of draws with their combiners, in float32 where that is accurate."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from math import prod
 from typing import Literal, NamedTuple
 
@@ -19,8 +18,8 @@ from .accuracy import is_doubtful, single_peak_snr
 from .plan import (
     CallPlan,
     adds_to_estimates,
+    as_links,
     find_sets,
-    list_links,
     make_plan,
     stores_all_estimates,
 )
@@ -42,7 +41,17 @@ class Block(NamedTuple):
     first: int
     """Counted from the start of the run."""
     size: int
-    rank_deficient: int
+    rank_deficient: IntArray
+    """`[size]`: the subnetworks that are, in each draw."""
+
+    def part(self, start: int, end: int) -> "Block":
+        """The whole vectors that hold these of the run's draws."""
+        lanes = lanes_of(self.signals)
+        first, last = max(start - self.first, 0) // lanes, -((self.first - end) // lanes)
+        arrays = (array[first:last] for array in self.signals[:3])
+        signals = Signals(next(arrays), next(arrays), next(arrays), *self.signals[3:])
+        deficient = self.rank_deficient[first * lanes : last * lanes]
+        return Block(signals, self.first + first * lanes, len(deficient), deficient)
 
 
 class Blocks:
@@ -56,7 +65,8 @@ class Blocks:
         # Fresh memory would cost a page fault for each page in each run.
         self._idle: dict[Real, list[Signals]] = {np.float32: [], np.float64: []}
         self._store = CombinerStore()
-        self.users, self.aps = np.divmod(np.flatnonzero(scheme.serving), scheme.serving.shape[1])
+        self.links = np.flatnonzero(scheme.serving)
+        self.users, self.aps = np.divmod(self.links, scheme.serving.shape[1])
         fitting = min(
             _BLOCK_BYTES // (8 * scheme.serving.size * scheme.antennas), _MOST_BLOCK_DRAWS
         )
@@ -96,17 +106,17 @@ class Blocks:
         failures = 0
         for number, first in enumerate(range(0, draws.size, self.most_draws)):
             size = min(self.most_draws, draws.size - first)
+            deficient = np.zeros(size, np.int64)
             # Once float32 fails more often than not, trying it costs more than it saves.
             if peak_snr is not None and failures <= number // 2 + 1:
                 signals, doubts = attempt(np.float32, first, size)
                 if doubts is None or not is_doubtful(doubts, peak_snr, total):
-                    yield Block(signals, first, size, 0)
+                    yield Block(signals, first, size, deficient)
                     continue
                 failures += 1
             signals, doubts = attempt(np.float64, first, size)
-            deficient = 0
             if self._scheme.precoder.form == "zero-forcing" and doubts is not None:
-                deficient = int(np.count_nonzero(~(doubts < RANK_DEFICIENT)))  # With NaN.
+                deficient += np.count_nonzero(~(doubts < RANK_DEFICIENT), axis=1)  # With NaN.
             yield Block(signals, first, size, deficient)
         for dtype, room in rooms.items():
             self._idle[dtype].append(room)
@@ -127,9 +137,10 @@ class Blocks:
                 pilot_rows=job.pilot_rows[:0], links=job.links[:0], draws_noise=False
             )
         elif self._scheme.pilots is not None:
-            more = wanted == "estimates" and not stores_all_estimates(self._scheme)
-            links = self._active_links if more else job.links
-            job = job._replace(links=links, keeps_channels=wanted == "channels")
+            if wanted == "estimates" and not stores_all_estimates(self._scheme):
+                active = np.tile(self._scheme.serving.any(axis=0), room.num_users)
+                job = job._replace(links=as_links(active))
+            job = job._replace(keeps_channels=wanted == "channels")
             if draws.pilot_noise is not None:
                 self._put(channels[:, user_panels:], draws.pilot_noise[first : first + size])
                 job = job._replace(draws_noise=False)
@@ -174,7 +185,7 @@ class Blocks:
                 require_done(routines.combine_by_antenna(signals, listed, job))
                 continue
             found = np.empty((len(combiners), len(listed.table), lanes), dtype)
-            clusters = listed._replace(doubts=found.ravel())
+            clusters = listed._replace(doubts=found.ravel(), lanes_each=size * (size < lanes))
             if solver == "gram":
                 require_done(routines.combine_by_gram(signals, clusters))
             else:
@@ -223,12 +234,6 @@ class Blocks:
             self._plans[dtype] = make_plan(self._routines, self._scheme, self._sets, dtype)
         return self._plans[dtype]
 
-    @cached_property
-    def _active_links(self) -> IntArray:
-        """Every user at every AP that serves someone."""
-        serving = self._scheme.serving
-        return list_links(np.broadcast_to(serving.any(axis=0), serving.shape))
-
     def _take_room(self, dtype: Real) -> Signals:
         try:
             return self._idle[dtype].pop()
@@ -251,7 +256,10 @@ class Blocks:
         require_memory(itemsize * numbers, job, remedy)
         shapes.append((self._plan(dtype).workspace_vectors * lanes,))
         require_memory(itemsize * sum(map(prod, shapes)), job, remedy)
-        *rows, combiners, workspace = (aligned_empty(prod(s), dtype).reshape(s) for s in shapes)
+        # See `Clusters.lanes_each` for the margin.
+        *rows, combiners, workspace = (
+            aligned_empty(lanes + prod(shape), dtype)[lanes:].reshape(shape) for shape in shapes
+        )
         return Signals(rows[0], rows[-1], combiners, workspace, num_users, side)
 
 

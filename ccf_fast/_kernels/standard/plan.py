@@ -3,9 +3,9 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray, RealArray
+from ..._arrays import BoolArray, ComplexArray, FloatArray, RealArray
 from ..routines import Routines
 from ..standard_interface import ANTENNA_STRIDE, Combining
 from ..standard_routines import Clusters, Estimation
@@ -91,17 +91,20 @@ def make_plan(
     calls: list[tuple[Solver, Clusters]] = []
     work: dict[Solver, FloatArray] = {"antenna": by_antenna, "user": by_user, "gram": by_gram}
     for solver, products in work.items():
-        chosen = solvers == solver
-        if chosen.any():
+        chosen = np.flatnonzero(solvers == solver)
+        if solver == "gram":  # Neighbours may share a vector, and then take the larger's time.
+            chosen = chosen[np.argsort(rows[chosen], kind="stable")]
+        if len(chosen):
             own, power = Sets(*(part[chosen] for part in sets)), scheme.user_power
             counted = power if scheme.precoder.counts_errors else None
             clusters = _list_clusters(routines, scheme, own, counted, solver != "antenna", dtype)
             call = np.cumsum(products[chosen]) // _PRODUCTS_PER_CALL
-            tables = np.split(clusters.table, np.flatnonzero(np.diff(call)) + 1)
+            cuts = np.flatnonzero(call[1:] != call[:-1]) + 1
+            tables = np.split(clusters.table, cuts) if len(cuts) else [clusters.table]
             calls += [(solver, clusters._replace(table=table)) for table in tables]
     rows, users = rows + tile, users + tile
     in_lines = 2 * rows * (users + 2 * rows + 1)
-    in_panels = 2 * (users + 1) * (rows + 3 * users + tile + 6)
+    in_panels = 2 * (users + 1) * (rows + 3 * users + tile + 6) + 2 * tile * (rows + tile)
     vectors = np.where(solvers == "antenna", in_lines, in_panels).max(initial=0)
     # Estimation keeps the generator's words, for a table of some 30 slots and each antenna.
     # The phases of the lines of sight take 16 columns of a panel more.
@@ -151,7 +154,9 @@ def _list_clusters(
     lengths = num_aps + num_users + num_owners * num_aps
     starts = [np.cumsum(length) - length for length in (lengths, num_aps)]
     pairs, side = np.empty(scheme.serving.size, np.int64), scheme.roots.shape[-1]
-    pairs[scheme.serving.ravel()] = np.arange(np.count_nonzero(scheme.serving))
+    if num_owners.any():
+        served = np.flatnonzero(scheme.serving)
+        pairs[served] = np.arange(len(served))
     errors = (
         (np.empty(0), scheme.user_power)
         if power is None or scheme.pilots is None
@@ -171,24 +176,30 @@ def _scaled(matrices: ComplexArray, scales: FloatArray, dtype: type[np.floating]
     return np.multiply(parts, scales[:, None], out=np.empty(parts.shape, dtype)).ravel()
 
 
-def list_links(wanted: BoolArray) -> IntArray:
-    """`Estimation.links`, from a mask `[users, APs]`."""
-    return np.stack(np.divmod(np.flatnonzero(wanted), wanted.shape[1]), axis=1, dtype=np.int64)
-
-
 def _estimation(
     scheme: Combining, stored: BoolArray, tile: int, dtype: type[np.floating]
 ) -> Estimation:
     (num_users, num_aps, side, _), antennas = scheme.roots.shape, scheme.antennas
     scales, pilots = np.sqrt(scheme.user_power), scheme.pilots
     roots = _scaled(scheme.roots, scales, dtype)
-    above = roots.reshape(-1, side, side, 2)
-    lower = not any(np.count_nonzero(above[:, m, m + 1 :]) for m in range(side - 1))
+    lower = side == 1 or _are_lower(roots.reshape(num_users, -1), side)
     words = (np.arange(num_aps)[:, None] + ANTENNA_STRIDE * np.arange(antennas)).ravel()
     if pilots is None:
-        none, no_links = np.empty(0, dtype), np.empty((0, 2), np.int64)
-        return Estimation(roots, none, none, words, no_links.ravel(), no_links, lower)
+        none = np.empty(0, dtype)
+        return Estimation(roots, none, none, words, words[:0], as_links(stored[:0]), lower)
     amplitudes = (pilots.amplitude / scales).astype(dtype)
     estimators = _scaled(pilots.estimators, scales, dtype)
     rows = round_up(num_users, tile) + pilots.labels.astype(np.int64)
-    return Estimation(roots, amplitudes, estimators, words, rows, list_links(stored), lower)
+    return Estimation(roots, amplitudes, estimators, words, rows, as_links(stored), lower)
+
+
+def as_links(wanted: BoolArray) -> NDArray[np.int8]:
+    """`Estimation.links`, from a mask `[users, APs]`."""
+    return wanted.flatten().view(np.int8)
+
+
+def _are_lower(parts: RealArray, side: int) -> bool:
+    """Whether all matrices, in a row for each user, are lower triangular."""
+    # Over whole rows first, since NumPy is slow on short strides.
+    used = (parts != 0).any(axis=0).reshape(-1, side, side, 2).any(axis=0)
+    return not any(used[m, m + 1 :].any() for m in range(side - 1))

@@ -15,8 +15,8 @@ from .sources import NetworkSource
 Cases = Sequence[tuple[NetworkSource, list[Run]]]
 
 DEFAULT_DRAWS = 16
-# Beyond the paper's link the draws are most of a layout's cost, and eight add little to its spread.
-_FEW_DEAR_DRAWS = 8
+# Beyond the paper's link the draws are most of a layout's cost, and four add little to its spread.
+_FEW_DEAR_DRAWS = 4
 MANY_DRAWS = 256
 # At the paper's setting, `min_rate` is 9% too low with 16 draws, and 2% with 64.
 ENOUGH_DRAWS = 64
