@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from ..._arrays import BoolArray, ComplexArray, FloatArray
 from ..._kernels import ApMoments, Kernels, load_kernels
 from ..._schemes.link import Link
 from .arguments import check_link_watts, check_watts
@@ -72,8 +72,9 @@ class LocalMoments:
             return fuse(self, fusion_weights(self, watts)).rates(watts)
         link_watts = check_link_watts(power, self.serving)[self.serving]
         # The downlink's gains are the conjugates of the uplink's, with the users' roles swapped.
-        dual = fuse(self, np.sqrt(ratio(link_watts, self.energies)))
-        return rates_of(dual.signal / (dual.interference.sum(axis=0) + 1), self.link)
+        shares = ratio(link_watts, self.energies)
+        signal, coherent = _coherent_gains(_by_user(self.serving, np.sqrt(shares)), self.means)
+        return rates_of(signal / (coherent.sum(axis=0) + shares @ self.variances + 1), self.link)
 
 
 def fusion_weights(
@@ -92,19 +93,25 @@ def fusion_weights(
 
 def fuse(moments: LocalMoments, weights: Values) -> Moments:
     """The moments of the uplink when each user's APs are added with these weights."""
-    bounds = _first_rows(moments.serving)
-    coherent = squared(_by_user(bounds, weights.conj()) @ moments.means)
+    adding = _by_user(moments.serving, weights.conj())
+    signal, coherent = _coherent_gains(adding, moments.means)
+    adding.data = squared(weights)  # A new matrix would take longer than its products.
+    return Moments(
+        signal, coherent + adding @ moments.variances, adding @ moments.energies, moments.link
+    )
+
+
+def _coherent_gains(adding: Any, means: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """The squared sums of each user's means: for itself, and `[users, users]` for the others."""
+    coherent = squared(adding @ means)
     signal = coherent.diagonal().copy()
     np.fill_diagonal(coherent, 0)
-    shares = _by_user(bounds, squared(weights))
-    return Moments(
-        signal, coherent + shares @ moments.variances, shares @ moments.energies, moments.link
-    )
+    return signal, coherent
 
 
 def sum_by_user(serving: BoolArray, rows: Values) -> Values:
     """From a row for each pair that is served to a row for each user."""
-    return np.asarray(_by_user(_first_rows(serving), np.ones(len(rows))) @ rows)
+    return np.asarray(_by_user(serving, np.ones(len(rows))) @ rows)
 
 
 def sharing_an_ap(serving: BoolArray) -> BoolArray:
@@ -126,15 +133,10 @@ def ratio(top: FloatArray | float, bottom: FloatArray) -> FloatArray:
     return quotient
 
 
-def _first_rows(serving: BoolArray) -> IntArray:
-    """Where each user's pairs begin, and last where all end."""
-    return np.concatenate([[0], serving.sum(axis=1).cumsum()])
-
-
-def _by_user(bounds: IntArray, weights: Values) -> Any:
+def _by_user(serving: BoolArray, weights: Values) -> Any:
     """The matrix `[users, pairs]` that adds up each user's rows with these weights."""
     # Imported here, as the package loads no SciPy until it is needed.
     from scipy.sparse import csr_array
 
-    pairs = len(weights)
+    pairs, bounds = len(weights), np.concatenate([[0], serving.sum(axis=1).cumsum()])
     return csr_array((weights, np.arange(pairs), bounds), shape=(len(bounds) - 1, pairs))
