@@ -1,15 +1,22 @@
-"""How often ±1.96 standard errors hold the truth, for every precoder, direction and power rule.
+"""How often ±1.96 standard errors hold the truth.
 
-    python bench/error_coverage.py [--runs 200] [--only p-mmse] [--debias] [--sweeps]
+    python bench/error_coverage.py [schemes] [hard] [sweeps] [debias] [--runs 100] [--only p-mmse]
 
-`evaluate` is repeated on one network with fresh fading. Its truth is a debiased run of many draws.
-A case is honest if at least 90% of its runs cover the truth or warn, and the script fails if one
-is significantly below that. With `--sweeps` it repeats `sweep(stderr=)` over seeds instead.
+schemes  `evaluate` with fresh fading on small networks, for every precoder, direction and power
+         rule, without and with `debias`. The truth is a debiased run of many draws.
+hard     The same for cases that are known to be hard, on a larger network.
+sweeps   `sweep(stderr=)` with fresh layouts.
+debias   Not coverage: a sweep's debiased mean rate against that of 4,096 draws on the same layouts.
+
+A case is honest if at least 90% of its runs cover the truth or warn of a bias. The script fails if
+one is significantly below that, or if a debiased mean is off by more than 0.01 bit/s/Hz.
 """
 
 import argparse
 import itertools
 import warnings
+import zlib
+from functools import partial
 
 import numpy as np
 from scipy.stats import binom
@@ -18,26 +25,47 @@ import ccf_fast as ccf
 from ccf_fast._evaluation.power.rules import POWER_RULES
 from ccf_fast._schemes.precoders import PRECODERS
 
+HONEST, MOST_RATE_BIAS = 0.9, 0.01
 SYSTEM = ccf.System(ap_power_w=0.2, bandwidth_hz=20e6, noise_figure_db=7)
 CITY = {"propagation": "urban-microcell", "wrap_around": True}
 MEASURES = ("sum_rate", "energy_efficiency")
-HONEST = 0.9
+
+
+def regularised(estimates):
+    flat = estimates.reshape(*estimates.shape[:2], -1)
+    gram = flat @ flat.conj().swapaxes(1, 2) + 10 * np.eye(flat.shape[1])
+    return np.linalg.solve(gram, flat).reshape(estimates.shape)
+
+
+def normalised(estimates):
+    return estimates / (np.linalg.norm(estimates, axis=3, keepdims=True) + 1e-30)
+
+
+ALL_PRECODERS = {name: name for name in PRECODERS}
+ALL_PRECODERS |= {"own": regularised, "own-local": ccf.Precoder(normalised, local=True)}
+FADINGS = {
+    "Rayleigh": {},
+    "Rician": {"rician_factor": "distance"},
+    "Rician-lmmse": {"rician_factor": 3, "estimator": "lmmse"},
+}
+VARIANTS = list(itertools.product(("achievable", "genie"), (1, 2), FADINGS))
+
 SMALL = {"num_users": 6, "num_aps": 12}
+LARGER = {"num_users": 20, "num_aps": 40}
 DCC = SMALL | CITY | {"side_m": 400, "method": "dcc", "pilots": 3, "system": SYSTEM}
-SQUARE = {"num_users": 20, "num_aps": 40, "num_subnetworks": 1, "ratio": 1, "ap_power_w": 0.2}
+LOCAL = DCC | {"precoder": "lp-mmse"}
+SQUARE = LARGER | {"num_subnetworks": 1, "ratio": 1, "ap_power_w": 0.2}
+# The request, the measure, its stderr, and the draws and layouts on which its bias is found.
 SWEEPS = {
-    "the paper's link": (SMALL, "energy_efficiency", 0.01),
-    "square ZF": (SQUARE, "energy_efficiency", 0.004),
-    "skewed": (SMALL | {"num_subnetworks": 2, "draws": 64}, "rate_variance", 0.2),
-    "max-min": (SMALL | {"power": "max-min"}, "min_rate", 0.1),
-    "p-mmse": (DCC | {"precoder": "p-mmse", "antennas": 2}, "sum_rate", 0.5),
-    "lp-mmse": (DCC | {"precoder": "lp-mmse", "antennas": 2}, "sum_rate", 0.5),
-    "lp-mmse, N = 1": (DCC | {"precoder": "lp-mmse"}, "sum_rate", 0.5),
-    "lp-mmse, uplink": (
-        DCC | {"precoder": "lp-mmse", "antennas": 2, "direction": "uplink"},
-        "sum_rate",
-        0.5,
-    ),
+    "the paper's link": (SMALL, "energy_efficiency", 0.01, 64, 20_000),
+    "square ZF": (SQUARE, "energy_efficiency", 0.004, 32, 60_000),
+    "max-min": (LARGER | {"power": "max-min"}, "min_rate", 0.03, 16_384, 100),
+    "skewed": (SMALL | {"num_subnetworks": 2}, "rate_variance", 0.2, 2048, 1000),
+    "p-mmse": (DCC | {"precoder": "p-mmse", "antennas": 2}, "sum_rate", 0.5, 1024, 200),
+    "lp-mmse": (LOCAL | {"antennas": 2}, "sum_rate", 0.4, 1024, 200),
+    "lp-mmse, N = 1": (LOCAL, "sum_rate", 0.3, 1024, 200),
+    "lp-mmse, Rician": (LOCAL | {"rician_factor": 3}, "sum_rate", 0.3, 4096, 200),
+    "lp-mmse, uplink": (LOCAL | {"antennas": 2, "direction": "uplink"}, "sum_rate", 0.5, 1024, 200),
 }
 
 
@@ -45,100 +73,142 @@ def noting_bias(function, *arguments, **keywords):
     """The result, and whether it came with a warning of a bias."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = function(*arguments, **keywords)
+        result = function(*arguments, workers=1, **keywords)
     return result, any("bias" in str(each.message) for each in caught)
 
 
+def seeds_of(name, runs):
+    """Cases that shared their seeds would all be lucky, or unlucky, together."""
+    first = zlib.crc32(name.encode())
+    return range(first, first + runs)
+
+
 def report(name, covered, warned):
-    """Print a row, from `[runs, measures]`, and return whether it is honest."""
-    honest = (covered | warned[:, None]).sum(axis=0)
-    passed = binom.cdf(honest.min(), len(covered), HONEST) > 0.002
-    shares = "".join(f"{share:9.0%}" for share in [*covered.mean(axis=0), warned.mean()])
-    print(f"{name:54}{shares}{honest.min() / len(covered):9.0%}{'' if passed else '  FAILS'}")
-    return passed
+    """Print a row, from `[runs, measures]`, and return it for the worst measure."""
+    covered, warned = np.array(covered), np.array(warned)
+    row = covered.mean(axis=0).min(), warned.mean(), (covered | warned[:, None]).mean(axis=0).min()
+    # Of a thousand honest cases, none should fail by chance.
+    passed = binom.cdf(round(row[2] * len(covered)), len(covered), HONEST) > 0.002
+    print(f"{name:68}{''.join(f'{x:8.0%}' for x in row)}{'' if passed else '  FAILS'}", flush=True)
+    return passed, row
 
 
-def evaluations(options):
-    network = ccf.random_network(options.users, 2 * options.users, seed=3, side_m=500, **CITY)
-    pilots = options.users // 2
-    print(f"{'':54}{'sum rate':>9}{'EE':>9}{'warns':>9}{'honest':>9}")
-    for precoder, direction, bound, antennas, power in itertools.product(
-        PRECODERS, ("downlink", "uplink"), options.bounds, options.antennas, options.power
-    ):
-        name = f"{precoder} {direction} {bound} N={antennas} {power}"
+def repeated(name, run, truth, runs):
+    covered, warned = [], []
+    for seed in seeds_of(name, runs):
+        result, warns = run(seed=seed)
+        gaps = [abs(getattr(result, m) - getattr(truth, m)) for m in MEASURES]
+        covered.append(np.less_equal(gaps, [1.96 * getattr(result, f"{m}_stderr") for m in MEASURES]))
+        warned.append(warns)
+    return report(name, covered, warned)
+
+
+def scheme_cases():
+    """Equal power meets every variant of a link. The other rules take the variants in turn."""
+    links = itertools.product(ALL_PRECODERS, ("downlink", "uplink"))
+    for turn, (precoder, direction) in enumerate(links):
+        for step, power in enumerate(POWER_RULES):
+            chosen = VARIANTS if power == "equal" else [VARIANTS[(turn + 5 * step) % len(VARIANTS)]]
+            for bound, antennas, fading in chosen:
+                name = f"{precoder} {direction} {power} {bound} N={antennas} {fading}"
+                fields = {"direction": direction, "bound": bound, "antennas": antennas, "pilots": 3}
+                link = ccf.Link(precoder=ALL_PRECODERS[precoder], **fields, **FADINGS[fading])
+                yield name, link, power, ccf.random_network(6, 12, seed=turn, side_m=400, **CITY)
+
+
+def schemes(options):
+    for name, link, power, network in scheme_cases():
         if options.only not in name:
             continue
-        link = ccf.Link(
-            precoder=precoder, direction=direction, bound=bound, antennas=antennas, pilots=pilots
-        )
-        clusters = (
-            ccf.partition(network, 2, link=link, system=SYSTEM)
-            if PRECODERS[precoder].form == "zero-forcing"
-            else ccf.associate(network, link=link)
-        )
-        setting = {"link": link, "system": SYSTEM, "power": power, "workers": 1}
-        rule = POWER_RULES[power]
-        if "target_rate" in rule.reads and "rate_floor" not in rule.reads:
-            setting["target_rate"] = 0.5
-
-        def run(clusters=clusters, setting=setting, **keywords):
-            return noting_bias(ccf.evaluate, network, clusters, **setting | keywords)
-
-        try:
-            first, _ = run(draws=options.draws)
-        except ccf.InputError:  # The rule is not for this link.
-            continue
-        if not first.draws:
-            continue
-        many = {"draws": 32 * options.draws, "debias": True, "seed": 10**6}
-        if rule.formula is None:
+        if link.precoder == "zf":
+            clusters = ccf.partition(network, 2, link=link, system=SYSTEM)
+        else:
+            clusters = ccf.associate(network, link=link)
+        run = partial(noting_bias, ccf.evaluate, network, clusters, link=link, system=SYSTEM)
+        first, _ = run(power=power, **{"target_rate": 0.5} if power == "least" else {})
+        if POWER_RULES[power].formula is None:
             # A stated error is that of the rates at the watts which the training gave.
-            fixed = first.user_power_w if first.link_power_w is None else first.link_power_w
-            setting |= {"power": fixed}
-            setting.pop("target_rate", None)
-        truth, _ = run(**many)
-        results, warned = zip(
-            *(run(draws=options.draws, debias=options.debias, seed=s) for s in range(options.runs)),
-            strict=True,
-        )
-        covered = [
-            [
-                abs(getattr(each, m) - getattr(truth, m)) <= 1.96 * getattr(each, f"{m}_stderr")
-                for m in MEASURES
-            ]
-            for each in results
-        ]
-        yield report(name, np.array(covered), np.array(warned))
+            power = first.user_power_w if first.link_power_w is None else first.link_power_w
+        run = partial(run, power=power)
+        truth, _ = run(draws=8192, debias=True)
+        if first.draws:
+            yield repeated(name, run, truth, options.runs)
+        # Elsewhere `debias` is exact, or has nothing to remove.
+        if truth.draws and run(debias=True)[0].sum_rate != run()[0].sum_rate:
+            yield repeated(f"{name} debias", partial(run, debias=True), truth, options.runs)
+
+
+def hard(options):
+    network = ccf.random_network(20, 40, seed=3)
+    # The radiated watts are noisy under the first. The others' mean energy rests on rare fades.
+    for precoder, power in ("p-mmse", "equal"), ("lp-mmse", "fractional"), ("l-mmse", "fractional"):
+        if options.only in (name := f"{precoder} downlink {power} N=1"):
+            link = ccf.Link(precoder=precoder, pilots=10)
+            clusters = ccf.associate(network, link=link)
+            run = partial(noting_bias, ccf.evaluate, network, clusters, link=link, power=power)
+            yield repeated(name, run, run(draws=32_768, debias=True)[0], options.runs)
 
 
 def sweeps(options):
-    print(f"{'':54}{'covers':>9}{'warns':>9}{'honest':>9}")
-    for name, (request, measure, target) in SWEEPS.items():
+    for name, (request, measure, target, draws, layouts) in SWEEPS.items():
         if options.only not in name:
             continue
-        many = {"draws": 1024, "debias": True, "seed": 10**6, "stderr": {measure: target / 4}}
-        if measure == "rate_variance":
-            many |= {"draws": 64, "stderr": None, "layouts": 50_000}
-        truth = noting_bias(ccf.sweep, **request | many)[0].summary[measure].item()
-        covered, warned = [], []
-        for seed in range(options.runs):
-            study, warns = noting_bias(ccf.sweep, **request, stderr={measure: target}, seed=seed)
-            mean, error = study.summary[[measure, f"{measure}_stderr"]].iloc[0]
-            covered.append([abs(mean - truth) <= 1.96 * error])
-            warned.append(warns)
-        yield report(f"{name}: {measure}", np.array(covered), np.array(warned))
+        run = partial(noting_bias, ccf.sweep, **request, progress=False)
+        studies, warned = zip(
+            *(run(stderr={measure: target}, seed=seed) for seed in seeds_of(name, options.runs)),
+            strict=True,
+        )
+        # Many layouts give the mean that the runs aim at, and a few with many draws give its bias.
+        same = {key: studies[0].parameters[key] for key in ("draws", "debias")}
+        enough = max(30 * studies[0].parameters["layouts"], layouts)
+        aimed = run(layouts=enough, **same)[0].trials[measure]
+        exact = run(layouts=layouts, draws=draws, debias=True)[0].trials[measure]
+        truth = aimed.mean() + exact.mean() - aimed[:layouts].mean()
+        found = np.vstack([each.summary[[measure, f"{measure}_stderr"]] for each in studies])
+        covered = np.abs(found[:, :1] - truth) <= 1.96 * found[:, 1:]
+        bias = (aimed.mean() - truth) / found[:, 1].mean()
+        yield report(f"{name}: {measure}, with a bias of {bias:+.1f} errors", covered, warned)
+
+
+def debias(options):
+    """In the monograph's running example."""
+    fields = {"num_users": 40, "method": "dcc", "pilots": 10, "system": SYSTEM, **CITY}
+    four = {"num_aps": 100, "antennas": 4, "angular_spread_deg": 15}
+    for precoder, direction, size in [
+        ("p-mmse", "downlink", four),
+        ("lp-mmse", "downlink", four),
+        ("lp-mmse", "uplink", four),
+        ("p-mmse", "uplink", {"num_aps": 400}),
+    ]:
+        if options.only not in (name := f"{precoder} {direction}"):
+            continue
+        power = "equal" if direction == "uplink" else "fractional"
+        request = fields | size | {"precoder": precoder, "direction": direction, "power": power}
+        run = partial(noting_bias, ccf.sweep, **request, layouts=options.runs, progress=False)
+        few = run(stderr={"sum_rate": 1e-9})[0]
+        draws = few.parameters["draws"]
+        many = run(draws=4096)[0].trials["sum_rate"]
+        gaps, plain = ((s.trials["sum_rate"] - many) / 40 for s in (few, run(draws=draws)[0]))
+        print(
+            f"{name}, {draws} draws: {gaps.mean():+.4f} ± {gaps.sem():.4f} bit/s/Hz, "
+            f"and without debias {plain.mean():+.4f} ± {plain.sem():.4f}",
+            flush=True,
+        )
+        yield abs(gaps.mean()) <= MOST_RATE_BIAS, None
 
 
 if __name__ == "__main__":
+    checks = {check.__name__: check for check in (schemes, hard, sweeps, debias)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--users", type=int, default=10)
-    parser.add_argument("--draws", type=int, default=256)
-    parser.add_argument("--antennas", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--bounds", nargs="+", default=["achievable", "genie"])
-    parser.add_argument("--power", nargs="+", default=list(POWER_RULES))
+    parser.add_argument("checks", nargs="*", default=list(checks), help=", ".join(checks))
+    parser.add_argument("--runs", type=int, default=100, help="for each case; for debias, layouts")
     parser.add_argument("--only", default="", help="the cases with this text in their name")
-    parser.add_argument("--debias", action="store_true")
-    parser.add_argument("--sweeps", action="store_true")
     options = parser.parse_args()
-    raise SystemExit(not all([*(sweeps if options.sweeps else evaluations)(options)]))
+    failures = 0
+    for check in options.checks:
+        print(f"{check:68}" + ("" if check == "debias" else "  covers   warns  either"))
+        results = list(checks[check](options))
+        failures += sum(not passed for passed, _ in results)
+        if rows := [row for _, row in results if row]:
+            print(f"{f'Mean of {len(rows)}':68}" + "".join(f"{x:8.1%}" for x in np.mean(rows, 0)))
+    raise SystemExit(f"{failures} cases fail." if failures else 0)

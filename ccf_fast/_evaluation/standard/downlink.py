@@ -17,7 +17,7 @@ from .batches import BATCHES, Batches, Summary, TotalErrors, squared, summarise,
 from .debias import debiased
 from .matched import matched_gains
 from .moments import LocalMoments, Moments, rates_of, ratio
-from .one_antenna import is_integrable, local_mmse_moments
+from .one_antenna import is_integrable, local_mmse_moments, rests_on_fades, unseen_energy
 from .transmission import Outcome, Transmission
 from .uplink import moment_batches, moments_of
 
@@ -101,16 +101,26 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
         energies = batches.overall("energies")
         return scaled(part, energies, _rescaled(sent, link_watts, batches) if part.errors else same)
 
+    def shifts_between(found: FloatArray, truer: FloatArray) -> FloatArray:
+        few = sent._replace(span=range(min(sent.channel.draws, _PAIRED_DRAWS)), errors=False)
+        return scaled(few, found).rates - scaled(few, truer).rates
+
     if sent.has_exact_moments:
         return scaled(sent, sent.statistics.energies)
     if integrated is None:
-        return debiased(sent, _energies(sent, combiners), sampled)
+        outcome = debiased(sent, batches := _energies(sent, combiners), sampled)
+        if not (sent.errors and rests_on_fades(sent.link) and sent.channel.is_generated):
+            return outcome
+        # Neither the jackknife nor the halves see the deep fades that the draws have missed.
+        found = batches.overall("energies")
+        shifts = shifts_between(found, found / (1 - unseen_energy(sent, batches.draws)))
+        return outcome._replace(totals=TotalErrors(sum_rate_bias=float(shifts.sum())))
     exact = np.zeros(link_watts.shape)
     exact[sent.serving] = integrated.energies
     if sent.debias:
         return scaled(sent, exact)
 
-    # No jackknife sees the deep fades that the draws have missed, but the exact energies do.
+    # Under Rayleigh fading, the exact energies show what those fades hold.
     batches = _energies(sent, combiners)
     outcome, found = sampled(sent, batches), batches.overall("energies")
     own_gains = integrated.means[np.arange(len(integrated.means)), sent.serving.nonzero()[0]].real
@@ -118,8 +128,7 @@ def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
     if link_watts[sent.serving] @ rare <= _HARMLESS_SHARE * watts.sum():
         return outcome
     if sent.link.is_genie:
-        few = sent._replace(span=range(min(batches.draws, _PAIRED_DRAWS)), errors=False)
-        shifts = scaled(few, found).rates - scaled(few, exact).rates
+        shifts = shifts_between(found, exact)
     else:
         shifts = outcome.rates - integrated.rates(link_watts)
     return outcome._replace(totals=TotalErrors(sum_rate_bias=float(shifts.sum())))

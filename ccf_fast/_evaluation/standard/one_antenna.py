@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..._arrays import FloatArray
+from ..._arrays import FloatArray, IntArray
 from ..._schemes.link import Link, traits_of
 from ..._stopping import check_stop
-from .moments import LocalMoments
+from .moments import LocalMoments, ratio
 from .transmission import Transmission
 
 # The variance of a user's own gain is a difference that loses as many digits as the SNR has.
@@ -22,10 +22,14 @@ _ALL_DIGITS = 16
 _VALUES_AT_ONCE = 2**16
 
 
+def rests_on_fades(link: Link) -> bool:
+    """Whether it is local MMSE with one antenna."""
+    return link.is_local and link.antennas == 1 and traits_of(link).form == "regularised"
+
+
 def has_integrable_moments(link: Link) -> bool:
-    """Whether it is local MMSE with one antenna, under Rayleigh fading."""
-    plain = link.antennas == 1 and not link.is_rician
-    return link.is_local and plain and traits_of(link).form == "regularised"
+    """Whether it is that under Rayleigh fading."""
+    return rests_on_fades(link) and not link.is_rician
 
 
 def is_integrable(sent: Transmission) -> bool:
@@ -35,18 +39,9 @@ def is_integrable(sent: Transmission) -> bool:
 
 def local_mmse_moments(sent: Transmission, uplink_w: FloatArray | None = None) -> LocalMoments:
     """The moments of `sent.combiners(uplink_w)`."""
-    statistics, serving, precoder = sent.statistics, sent.serving, traits_of(sent.link)
-    power_w = sent.combiner_watts(uplink_w)
-    pilots, gains = statistics.pilots, statistics.channels.gains
-    if pilots is None:
-        groups, known, unknown = np.arange(len(gains)), gains, np.zeros_like(gains)
-    else:
-        groups = np.unique(pilots.labels, return_inverse=True)[1]
-        known, unknown = statistics.energies, pilots.errors[..., 0, 0].real
-    considered_w = power_w[:, None] * (serving | precoder.considers_all)
-    floors = 1 + precoder.counts_errors * (considered_w * unknown).sum(axis=0)
-    loads = np.zeros((groups.max() + 1, len(floors)))
-    np.add.at(loads, groups, considered_w * known)
+    serving, power_w = sent.serving, sent.combiner_watts(uplink_w)
+    groups, known, unknown, considered_w, floors = _heard(sent, power_w)
+    loads = _by_pilot(np.add, groups, considered_w * known)
     inverse, inverse_square, products = _integrals(loads.T, floors)
 
     users, aps = np.nonzero(serving)
@@ -57,6 +52,62 @@ def local_mmse_moments(sent: Transmission, uplink_w: FloatArray | None = None) -
     squares = scales[:, None] ** 2 * heard * products[aps, own][:, groups]
     variances = np.maximum(squares - means**2, 0) + energies[:, None] * unknown.T[aps]
     return LocalMoments(serving, means.astype(np.complex128), variances, energies, sent.link)
+
+
+def unseen_energy(sent: Transmission, draws: int) -> FloatArray:
+    """`[users, APs]`: about what share of the mean energy lies in fades that the draws miss.
+
+    It is for Rician fading, whose moments are no single integral. Each X_t is taken as Rician, with
+    the strongest line of sight on its pilot. The integrand at s rests on the draws in which
+    exp(-s D) is large, and their chance follows from Chernoff's bound.
+    """
+    groups, known, _, considered_w, floors = _heard(sent, sent.combiner_watts())
+    channels, loads = sent.statistics.channels, _by_pilot(np.add, groups, considered_w * known)
+    direct = channels.gains - channels.scattered
+    if sent.statistics.knows_phases:
+        steady = _by_pilot(np.maximum, groups, considered_w * direct)
+        fixed = _by_pilot(np.add, groups, considered_w * direct)
+        # No fade takes the other lines of sight away, since they are known.
+        floors, loads = floors + (fixed - steady).sum(axis=0), loads - fixed + steady
+        lasting = (direct > 0) & (considered_w * direct < steady[groups])
+    else:
+        received = _by_pilot(np.add, groups, channels.gains)
+        steady = loads * _by_pilot(np.maximum, groups, direct) / received
+        lasting = np.zeros(direct.shape, bool)
+    fading, totals = np.maximum(loads - steady, 0), floors + loads.sum(axis=0)
+    unseen, whole = np.zeros((2, *direct.shape))
+    for node in np.exp(np.arange(-3, math.log((totals / floors).max()) + 3, 0.5)):
+        s = node / totals
+        kept = 1 / (1 + s * fading)
+        exponent = (np.log(kept) - s * steady * kept).sum(axis=0)
+        faded = (fading + steady * kept) * kept
+        terms = node**2 * np.exp(exponent - s * floors) * np.where(lasting, 1, faded[groups])
+        whole += terms
+        unseen += terms * np.exp(-draws * np.exp(exponent + s * faded.sum(axis=0) - 1))
+    return np.minimum(ratio(unseen, whole), 1 - 1e-6)
+
+
+def _heard(
+    sent: Transmission, power_w: FloatArray
+) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Each user's pilot; each link's estimated and unknown gain, and its watts in D; and z."""
+    statistics, precoder = sent.statistics, traits_of(sent.link)
+    pilots, gains = statistics.pilots, statistics.channels.gains
+    if pilots is None:
+        groups, known, unknown = np.arange(len(gains)), gains, np.zeros_like(gains)
+    else:
+        groups = np.unique(pilots.labels, return_inverse=True)[1]
+        known, unknown = statistics.energies, pilots.errors[..., 0, 0].real
+    considered_w = power_w[:, None] * (sent.serving | precoder.considers_all)
+    floors = 1 + precoder.counts_errors * (considered_w * unknown).sum(axis=0)
+    return groups, known, unknown, considered_w, floors
+
+
+def _by_pilot(join: np.ufunc, groups: IntArray, values: FloatArray) -> FloatArray:
+    """From `[users, APs]` to `[pilots, APs]`."""
+    joined = np.zeros((groups.max() + 1, values.shape[1]))
+    join.at(joined, groups, values)
+    return joined
 
 
 def _integrals(loads: FloatArray, floors: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
