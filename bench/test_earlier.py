@@ -93,3 +93,17 @@ def test_standard_model(race_earlier, precoder, direction, aps, antennas, layout
 def test_papers_link(race_earlier):
     keywords = "num_users=100, num_aps=200, num_subnetworks=3, ratio=1.3"
     race_earlier("Error bar, K = 100, M = 3", keywords, 1040, rounds=9)
+
+
+def test_efficient_power(race, earlier, backend):
+    source = (
+        'dict(num_users=8, num_aps=20, power="efficient", layouts=100, '
+        f"backend={backend!r}, workers=1, progress=False)"
+    )
+
+    def ours():
+        return ccf.sweep(**eval(source)).summary["energy_efficiency_stderr"].item() ** 2
+
+    assert ours() == pytest.approx(earlier(source), rel=1e-3)
+    work = '`power="efficient"`, K = 8, L = 20'
+    race(work, "earlier commit", ours, lambda: earlier(source), 5, guarded=False)

@@ -56,6 +56,19 @@ def test_gradients_agree_with_finite_differences(link):
     assert not problem.rates(0 * watts).any()
 
 
+@pytest.mark.parametrize("bound", ["genie", "achievable"])
+def test_many_candidates_with_users_in_outage_are_rated_as_each_is_alone(bound):
+    plan = ccf.Partition([0, 0, 0, 1, 1], [0, 0, 0, 0, 1, -1, -1, -1])
+    problem = case(ccf.Link(bound=bound), plan)(ccf.power_problem, draws=16)
+    watts, weights = np.random.default_rng(0).random((2, 4000, 5))
+    rates, gradient = problem.rates(watts), problem.gradient(watts, weights)
+    assert rates[:, :3].all()
+    assert not rates[:, 3:].any()
+    assert not gradient[:, 3:].any()
+    np.testing.assert_allclose(rates[-1], problem.rates(watts[-1]))
+    np.testing.assert_allclose(gradient[-1], problem.gradient(watts[-1], weights[-1]))
+
+
 @pytest.mark.filterwarnings("ignore:With draws=")
 @pytest.mark.parametrize("link", LINKS, ids=name)
 def test_the_problem_predicts_what_evaluate_gives_on_other_draws(link):

@@ -287,9 +287,11 @@ def test_uplink_max_min_gives_the_published_watts_of_ngo_et_al():
     link = ccf.Link(precoder="l-mr", direction="uplink", fusion="sum", pilots=3)
     system = ccf.System(noise_dbm=float(data["noise_dbm"]), uplink_power_w=0.1)
     clusters = ccf.Association(np.ones((6, 12), bool), data["pilot_labels"])
-    result = ccf.evaluate(
-        ccf.Network(data["gains_db"]), clusters, link=link, system=system, power="max-min"
+    full, result = (
+        ccf.evaluate(ccf.Network(data["gains_db"]), clusters, link=link, system=system, power=power)
+        for power in ("equal", "max-min")
     )
+    np.testing.assert_allclose(full.rates / link.data_share, data["rates greedy"], atol=1e-6)
     np.testing.assert_allclose(result.rates / link.data_share, data["rates max-min"], atol=1e-6)
     np.testing.assert_allclose(result.user_power_w, data["watts max-min"], rtol=1e-5)
 
@@ -310,5 +312,7 @@ def test_the_monographs_optima_are_met_on_its_moments():
     np.testing.assert_allclose(fit.max_min(), data["watts uplink lp-mmse max-min"], rtol=1e-5)
     expected = data["rates uplink lp-mmse max-min"]
     np.testing.assert_allclose(model.rates(fit.max_min()), expected, atol=1e-6)
+    rates = model.rates(data["watts uplink lp-mmse sum-rate"])
+    np.testing.assert_allclose(rates, data["rates uplink lp-mmse sum-rate"], atol=1e-6)
     rates = model.rates(fit.peak(np.zeros(6), math.inf, None, kept=False))
     assert rates.sum() >= data["optimum uplink lp-mmse sum-rate"] * (1 - 1e-4)

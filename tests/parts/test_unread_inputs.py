@@ -31,7 +31,7 @@ SCHEMES = [
     for precoder in ("zf", "p-mmse", "l-mr")
     for direction in ("downlink", "uplink")
     for extra in ({}, {"antennas": 2, "pilots": 2})
-] + [{"power": power} for power in ("backoff", "efficient", "max-min", "fractional")]
+] + [{"power": power} for power in ("backoff", "efficient", "max-min", "fractional", "sum-rate")]
 SCHEMES += [{"rician_factor": "distance"}, {"rician_factor": 1, "pilots": 2}]
 
 

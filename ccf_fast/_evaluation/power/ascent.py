@@ -1,8 +1,8 @@
 """The peaks of `sum rate / (idle_w + radiated watts)`, for one power to each user.
 
 With an infinite `idle_w` that is the sum rate. An augmented Lagrangian carries the floors and the
-limits, and Newton's method climbs it. That is safe, and slow to find the multipliers, so a few leaps
-of sequential quadratic programming come first. In levels the problem is concave at high SINR;
+limits, and Newton's method climbs it. That is safe, and slow to find the multipliers, so a few
+leaps of sequential quadratic programming come first. In levels the problem is concave at high SINR;
 elsewhere the peak is local.
 """
 

@@ -59,7 +59,7 @@ class PowerProblem:
 
     def rates(self, watts: ArrayLike) -> FloatArray:
         """Each user's rate in bit/s/Hz, `[users]`."""
-        return self._training.held_model().rates(self._checked(watts))
+        return self._training.candidate_model().rates(self._checked(watts))
 
     def gradient(self, watts: ArrayLike, weights: ArrayLike = 1.0) -> FloatArray:
         """The exact gradient of `weights @ rates(watts)`, in the shape of the watts.
@@ -76,7 +76,7 @@ class PowerProblem:
                 f"weights has the shape {given.shape}, or is not finite; give one number, or "
                 f"finite numbers in the shape of the rates, {shape}."
             )
-        return self._training.held_model().gradient(checked, given)
+        return self._training.candidate_model().gradient(checked, given)
 
     def ap_power_w(self, watts: ArrayLike) -> FloatArray:
         """The mean power that each AP radiates, `[APs]`. It is 0 on the uplink."""

@@ -16,6 +16,8 @@ from ..standard.moments import Moments
 
 # Candidates are rated in runs of about this many SINRs, which stay in the cache.
 _RUN_ENTRIES = 2**14
+# Over the noise. A weaker signal counts as none, as dividing by it could overflow.
+_FAINTEST_GAIN = 1e-200
 _FACTORS = 16
 # Below this, adding 1 to the SINRs would lose too many of their digits.
 _LEAST_NATS = 1e-4
@@ -96,7 +98,7 @@ class RateModel(NamedTuple):
         return rates.reshape(watts.shape)
 
     def gradient(self, watts: FloatArray, weights: FloatArray) -> FloatArray:
-        """That of `weights @ rates` in the watts."""
+        """That of `weights @ rates` in the watts. It needs the coupling of each draw."""
         rows, (count, draws) = watts.reshape(-1, len(self.signal)), self.signal.shape
         weights = np.broadcast_to(weights / (draws * self.nats_per_bit), watts.shape)
         weights, gradient = weights.reshape(-1, count), np.empty(rows.shape)
@@ -104,8 +106,6 @@ class RateModel(NamedTuple):
             signals, disturbances = self._receive(rows[run])
             worth = weights[run].T[:, :, None] / (signals + disturbances)
             harm = worth * signals / disturbances
-            if self.coupling.shape[2] == 1:
-                harm = harm.sum(axis=2, keepdims=True)
             gradient[run] = (worth @ self.signal[:, :, None])[:, :, 0].T
             gradient[run] -= (harm @ self.coupling.swapaxes(1, 2)).sum(axis=0)
         return gradient.reshape(watts.shape)
@@ -118,6 +118,52 @@ class RateModel(NamedTuple):
         """The signals and the disturbances, as `[users, candidates, draws]`."""
         check_stop()
         return rows.T[:, :, None] * self.signal[:, None], rows @ self.coupling + self.noise[:, None]
+
+
+class BoundModel:
+    """`rates` and `gradient` of a `RateModel` with one draw, prepared for many candidates."""
+
+    def __init__(self, model: RateModel) -> None:
+        signal, noise = model.signal[:, 0], model.noise[:, 0]
+        heard = signal > _FAINTEST_GAIN * noise
+        scales = heard / np.where(heard, signal, 1)
+        # In units of each user's own gain, its SINR is its watts over its disturbance.
+        self._coupling = model.coupling[:, :, 0] * scales[:, None]
+        self._transposed, self._bits_per_nat = self._coupling.T.copy(), 1 / model.nats_per_bit
+        self._size = max(_RUN_ENTRIES // len(signal), 16)
+        # NumPy is slow to repeat a short row, so a whole run of them stands ready.
+        self._noises = np.tile(np.where(heard, noise * scales, np.inf), (self._size, 1))
+
+    def rates(self, watts: FloatArray) -> FloatArray:
+        """In bit/s/Hz, for watts `[..., users]`."""
+        rows = watts.reshape(-1, len(self._coupling))
+        rates = np.empty(rows.shape)
+        for first in range(0, len(rows), self._size):
+            run = slice(first, first + self._size)
+            found = self._disturbances(rows[run], rates[run])
+            np.log1p(np.divide(rows[run], found, out=found), out=found)
+            found *= self._bits_per_nat
+        return rates.reshape(watts.shape)
+
+    def gradient(self, watts: FloatArray, weights: FloatArray) -> FloatArray:
+        """That of `weights @ rates` in the watts."""
+        rows, weights = watts.reshape(-1, len(self._coupling)), weights * self._bits_per_nat
+        gradient = np.empty(rows.shape)
+        for first in range(0, len(rows), self._size):
+            run = slice(first, first + self._size)
+            harm = self._disturbances(rows[run])
+            worth = np.add(harm, rows[run], out=gradient[run])
+            np.divide(weights[run] if weights.ndim == 2 else weights, worth, out=worth)
+            np.divide(rows[run], harm, out=harm)
+            harm *= worth
+            worth -= harm.dot(self._coupling)
+        return gradient.reshape(watts.shape)
+
+    def _disturbances(self, rows: FloatArray, out: FloatArray | None = None) -> FloatArray:
+        check_stop()
+        disturbances: FloatArray = rows.dot(self._transposed, out)
+        disturbances += self._noises[: len(rows)]
+        return disturbances
 
 
 def solved(matrix: FloatArray, right: FloatArray) -> FloatArray:

@@ -33,7 +33,7 @@ from ..standard.uplink import rate_uplink, sample_moments
 from .fits import Fit, LinkFit, UserFit
 from .limits import limited
 from .link_model import LinkModel
-from .rate_model import RateModel
+from .rate_model import BoundModel, RateModel
 from .sampling import Receiver, mean_energies, paper_model
 
 _MIN_DRAWS = 256
@@ -137,6 +137,14 @@ class Training:
 
         return self._once("held", make)
 
+    def candidate_model(self) -> RateModel | LinkModel | BoundModel:
+        """`held_model`, in the form that is quickest for many rows of watts."""
+        if "candidates" not in self._known:
+            model = self.held_model()
+            one_draw = isinstance(model, RateModel) and model.signal.shape[1] == 1
+            self._known["candidates"] = BoundModel(cast(RateModel, model)) if one_draw else model
+        return cast("RateModel | LinkModel | BoundModel", self._known["candidates"])
+
     def _held_fit(self) -> Fit:
         """`held_model` with its limits."""
         return self._fit(self.held_model())
@@ -150,7 +158,7 @@ class Training:
     def fit(self, watts: FloatArray | None, *, margins: bool = False, slopes: bool = False) -> Fit:
         """A model that is exact at these watts, or at equal power. Uplink combiners follow them.
 
-        With `slopes`, a downlink's model is exact at any watts, at the cost of a pass for each user.
+        With `slopes`, a downlink's model is exact at any watts, which takes a pass for each user.
         """
         if self.holds_everywhere(slopes=slopes) and (not margins or has_exact_rates(self.link)):
             return self._held_fit()
@@ -230,7 +238,7 @@ class Training:
     def _fit(self, model: RateModel | LinkModel, margins: FloatArray | float = 0.0) -> Fit:
         if isinstance(model, LinkModel):
             return LinkFit(model, self.system.ap_power_w, self.equal_w, margins)
-        # In double precision a checkpoint is rechecked to 2e-7, which takes its release's very steps.
+        # A checkpoint in double precision is rechecked to 2e-7, which takes its release's steps.
         hurries = self.paper is None or self._standard.settings.precision == "single"
         return UserFit(model, self._limits(self.limited), self.equal_w, margins, hurries)
 
@@ -300,5 +308,5 @@ class Training:
 
 
 def _margins(outcome: Outcome) -> FloatArray:
-    """Errors of moments come from few batches, and miss the rarest draws, so they count for more."""
+    """Errors of moments come from few batches, and miss the rarest draws, so they count more."""
     return 1.2 * _MARGIN_STDERRS * np.nan_to_num(outcome.errors[:-1])
