@@ -100,7 +100,7 @@ class Downlink:
         return np.log1p(np.divide(*self.terms(x))).sum() / (idle + (x**2).sum())
 
     def efficient(self, sinr: float, idle: float, enough: float) -> np.ndarray:
-        """Weighted MMSE steps from the least power, until it reaches an efficiency that it is told."""
+        """Weighted MMSE steps from the least power, until the efficiency is `enough`."""
         x, aps = self.least(sinr), self.gains.shape[1]
         victims, senders = np.nonzero(self.same)
         coherent = sparse.vstack([self._row(*pair) for pair in zip(victims, senders, strict=True)])

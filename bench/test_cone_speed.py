@@ -79,7 +79,8 @@ def test_efficient(race, cases):
     ours = [partial(case.evaluate, power="efficient", target_rate=case.target) for case in cases]
     peers = []
     for case, call in zip(cases, ours, strict=True):
-        assert (result := call()).target_met
+        result = call()
+        assert result.target_met
         reached = case.peer.efficiency(np.sqrt(result.link_power_w / SYSTEM.ap_power_w), idle)
         peers.append(partial(case.peer.efficient, case.sinr, idle, 0.995 * reached))
     run_race(race, "efficient", ours, peers)
