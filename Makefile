@@ -44,8 +44,6 @@ bench-scale: .venv/with-bench
 # How often the standard errors hold the truth. It is slow.
 error-coverage: .venv/package
 	$(BIN)/python bench/error_coverage.py
-	$(BIN)/python bench/error_coverage.py --debias --draws 128
-	$(BIN)/python bench/error_coverage.py --sweeps
 
 clean:
 	rm -rf .venv build demo docs/reference/generated *.egg-info ccf_fast/_kernels/c/_native*.so

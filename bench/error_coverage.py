@@ -98,7 +98,9 @@ def repeated(name, run, truth, runs):
     for seed in seeds_of(name, runs):
         result, warns = run(seed=seed)
         gaps = [abs(getattr(result, m) - getattr(truth, m)) for m in MEASURES]
-        covered.append(np.less_equal(gaps, [1.96 * getattr(result, f"{m}_stderr") for m in MEASURES]))
+        covered.append(
+            np.less_equal(gaps, [1.96 * getattr(result, f"{m}_stderr") for m in MEASURES])
+        )
         warned.append(warns)
     return report(name, covered, warned)
 

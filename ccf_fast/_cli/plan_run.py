@@ -7,13 +7,12 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._checks import check_choice
 from .._errors import InputError, each_warning_once, warn
-from .._evaluation import Scheme, check_scheme, check_settings, evaluate
+from .._evaluation import Evaluation, Scheme, check_scheme, check_settings, evaluate
 from .._evaluation.scheme import CONDITIONS, unread_warnings
 from .._model import Link, Network, random_network
 from .._model.association import Clusters
@@ -197,7 +196,11 @@ def _make_plan(flags: Flags, scheme: Scheme) -> Plan:
     searched = given(flags, ("power", *_TARGETS)) if _searches(flags, link) else {}
     clusters, changes = _cluster(deployment, flags["method"], method | shared | searched)
     network = deployment.network
-    rate = partial(evaluate, network, ap_power=True, **given(flags, _EVALUATION), **shared)
+    scoring = given(flags, _EVALUATION) | shared
+
+    def rate(plan: Clusters) -> Evaluation:
+        return evaluate(network, plan, ap_power=True, **scoring)
+
     result = rate(clusters)
     assert not isinstance(scheme.target_rate, tuple)
     service = judge_service(network, clusters, result, scheme.target_rate, rate)

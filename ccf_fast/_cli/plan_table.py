@@ -68,7 +68,7 @@ def _link(link: Link) -> str:
         used["estimator"] and f"{used['estimator']} estimator",
         f"{used['bound']} bound",
     ]
-    return ", ".join(filter(None, parts))
+    return ", ".join(part for part in parts if part)
 
 
 def _channel(used: Mapping[str, Any]) -> str:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from .._arrays import FloatArray
 from .._schemes.link import PAPER_LINK, Link, traits_of
 from .._schemes.own import OwnFunction
-from .._schemes.own import OwnFunction
 from .._schemes.system import PAPER_SYSTEM, System
 from .standard.powers import Formula
 

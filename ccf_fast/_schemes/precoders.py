@@ -26,7 +26,7 @@ _CENTRALISED = Part(
     "precoder",
     ("estimates",),
     Stream.OWN_PRECODER,
-    ("rng", "link", "system", "serving", "seed", "layout"),
+    ("rng", "link", "system", "network", "serving", "seed", "layout"),
 )
 _LOCAL = _CENTRALISED._replace(noun="local precoder")
 
@@ -39,8 +39,8 @@ class Precoder:
         function: `f(estimates)`. It takes and returns complex `[draws, users, APs, N]`, in units
             in which the noise has variance 1. Entries outside the clusters are set to 0. It is
             called for up to 16 draws at a time, perhaps by several threads, and is also given
-            `rng`, `link`, `system`, `serving`, `seed` or `layout` if it has such a parameter. The
-            downlink scales each precoder by its mean energy.
+            `rng`, `link`, `system`, `network`, `serving`, `seed` or `layout` if it has such a
+            parameter. The downlink scales each precoder by its mean energy.
         local: Whether each AP works on its own estimates alone. It then has its own watts for each
             user on the downlink, and on the uplink the APs' results are fused.
 

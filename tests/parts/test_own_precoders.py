@@ -147,6 +147,22 @@ def test_what_it_does_to_its_arguments_and_outside_the_clusters_is_harmless(back
     np.testing.assert_array_equal(*rates)
 
 
+def test_it_is_given_the_network_in_a_call_and_in_a_sweep():
+    seen = {}
+
+    def noting(estimates, network, layout):
+        seen[layout] = network
+        return estimates
+
+    evaluated(noting, layout=7)
+    link = ccf.Link(precoder=noting, **ESTIMATED)
+    ccf.sweep(num_users=5, num_aps=7, method="dcc", link=link, layouts=2, draws=4, seed=3)
+    np.testing.assert_array_equal(seen[7].gains_db, NETWORK.gains_db)
+    drawn = ccf.random_network(5, 7, seed=3, layout=1)
+    np.testing.assert_allclose(seen[1].gains_db, drawn.gains_db, rtol=1e-12)
+    np.testing.assert_array_equal(seen[1].user_positions, drawn.user_positions)
+
+
 def test_a_user_without_a_precoder_has_no_rate():
     for local, direction in np.ndindex(2, 2):
         precoder = ccf.Precoder(lambda h: h * (np.arange(5) > 0)[:, None, None], bool(local))

@@ -92,10 +92,13 @@ class Costs:
 
     def _leaked(self, right: FloatArray) -> FloatArray:
         heard = (self._eased @ right[:, :, None]) * self._roots
-        return heard / self._inner if heard.shape[1] == 1 else np.linalg.solve(self._inner, heard)
+        if heard.shape[1] == 1:
+            return heard / self._inner
+        return np.asarray(np.linalg.solve(self._inner, heard), np.float64)
 
     def _less_leaks(self, right: FloatArray, leaked: FloatArray) -> FloatArray:
-        return right - np.einsum("kr,krl->kl", (leaked * self._roots)[:, :, 0], self.gains.leaks)
+        leaks = np.einsum("kr,krl->kl", (leaked * self._roots)[:, :, 0], self.gains.leaks)
+        return np.asarray(right - leaks)
 
     def _reach(self, left: FloatArray, leaked: FloatArray) -> FloatArray:
         """Whatever `leaked` is, no amplitudes give more signal for their cost than this."""

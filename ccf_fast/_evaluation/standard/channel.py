@@ -119,7 +119,8 @@ class LinkChannel:
             # Every pass then cuts the draws into the same calls, each with the same `rng`.
             middle = len(halves_of(self.draws, self.group)[0]) if self.debias else 0
             place = self.seed, self.layout, math.gcd(middle, BATCH_DRAWS)
-            scheme = scheme._replace(own=OwnPrecoder(link.precoder, link, system, serving, *place))
+            own = OwnPrecoder(link.precoder, link, system, self.network, serving, *place)
+            scheme = scheme._replace(own=own)
         return self.kernels.combiners(scheme, single=self._single)
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import BoolArray, ComplexArray
-from ..._model import Link, System
+from ..._model import Link, Network, System
 from ..._schemes.own import OwnFunction
 from ..._schemes.streams import layout_generator
 
@@ -20,6 +20,7 @@ class OwnPrecoder(NamedTuple):
     function: OwnFunction
     link: Link
     system: System
+    network: Network
     serving: BoolArray
     seed: int
     layout: int
@@ -28,6 +29,7 @@ class OwnPrecoder(NamedTuple):
     def __call__(self, estimates: ComplexArray, first_draw: int) -> ComplexArray:
         own, layout = self.function, self.layout
         given: dict[str, object] = {"link": self.link, "system": self.system}
+        given["network"] = self.network
         if "rng" in own.supplied:
             bits = layout_generator(self.seed, layout, own.part.stream).bit_generator
             assert isinstance(bits, np.random.PCG64)

@@ -22,7 +22,7 @@ def steering_vectors(offsets_m: FloatArray, antennas: int) -> ComplexArray:
     """`[users, APs, N]`. Their outer products are local scattering without a spread."""
     east, north, up = offsets_m
     sines = np.sin(np.arctan2(north, np.hypot(east, up)))
-    return np.exp(-1j * np.pi * sines[..., None] * np.arange(antennas))
+    return np.asarray(np.exp(-1j * np.pi * sines[..., None] * np.arange(antennas)))
 
 
 def estimate_without_phases(channels: Covariances, labels: IntArray, energy: float) -> Statistics:

@@ -188,7 +188,8 @@ class Grid:
             seen.add(key)
             row = shared | own
             counts = source.num_users, source.num_aps
-            values = {(row["method"], value) for value in (counts, (size,), asked)}
+            values: set[tuple[str, Any]]
+            values = {(str(row["method"]), value) for value in (counts, (size,), asked)}
             try:
                 ratio = check_request(
                     method,

@@ -37,6 +37,8 @@ def study_text(results: Results, summary: "DataFrame") -> str:
         ("-" if math.isnan(ratio) else f"{ratio:.5g}") + sign.ljust(max(1, len(flags)))
         for ratio, sign in zip(table["ratio"], signs, strict=True)
     ]
+    if "ratio" not in design.varied() and summary["ratio"].isna().all():
+        del table["ratio"]
     for name in design.varied():
         if table[name].dtype == object:
             table[name] = ["-" if each is None else each for each in table[name]]
