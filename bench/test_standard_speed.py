@@ -130,3 +130,22 @@ def test_closed_form_on_two_workers(race, backend):
     two, one = (partial(sweep, stderr={"sum_rate": 0.02}) for sweep in sweeps)
     assert two().trials.equals(one().trials)
     race("Error bar, `l-mr`, 2 workers", "1 worker", two, one, 3, guarded=False)
+
+
+@pytest.mark.parametrize("part", ["method", "pilot_rule", "power"])
+def test_own_part_against_the_built_in_one(race, backend, part):
+    """The functions look up what the built-in part gives, so they take no time of their own."""
+    fields = {"precoder": "p-mmse", "antennas": 4, "angular_spread_deg": SPREAD_DEG}
+    built_in = partial(sweeper(backend, 100, "equal", **fields), layouts=16, draws=16, debias=True)
+    networks = (ccf.random_network(USERS, 100, layout=n, **SCENARIO) for n in range(16))
+    plans = [ccf.associate(each, link=ccf.Link(pilots=PILOTS, **fields)) for each in networks]
+    functions = {
+        "method": lambda network, layout: plans[layout],
+        "pilot_rule": lambda network, pilots, layout: plans[layout].pilot_labels,
+        "power": lambda problem: problem.equal_w,
+    }
+    own = partial(built_in, **{part: functions[part]})
+    with warnings.catch_warnings(action="ignore", category=ccf.CcfWarning):
+        rates = [sweep().trials["sum_rate"].mean() for sweep in (own, built_in)]
+        assert rates[0] == pytest.approx(rates[1], rel=0.03)
+        race(f"`sweep` of `p-mmse`, own `{part}`", "the built-in part", own, built_in, 5)
