@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import ccf_fast as ccf
 
 SYSTEM = ccf.System(ap_power_w=0.2, bandwidth_hz=20e6, noise_figure_db=7)
-COMMON = {"propagation": "urban-microcell", "wrap_around": True, "power": "least", "draws": 64}
+COMMON = {"propagation": "urban-microcell", "wrap_around": True, "power": "least", "debias": True}
 
 
 def draw_target(layouts):
@@ -26,7 +26,7 @@ def draw_target(layouts):
             "num_aps": 100,
             "side_m": 1000,
         },
-        "P-MMSE: 20 users, 50 APs of four antennas, 5 pilots": {
+        "P-MMSE: 20 users, 50 APs of four antennas": {
             "method": ["least-power", "ucr-apsel", "least-power-dcc", "dcc"],
             "target_rate": [1, 2, 3, 4],
             "num_users": 20,
@@ -40,9 +40,10 @@ def draw_target(layouts):
         study = ccf.sweep(
             max_users=10, ratio="least", system=SYSTEM, layouts=layouts, **COMMON, **keywords
         )
-        study.plot("target_rate", "total_power_w", ax=upper).set(title=title, xlabel="")
+        study.plot("target_rate", "total_power_w", ax=upper, legend="center left")
+        upper.set(title=title, xlabel="")
         study.plot("target_rate", "target_met", ax=lower, legend=False)
-        lower.set(ylabel="Share of layouts that meet it", ylim=(-0.05, 1.05))
+        lower.set(ylabel="Share that meet it", ylim=(-0.05, 1.05))
         print(study.summary[["method", "target_rate", "total_power_w", "target_met"]])
     return figure
 
@@ -73,7 +74,7 @@ def draw_cap(layouts):
 
 
 if __name__ == "__main__":
-    figures = {"target": (draw_target, 10), "cap": (draw_cap, 3)}
+    figures = {"target": (draw_target, 30), "cap": (draw_cap, 3)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("figure", choices=figures)
     parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write to")

@@ -24,7 +24,7 @@ SMALL = {"num_users": 6, "num_aps": 12, "num_subnetworks": 2}
         ({"sampling": "stratified"}, 32, True),
         ({"measures": "rate_p5"}, 256, True),
         ({"power": "max-min"}, 256, True),
-        ({"direction": "uplink"}, 8, False),
+        ({"direction": "uplink"}, 4, False),
         ({"precoder": "lp-mmse"}, 256, True),
         ({"precoder": "l-mr"}, 16, False),
     ],

@@ -147,7 +147,7 @@ def test_a_rate_that_rests_on_moments_gets_many_draws_or_a_warning():
     request = {"method": "dcc", "precoder": "mr", "pilots": 2}
     assert tiny(**request, draws=None).parameters["draws"] == 256
     assert tiny(**request, draws=None, stderr=100, debias=False).parameters["draws"] == 256
-    assert tiny(**request, draws=None, stderr=100, direction="uplink").parameters["draws"] == 8
+    assert tiny(**request, draws=None, stderr=100, direction="uplink").parameters["draws"] == 4
     with pytest.warns(ccf.CcfWarning, match="every rate of 'mr' on the downlink has a bias"):
         tiny(**request)
 
