@@ -51,20 +51,19 @@ def draw_target(layouts):
 def draw_cap(layouts):
     study = ccf.sweep(
         num_users=160,
-        num_aps=320,
-        side_m=1400,
+        num_aps=400,
+        side_m=2000,
         method="least-power",
-        max_users=[5, 10, 20, 40, 80, 160],
-        target_rate=2,
-        link=ccf.Link(antennas=4),
+        max_users=[10, 20, 40, 80, 160],
+        target_rate=1.5,
         system=SYSTEM,
-        flops_per_joule=[None, 750e9, 75e9],
+        flops_per_joule=[None, 75e9],
         layouts=layouts,
         **COMMON,
     )
     figure = Figure(figsize=(6.5, 4), layout="constrained")
-    ax = study.plot("max_users", "total_power_w", ax=figure.subplots())
-    ax.set(xscale="log", title="160 users at 2 bit/s/Hz each, 320 APs of four antennas")
+    ax = study.plot("max_users", "total_power_w", ax=figure.subplots(), legend="upper center")
+    ax.set(xscale="log", title="160 users at 1.5 bit/s/Hz each, 400 APs of one antenna")
     ax.set_xticks(caps := sorted(set(study.summary["max_users"])), map(str, caps), minor=False)
     ax.minorticks_off()
     print(
@@ -74,7 +73,7 @@ def draw_cap(layouts):
 
 
 if __name__ == "__main__":
-    figures = {"target": (draw_target, 30), "cap": (draw_cap, 3)}
+    figures = {"target": (draw_target, 30), "cap": (draw_cap, 6)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("figure", choices=figures)
     parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write to")
