@@ -148,7 +148,7 @@ def hard(options):
             link = ccf.Link(precoder=precoder, pilots=10)
             clusters = ccf.associate(network, link=link)
             run = partial(noting_bias, ccf.evaluate, network, clusters, link=link, power=power)
-            yield repeated(name, run, run(draws=32_768, debias=True)[0], options.runs)
+            yield repeated(name, run, run(draws=2**19, debias=True)[0], options.runs)
 
 
 def sweeps(options):

@@ -158,3 +158,13 @@ def test_the_error_of_the_efficiency_counts_that_of_the_radiated_power():
     scatter = results.energy_efficiency.std()
     assert 0.8 < np.sqrt(np.mean(results.energy_efficiency_stderr**2)) / scatter < 1.5
     assert np.mean(results.sum_rate_stderr / results.total_power_w) < 0.75 * scatter
+
+
+@pytest.mark.filterwarnings("ignore::ccf_fast.CcfWarning")
+def test_errors_cover_the_truth_where_a_precoders_energy_has_a_heavy_tail():
+    network, link = ccf.random_network(20, 40, seed=3), ccf.Link(precoder="p-mmse", pilots=10)
+    clusters = ccf.associate(network, link=link)
+    results = [ccf.evaluate(network, clusters, link=link, seed=seed) for seed in range(150)]
+    # From 2**19 draws, with an error of 0.06. The jackknife alone covers it 81% of the time.
+    covered = [abs(each.sum_rate - 133.48) < 1.96 * each.sum_rate_stderr for each in results]
+    assert 0.88 <= np.mean(covered) < 0.99

@@ -29,6 +29,12 @@ _ENOUGH_FADES = 40
 # Precoders that meet fewer such fades matter if they have this share of the power.
 _HARMLESS_SHARE = 0.01
 _PAIRED_DRAWS = 32
+# An energy that scatters by more than this multiple of its mean has a heavy tail. The widening for
+# each unit of its mean's relative error beyond that is calibrated on the coverage over seeds.
+_LIGHT_SCATTER = 2.5
+_TAIL_WIDENING = 4
+# A run that has met such a draw has a large error already.
+_MOST_WIDENING = 1.7
 
 
 def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
@@ -47,7 +53,7 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
     def hardening(part: Transmission, batches: Batches) -> Outcome:
         watts, scales, shares = settle(batches.replicates(batches.each("energies")))
         rates = _hardening_rates(part, batches, (watts * scales)[None])
-        outcome = _outcome(batches, rates, watts, shares)
+        outcome = _widened_for_tails(part, batches, _outcome(batches, rates, watts, shares))
         interference = batches.overall("coupling") + np.diag(batches.average(batches.spreads))
         signal = squared(batches.mean) * scales[0]
         model = Moments(signal, interference * scales[0], np.ones(num_users), link, shares)
@@ -57,7 +63,7 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
         watts, scales, _ = settle(batches.replicates(batches.each("energies")))
         weights = np.sqrt(scales[0])[:, None] * sent.serving
         changes = ratio(watts * scales, watts[0] * scales[0])[None]
-        return _genie(part, combiners, watts, weights, changes)
+        return _widened_for_tails(part, batches, _genie(part, combiners, watts, weights, changes))
 
     if not link.is_genie:
         # Moments can be scaled afterwards, so one pass is enough.
@@ -65,6 +71,27 @@ def rate_centralised(sent: Transmission, power: FloatArray | Rule) -> Outcome:
     if unit_norm and not callable(power):
         return _genie(sent, combiners, power[None], None, np.ones((1, 1, num_users)))
     return debiased(sent, _energies(sent, combiners), genie)
+
+
+def _widened_for_tails(sent: Transmission, batches: Batches, outcome: Outcome) -> Outcome:
+    """Where a precoder's mean energy rests on rare draws, most runs meet too few of them.
+
+    They then find too little energy, and too small an error, so the jackknife alone covers 80%.
+    """
+    if not sent.errors or len(batches.summaries) < 2:
+        return outcome
+    energies = np.sum(batches.each("energies"), axis=2)
+    relative = ratio(energies.std(axis=0, ddof=1), energies.mean(axis=0)) / len(energies) ** 0.5
+    excess = relative - _LIGHT_SCATTER / batches.draws**0.5
+    factors = np.clip(1 + _TAIL_WIDENING * excess, 1, _MOST_WIDENING)
+    most, totals = float(factors.max()), outcome.totals
+    return outcome._replace(
+        errors=outcome.errors * np.append(factors, most),
+        totals=totals._replace(
+            radiated_variance=totals.radiated_variance * most**2,
+            covariance=totals.covariance * most**2,
+        ),
+    )
 
 
 def rate_local(sent: Transmission, link_watts: FloatArray) -> Outcome:
