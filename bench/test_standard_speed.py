@@ -137,12 +137,15 @@ def test_own_part_against_the_built_in_one(race, backend, part):
     """The functions look up what the built-in part gives, so they take no time of their own."""
     fields = {"precoder": "p-mmse", "antennas": 4, "angular_spread_deg": SPREAD_DEG}
     built_in = partial(sweeper(backend, 100, "equal", **fields), layouts=16, draws=16, debias=True)
-    networks = (ccf.random_network(USERS, 100, layout=n, **SCENARIO) for n in range(16))
-    plans = [ccf.associate(each, link=ccf.Link(pilots=PILOTS, **fields)) for each in networks]
+    link = ccf.Link(pilots=PILOTS, **fields)
+    networks = [ccf.random_network(USERS, 100, layout=n, **SCENARIO) for n in range(16)]
+    plans = [ccf.associate(each, link=link) for each in networks]
+    problems = map(partial(ccf.power_problem, link=link, system=SYSTEM), networks, plans)
+    watts = [each.equal_w for each in problems] if part == "power" else []
     functions = {
         "method": lambda network, layout: plans[layout],
         "pilot_rule": lambda network, pilots, layout: plans[layout].pilot_labels,
-        "power": lambda problem: problem.equal_w,
+        "power": lambda problem, layout: watts[layout],
     }
     own = partial(built_in, **{part: functions[part]})
     with warnings.catch_warnings(action="ignore", category=ccf.CcfWarning):
