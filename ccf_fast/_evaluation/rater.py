@@ -54,7 +54,8 @@ class Rater:
         self.warning_texts = {} if warning_texts is None else warning_texts
         self.settings, self.kernels = settings, load_kernels(settings.backend)
         self._engines = _Engines(block, layouts, settings, supplied, room)
-        self._places, self._training = np.arange(len(layouts)), False
+        self._whole = self._places = np.arange(len(layouts))
+        self._training = False
 
     @classmethod
     def of(
@@ -180,7 +181,9 @@ class Rater:
         return bool(over) and warning_kind(scheme.power.name) not in self.warning_texts
 
     def _paper(self) -> Channel:
-        channel = self._engines.paper.chosen(self._places)
+        channel = self._engines.paper
+        if self._places is not self._whole:
+            channel = channel.chosen(self._places)
         return channel.for_training(self.settings.draws) if self._training else channel
 
     def _standard(self) -> StandardEngine:

@@ -81,10 +81,10 @@ def efficiency_errors(
     efficiency, sum_rate, total_w = (scores.table[..., column] for column in (0, 1, -1))
     per_watt, per_rate = consumption.slopes(rated.radiated_w, sum_rate)
     by_rate = (1 - efficiency * per_rate) / (total_w + 1e-300)
-    by_watt = -efficiency * per_watt / (total_w + 1e-300)
     errors = np.abs(by_rate) * rated.means.errors[..., -1]
     if rated.totals is None:
         return errors, np.zeros(errors.shape)
+    by_watt = -efficiency * per_watt / (total_w + 1e-300)
     variance, covariance, rate_bias, watt_bias = np.moveaxis(rated.totals, -1, 0)
     variances = errors**2 + by_watt * (2 * by_rate * covariance + by_watt * variance)
     return np.sqrt(np.maximum(variances, 0)), by_rate * rate_bias + by_watt * watt_bias
