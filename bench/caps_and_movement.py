@@ -1,6 +1,6 @@
 """The tables of docs/caps-and-movement.md: plans under a cap, the best ratio, and moving users.
 
-The part "times" also gives the costs in docs/beyond-the-paper.md.
+The part "times" gives the cost of each method.
 
 All of it takes about six minutes on one core. Name parts to run only those:
 

@@ -1,6 +1,7 @@
 """Races of sweeps against an earlier commit, which runs in a process of its own.
 
-`--earlier` names a commit, which is built in a temporary folder, or a folder that is ready.
+`--earlier=` names a commit, which is built in a temporary folder, or a folder that is ready.
+Without the equals sign, pytest would load that folder's own fixtures.
 """
 
 import json

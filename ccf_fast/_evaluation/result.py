@@ -16,9 +16,12 @@ from .consumption import Consumption
 from .counts import count_work
 from .scores import SCORE_NAMES, Rated, Wanted, efficiency_errors
 from .standard.moments import LocalMoments, Moments
+from .standard.one_antenna import has_lasting_bias
 
 # In standard errors. The limit is a half, and a bias is only known to about half its size.
 _MOST_BIAS = 0.75
+# The rare fades behind such a bias also scatter a rate by twice as much, which no error shows.
+_MOST_LASTING_BIAS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -220,13 +223,15 @@ class Scored(NamedTuple):
             "sum_rate": (rated.means.errors[..., -1], rated.totals[..., 2]),
             "energy_efficiency": efficiency_errors(rated, self.scores, self.consumption),
         }
+        lasting = has_lasting_bias(self.consumption.link)
         for name, (errors, biases) in found.items():
-            doubtful = np.abs(biases) > _MOST_BIAS * errors
+            doubtful = np.abs(biases) > (_MOST_LASTING_BIAS if lasting else _MOST_BIAS) * errors
             if doubtful.any():
                 return (
                     f"With draws={rated.means.draws}, {name} has a bias of about "
                     f"{biases[doubtful][0]:+.2g} that its standard error of "
-                    f"{errors[doubtful][0]:.2g} does not show; give debias=True, or more draws."
+                    f"{errors[doubtful][0]:.2g} does not show; give "
+                    + ("many times the draws." if lasting else "debias=True, or more draws.")
                 )
         return None
 

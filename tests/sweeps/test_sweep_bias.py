@@ -101,3 +101,12 @@ def test_a_skewed_measure_takes_the_layouts_that_its_error_needs():
         ccf.sweep(**request, layouts=64)
     spread = ccf.sweep(**SMALL, stderr={"rate_variance": 100}, draws=64)
     assert spread.parameters["layouts"] >= 256
+
+
+def test_a_bias_that_no_probe_can_find_is_warned_of():
+    request = DCC | {"precoder": "lp-mmse", "rician_factor": 3, "layouts": 4, "debias": True}
+    with pytest.warns(ccf.CcfWarning, match="one antenna under Rician fading can have a bias"):
+        ccf.sweep(**request)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*Rician")
+        ccf.sweep(**request, antennas=2)

@@ -32,6 +32,11 @@ def has_integrable_moments(link: Link) -> bool:
     return rests_on_fades(link) and not link.is_rician
 
 
+def has_lasting_bias(link: Link) -> bool:
+    """Whether it is that on a Rician downlink, whose bias neither halves nor integrals remove."""
+    return rests_on_fades(link) and link.is_rician and not link.is_uplink
+
+
 def is_integrable(sent: Transmission) -> bool:
     """Whether `local_mmse_moments` holds for it."""
     return has_integrable_moments(sent.link) and sent.is_rayleigh

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import FloatArray
+from ..._evaluation.standard.one_antenna import has_lasting_bias
 from ..._kernels import BATCH_DRAWS
 from ..._schemes.link import has_exact_rates
 from ..design import Design
@@ -47,6 +48,13 @@ def bias_warning(
     draws, tied = settings.draws, np.array([p in _EQUALISING for p in design.points["power"]])
     if len(rows) < 2 or all(map(has_exact_rates, links_of(job.cases))):
         return None
+    # It lies in fades too rare for any probe to meet.
+    if any(map(has_lasting_bias, links_of(job.cases))):
+        return (
+            f"With draws={draws}, the downlink of local MMSE with one antenna under Rician fading "
+            "can have a bias of several standard errors, which falls slowly with the draws; "
+            "compare with a run of 16 times as many, or see evaluate's warning on one layout."
+        )
     names = [PER_SECOND.get(name, name) for name in asked] + ["energy_efficiency", "sum_rate"]
     names += ["min_rate"] * ("max-min" in design.points["power"])
     # With too few draws, those that need many are warned of wherever they are used.
