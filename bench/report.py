@@ -95,7 +95,9 @@ def save_baseline(races: list[Race]) -> None:
 def draw_baseline() -> None:
     """Draw the stored ratios against other software."""
     races = [Race(*key.split(" | "), ratio) for key, (ratio, _) in _baseline().items()]
-    shown = [race for race in races if re.search("NumPy|fastcluster|Sionna", race.against)]
+    shown = [race for race in races if re.search("NumPy|fastcluster|Sionna|Clarabel", race.against)]
+    # The races of `power_problem` are many and alike.
+    shown = [race for race in shown if "1,000 rows" not in race.work]
     labels = list(dict.fromkeys(f"{race.work} ({race.against})" for race in shown))
     with paper_style():
         figure = new_figure(8.5, 0.3 * len(labels) + 1)
@@ -107,10 +109,10 @@ def draw_baseline() -> None:
             bars = axes.barh(places, widths, 0.38, left=1, color=COLOURS[index], label=title)
             axes.bar_label(bars, [f"{race.ratio:.3g}" for race in own], padding=2, fontsize=7)
         axes.axvline(1, color="black", linewidth=0.8)
-        axes.set(xscale="log", xlabel="Times faster than the peer, on one thread", xlim=(0.5, 60))
-        axes.set_xticks([1, 2, 5, 10, 20, 50], ["1", "2", "5", "10", "20", "50"])
+        axes.set(xscale="log", xlabel="Times faster than the peer, on one thread", xlim=(0.8, 500))
+        axes.set_xticks(ticks := [1, 2, 5, 10, 20, 50, 100, 200], map(str, ticks))
         axes.set_yticks(range(len(labels)), [label.replace("`", "") for label in labels])
         axes.set_ylim(len(labels) - 0.4, -0.6)
         axes.grid(axis="y", visible=False)
-        axes.legend(loc="lower right")
+        axes.legend(loc="center right")
         PLOT.write_bytes(figure_bytes(figure))
