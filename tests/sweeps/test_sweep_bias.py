@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import ccf_fast as ccf
-from ccf_fast._kernels.backends import find_backend
 
 DCC = {"num_users": 4, "num_aps": 8, "method": "dcc", "precoder": "p-mmse", "pilots": 2}
 SMALL = {"num_users": 6, "num_aps": 12, "num_subnetworks": 2}
@@ -35,8 +34,7 @@ def test_the_draws_and_debias_follow_from_the_request(request_, draws, debias):
     assert (parameters["draws"], parameters["debias"]) == (draws, debias)
 
 
-@pytest.mark.skipif(find_backend("c").kernels is None, reason="the C backend wrote it")
-def test_a_checkpoint_of_the_second_release_goes_on_with_its_draws(tmp_path):
+def test_a_checkpoint_of_the_second_release_goes_on_with_its_draws(needs_c, tmp_path):
     path = shutil.copy(Path(__file__).parent / "stored" / "default-draws.ccf", tmp_path)
     with pytest.warns(ccf.CcfWarning, match="begun with draws=256 and no debias"):
         study = ccf.sweep(**DCC, stderr={"sum_rate": 0.5}, checkpoint=path, backend="c")
