@@ -33,13 +33,19 @@ def workers_used(monkeypatch):
 
 
 def test_too_many_workers_are_refused_with_a_number_that_works(workers_used):
-    with pytest.raises(ccf.InputError, match=r"6\.0 GB is free; give workers=4, or leave"):
+    with pytest.raises(ccf.InputError, match=r"6\.0 GB is free; give workers=3, or leave"):
         workers_used(6, workers=8)
-    assert workers_used(6, workers=4) == 4
+    assert workers_used(6, workers=3) == 3
     assert workers_used(6, workers=8, layouts=2) == 8  # Two layouts keep only two busy.
 
 
 def test_left_out_they_are_as_many_as_fit(workers_used):
-    assert [workers_used(free_gb) for free_gb in (1.5, 6, 100)] == [1, 4, 8]
+    assert [workers_used(free_gb) for free_gb in (2.5, 6, 100)] == [1, 3, 8]
     with pytest.raises(ccf.InputError, match="fewer points, layouts, users, APs or antennas"):
         workers_used(1)
+
+
+def test_the_draws_count_where_there_are_no_correlation_matrices(workers_used):
+    # Eight such workers were measured at 7.3 GB.
+    link = ccf.Link(precoder="p-mmse", antennas=4, pilots=10)
+    assert workers_used(6, link=link) == 5

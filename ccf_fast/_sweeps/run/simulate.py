@@ -28,8 +28,9 @@ from .plans import Layouts, Piece, RunPlans
 
 # A worker holds a layout's gains, and the clustering and the channel take as much again each.
 _LEAST_BYTES_PER_LINK = 3 * 8
-# A vector of 16 draws in complex64, of the channels and of their estimates.
-_DRAWN_BYTES_PER_ANTENNA = 2 * 16 * 8
+# 16 draws of the channels and their estimates in complex64, and for doubtful draws in complex128.
+# Not all of that is touched; workers' peaks were 450 to 710 bytes.
+_DRAWN_BYTES_PER_ANTENNA = 640
 
 _threads = threading.local()
 
